@@ -1,0 +1,1 @@
+//! Binary fuse filters inside SlateDB.

@@ -1,0 +1,3 @@
+//! The `fusekv` command.
+
+fn main() {}

@@ -1,0 +1,82 @@
+//! The file system as the store sees it. All I/O goes through [`FileSystem`], so that a test can
+//! count it, fail it or cut the power under it.
+
+mod real;
+
+use std::ffi::OsString;
+use std::fmt::Debug;
+use std::io;
+use std::path::Path;
+
+pub use real::RealFileSystem;
+
+/// The calls that the store makes on folders and names.
+///
+/// A change to a folder's names is durable only after [`sync_dir`](Self::sync_dir) on that folder.
+pub trait FileSystem: Debug + Send + Sync {
+    /// Creates an empty file. Fails with `AlreadyExists` rather than replace one.
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
+
+    /// Opens a file for reading.
+    fn open(&self, path: &Path, mode: ReadMode) -> io::Result<Box<dyn ReadableFile>>;
+
+    /// The names in a folder, in any order.
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>>;
+
+    /// Creates one folder, whose parent exists.
+    fn create_dir(&self, dir: &Path) -> io::Result<()>;
+
+    /// Removes a name. Files that are open stay readable.
+    fn remove_file(&self, path: &Path) -> io::Result<()>;
+
+    /// Moves a file within its folder, replacing `to` atomically.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Gives the file at `from` the second name `to`.
+    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Makes the folder's names durable.
+    fn sync_dir(&self, dir: &Path) -> io::Result<()>;
+
+    /// Locks `path` until the result is dropped or the process dies. Fails with `WouldBlock` if a
+    /// conflicting lock is held, by this process or another.
+    fn lock(&self, path: &Path, mode: LockMode) -> io::Result<Box<dyn Send + Sync>>;
+}
+
+/// A file that only grows. One thread may sync while another writes.
+pub trait WritableFile: Send + Sync {
+    /// Appends some of `bytes`, and returns how many. They survive the death of the process.
+    fn write(&self, bytes: &[u8]) -> io::Result<usize>;
+
+    /// Makes all earlier writes survive power loss. After a failure they may be gone, even if a
+    /// later call succeeds.
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// A file that many threads read at once.
+pub trait ReadableFile: Send + Sync {
+    /// Fills some of `buffer` from `offset`, and returns how many bytes: 0 at the end of the file.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// The file's length in bytes.
+    fn size(&self) -> io::Result<u64>;
+}
+
+/// How reads reach the disk.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ReadMode {
+    /// Through the operating system's page cache.
+    Buffered,
+    /// Past the page cache. Callers need not align anything.
+    Direct,
+}
+
+/// Who else may hold a lock.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LockMode {
+    /// Other shared holders. Writes nothing, and fails with `NotFound` if the file is missing.
+    Shared,
+    /// Nobody. Creates the file if it is missing.
+    Exclusive,
+}

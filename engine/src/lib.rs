@@ -1,0 +1,3 @@
+//! An embeddable LSM key-value store whose tables carry binary fuse filters.
+
+pub mod fs;

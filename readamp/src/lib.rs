@@ -1,0 +1,1 @@
+//! Measures the disk reads that SSTable filters avoid.
