@@ -1,1 +1,15 @@
 //! What the benchmark programs share.
+
+mod args;
+mod plot;
+pub mod process;
+pub mod rocks;
+mod rounds;
+mod table;
+mod target;
+
+pub use args::{CommonArgs, parse_count};
+pub use plot::{Axis, BarPlot, LinePlot, Series};
+pub use rounds::{Spread, interleave};
+pub use table::{Table, three_digits};
+pub use target::{Goal, Target};
