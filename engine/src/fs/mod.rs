@@ -2,6 +2,8 @@
 //! count it, fail it or cut the power under it.
 
 mod real;
+#[cfg(feature = "simulation")]
+pub mod sim;
 
 use std::ffi::OsString;
 use std::fmt::Debug;
