@@ -17,3 +17,10 @@ pub enum FilterError {
     #[error("cannot build the filter: {0}")]
     Build(String),
 }
+
+impl FilterError {
+    #[cold]
+    pub(crate) fn malformed(reason: &str) -> Self {
+        Self::Malformed(reason.to_owned())
+    }
+}

@@ -1,9 +1,20 @@
 //! Binary fuse filters for SSTables, and the traits through which a table writer uses a filter.
 
+mod bloom;
 mod error;
+mod fuse;
+mod hashes;
 mod key;
+mod mix;
+mod none;
 mod policy;
+mod pool;
+mod registry;
 
+pub use bloom::BloomPolicy;
 pub use error::FilterError;
+pub use fuse::{FilterSize, FuseBuilder, FuseFilter, FuseKind, FusePolicy, FuseView};
 pub use key::{HashedKey, hash_key};
+pub use none::NoFilterPolicy;
 pub use policy::{BuildContext, BuildReason, Filter, FilterBuilder, FilterPolicy};
+pub use registry::{POLICY_NAMES, default_policy, policy_by_name};

@@ -1,0 +1,114 @@
+//! Finds slot values such that the slots of every key XOR to its fingerprint.
+
+mod chain;
+mod dense;
+mod ring;
+mod shard;
+
+use super::format::{MAX_KEYS, Shape};
+use super::pack::Packer;
+use super::size::settle;
+use super::{FilterSize, FuseKind};
+use crate::FilterError;
+use crate::hashes::Hashes;
+
+/// The seeds that a ring tries before it gives way to `fuse4`.
+const RING_SEEDS: u8 = 4;
+
+/// A builder's hashes, and the memory that it keeps between filters.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub hashes: Hashes,
+    chain: chain::Peeler,
+    shard: Option<shard::Solver>,
+}
+
+impl Scratch {
+    /// Builds the filter of the hashes, and forgets them.
+    pub(super) fn build(
+        &mut self,
+        kind: FuseKind,
+        size: FilterSize,
+    ) -> Result<Vec<u8>, FilterError> {
+        self.hashes.sort_distinct();
+        let bytes = self.try_seeds(kind, size);
+        self.hashes.clear();
+        bytes
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        let shard = self
+            .shard
+            .as_ref()
+            .map_or(0, |_| shard::Solver::MEMORY_BYTES);
+        self.hashes.memory_bytes() + self.chain.memory_bytes() + shard
+    }
+
+    fn try_seeds(&mut self, kind: FuseKind, size: FilterSize) -> Result<Vec<u8>, FilterError> {
+        let keys = self.hashes.as_slice().len();
+        if keys > MAX_KEYS as usize {
+            let reason =
+                format!("{keys} keys are more than the {MAX_KEYS} that a fuse filter holds");
+            return Err(FilterError::Build(reason));
+        }
+        let keys = keys as u32;
+        if keys == 0 {
+            let shape = size.apply(first_shape(kind, 0));
+            return Packer::new(&shape).finish(shape, &[[0; 4]; 2]);
+        }
+        for seed in 0..=u8::MAX {
+            if seed > 0 {
+                self.hashes.reseed(seed - 1, seed);
+            }
+            let shape = match kind {
+                FuseKind::Ring if seed < RING_SEEDS => ring::shape(keys),
+                FuseKind::Ring => chain::shape(FuseKind::FourWise, keys, seed - RING_SEEDS),
+                FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, seed),
+            };
+            let shape = size.apply(Shape { seed, ..shape });
+            let mut packer = Packer::new(&shape);
+            if let Some(bounds) = self.solve(&shape, &mut packer) {
+                let slots = u32::from_le_bytes(bounds[bounds.len() - 1]);
+                return packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds);
+            }
+        }
+        Err(FilterError::Build(
+            "the hashes collide under all 256 seeds".to_owned(),
+        ))
+    }
+
+    /// Packs the slots and returns the shard bounds, unless this seed fails.
+    fn solve(&mut self, shape: &Shape, packer: &mut Packer) -> Option<Vec<[u8; 4]>> {
+        let hashes = self.hashes.as_slice();
+        let solved = match shape.kind {
+            FuseKind::Ring => {
+                let solver = self.shard.get_or_insert_with(shard::Solver::new);
+                return ring::solve(solver, hashes, shape, packer);
+            }
+            FuseKind::ThreeWise => self.chain.solve::<3>(hashes, shape, packer),
+            FuseKind::FourWise => self.chain.solve::<4>(hashes, shape, packer),
+        };
+        solved.then(|| vec![[0; 4], shape.slots.to_le_bytes()])
+    }
+}
+
+/// The geometry that a build tries first, with no width yet.
+pub(super) fn first_shape(kind: FuseKind, keys: u32) -> Shape {
+    match kind {
+        _ if keys == 0 => geometry(kind, 0, 0, 0),
+        FuseKind::Ring => ring::shape(keys),
+        FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, 0),
+    }
+}
+
+fn geometry(kind: FuseKind, keys: u32, slots: u32, segment_bits: u8) -> Shape {
+    Shape {
+        kind,
+        segment_bits,
+        seed: 0,
+        width: 0,
+        keys,
+        slots,
+        wide_slots: 0,
+    }
+}

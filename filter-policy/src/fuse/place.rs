@@ -1,0 +1,115 @@
+//! Where a key's slots lie. Everything here is part of the format.
+//!
+//! Functions take the mixed hash. Its high half picks the first slot, so sorted hashes are in
+//! slot order; its low half is the fingerprint; a product of the whole picks the other slots.
+
+use std::fmt;
+
+use crate::mix::{GOLDEN, reduce};
+
+/// A ring has one shard for each this many keys, rounded up.
+pub(super) const SHARD_KEYS: u32 = 4096;
+pub(super) const RING_ARITY: usize = 5;
+pub(super) const MAX_RING_SEGMENT_BITS: u8 = 6;
+pub(super) const MAX_CHAIN_SEGMENT_BITS: u8 = 16;
+
+/// How a fuse filter lays out its slots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FuseKind {
+    /// `fuse3`, the 3-wise binary fuse filter: the fastest, and 13% over the bound at 1M keys.
+    ThreeWise,
+    /// `fuse4`, the 4-wise binary fuse filter: 8% over the bound at 1M keys.
+    FourWise,
+    /// `fuse-ring`: five slots in a shard that wraps around. Within 1.5% from 10,000 keys.
+    Ring,
+}
+
+impl FuseKind {
+    /// The name of the kind's policy.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ThreeWise => "fuse3",
+            Self::FourWise => "fuse4",
+            Self::Ring => "fuse-ring",
+        }
+    }
+
+    /// The number of slots of each key.
+    #[inline]
+    pub(super) fn arity(self) -> u32 {
+        match self {
+            Self::ThreeWise => 3,
+            Self::FourWise => 4,
+            Self::Ring => RING_ARITY as u32,
+        }
+    }
+
+    #[inline]
+    pub(super) fn shards(self, keys: u32) -> u32 {
+        match self {
+            Self::Ring => keys.div_ceil(SHARD_KEYS).max(1),
+            Self::ThreeWise | Self::FourWise => 1,
+        }
+    }
+}
+
+impl fmt::Display for FuseKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The slots of a key in the paper's layout, a chain of aligned segments with two ends.
+///
+/// `starts` is the number of slots outside the last `ARITY - 1` segments.
+#[inline(always)]
+pub(super) fn chain_slots<const ARITY: usize>(
+    mixed: u64,
+    starts: u32,
+    segment: u32,
+) -> [u32; ARITY] {
+    let first = reduce((mixed >> 32) as u32, starts);
+    let offsets = mixed.wrapping_mul(GOLDEN);
+    let mut slots = [first; ARITY];
+    for (step, slot) in slots.iter_mut().enumerate().skip(1) {
+        let offset = (offsets >> (64 - 16 * step)) as u32 & (segment - 1);
+        *slot = (first + step as u32 * segment) ^ offset;
+    }
+    slots
+}
+
+/// A key's shard, and how far around that shard its first slot lies, in 2^32 parts.
+#[inline(always)]
+pub(super) fn ring_shard(mixed: u64, shards: u32) -> (u32, u32) {
+    let product = (mixed >> 32) * u64::from(shards);
+    ((product >> 32) as u32, product as u32)
+}
+
+/// Four 16-bit lanes, whose low six bits place the slots after the first in their segments.
+///
+/// They depend on the shard's length, so a builder gets a fresh try by adding a slot, and no
+/// attempt number is stored.
+#[inline(always)]
+pub(super) fn ring_offsets(mixed: u64, shard_slots: u32) -> u64 {
+    mixed.wrapping_mul(u64::from(shard_slots).wrapping_mul(GOLDEN) | 1) >> 10
+}
+
+/// The slots of a key within its shard, which is longer than four segments.
+#[inline(always)]
+pub(super) fn ring_slots(
+    mixed: u64,
+    turn: u32,
+    shard_slots: u32,
+    segment: u32,
+) -> [u32; RING_ARITY] {
+    let first = reduce(turn, shard_slots);
+    let offsets = ring_offsets(mixed, shard_slots);
+    let mut slots = [first; RING_ARITY];
+    for (step, slot) in slots[1..].iter_mut().enumerate() {
+        let offset = (offsets >> (16 * step)) as u32 & (segment - 1);
+        let ahead = first + 1 + step as u32 * segment + offset;
+        *slot = ahead.min(ahead.wrapping_sub(shard_slots));
+    }
+    slots
+}
