@@ -3,6 +3,7 @@
 mod args;
 mod plot;
 pub mod process;
+pub mod random;
 pub mod rocks;
 mod rounds;
 mod table;
