@@ -1,6 +1,7 @@
 //! Binary fuse filters for SSTables, and the traits through which a table writer uses a filter.
 
 mod bloom;
+mod cpu;
 mod error;
 mod fuse;
 mod hashes;

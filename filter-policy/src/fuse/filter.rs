@@ -3,13 +3,15 @@
 use std::fmt;
 
 use super::format::Stored;
+use super::narrow;
 use super::place::FuseKind;
-use super::{narrow, query};
+use super::query::Reader;
+use crate::cpu::Cpu;
 use crate::{Filter, FilterError, HashedKey};
 
 /// A fuse filter queried in place, from bytes at any alignment.
 #[derive(Clone, Copy)]
-pub struct FuseView<'a>(Stored<&'a [u8]>);
+pub struct FuseView<'a>(Reader<&'a [u8]>);
 
 impl<'a> FuseView<'a> {
     /// Opens what a [`FuseBuilder`](crate::FuseBuilder) returned, in constant time and with no
@@ -21,47 +23,45 @@ impl<'a> FuseView<'a> {
     /// If the header is damaged or from a newer release, or the length differs from the header's.
     #[inline]
     pub fn open(bytes: &'a [u8]) -> Result<Self, FilterError> {
-        Stored::open(bytes).map(Self)
+        Ok(Self(Reader::new(Stored::open(bytes)?, Cpu::best())))
     }
 
     /// Returns `false` only if `hash` was not added.
     #[inline]
     pub fn contains_hash(&self, hash: u64) -> bool {
-        query::contains(self.0, hash)
+        self.0.contains(hash)
     }
 
     /// Answers `hashes[i]` in `answers[i]`, as far as the shorter slice reaches.
     pub fn contains_hashes(&self, hashes: &[u64], answers: &mut [bool]) {
-        for (hash, answer) in hashes.iter().zip(answers) {
-            *answer = self.contains_hash(*hash);
-        }
+        self.0.contains_all(hashes, answers);
     }
 
     /// The layout of the slots.
     pub fn kind(&self) -> FuseKind {
-        self.0.shape().kind
+        self.0.stored().shape().kind
     }
 
     /// The number of distinct hashes that were added.
     pub fn keys(&self) -> usize {
-        self.0.shape().keys as usize
+        self.0.stored().shape().keys as usize
     }
 
     /// The number of slots.
     pub fn slots(&self) -> usize {
-        self.0.shape().slots as usize
+        self.0.stored().shape().slots as usize
     }
 
     /// The mean number of bits in a slot.
     pub fn width(&self) -> f64 {
-        let shape = self.0.shape();
+        let shape = self.0.stored().shape();
         f64::from(shape.width) + f64::from(shape.wide_slots) / f64::from(shape.slots.max(1))
     }
 
     /// The best copy of at most `max_bytes`, as [`Filter::narrowed`] but with its bytes at hand.
     /// `None` if not even the headers fit, or the shard bounds are damaged.
     pub fn to_narrowed(&self, max_bytes: usize) -> Option<FuseFilter> {
-        FuseFilter::open(narrow::narrowed(self.0, max_bytes)?).ok()
+        FuseFilter::open(narrow::narrowed(*self.0.stored(), max_bytes)?).ok()
     }
 }
 
@@ -71,12 +71,21 @@ impl Filter for FuseView<'_> {
         self.contains_hash(key.hash())
     }
 
+    fn may_contain_batch(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
+        self.0.contains_keys(keys, answers);
+    }
+
     fn memory_bytes(&self) -> usize {
-        self.0.bytes().len()
+        self.0.stored().bytes().len()
     }
 
     fn false_positive_rate(&self) -> Option<f64> {
-        Some(self.0.shape().false_positive_rate(self.0.bounds()))
+        Some(
+            self.0
+                .stored()
+                .shape()
+                .false_positive_rate(self.0.stored().bounds()),
+        )
     }
 
     fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {
@@ -97,7 +106,7 @@ impl fmt::Debug for FuseView<'_> {
 
 /// A fuse filter that owns its bytes.
 #[derive(Clone)]
-pub struct FuseFilter(Stored<Box<[u8]>>);
+pub struct FuseFilter(Reader<Box<[u8]>>);
 
 impl FuseFilter {
     /// Opens what a [`FuseBuilder`](crate::FuseBuilder) returned, and frees any spare capacity.
@@ -107,12 +116,12 @@ impl FuseFilter {
     pub fn open(bytes: Vec<u8>) -> Result<Self, FilterError> {
         let stored = Stored::open(bytes.into_boxed_slice())?;
         stored.check_bounds()?;
-        Ok(Self(stored))
+        Ok(Self(Reader::new(stored, Cpu::best())))
     }
 
     /// The bytes to store.
     pub fn as_bytes(&self) -> &[u8] {
-        self.0.bytes()
+        self.0.stored().bytes()
     }
 
     /// The filter as a view, which answers hashes and describes itself.
@@ -125,11 +134,11 @@ impl FuseFilter {
 impl Filter for FuseFilter {
     #[inline]
     fn may_contain(&self, key: HashedKey<'_>) -> bool {
-        self.view().may_contain(key)
+        self.0.contains(key.hash())
     }
 
     fn may_contain_batch(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
-        self.view().may_contain_batch(keys, answers);
+        self.0.contains_keys(keys, answers);
     }
 
     fn memory_bytes(&self) -> usize {

@@ -5,7 +5,9 @@
 
 use std::ops::Deref;
 
-use super::place::{FuseKind, MAX_CHAIN_SEGMENT_BITS, MAX_RING_SEGMENT_BITS};
+use super::place::{
+    FuseKind, MAX_CHAIN_SEGMENT_BITS, MAX_RING_SEGMENT_BITS, MAX_SHARD_SLOTS, RING_ARITY,
+};
 use crate::FilterError;
 
 const MAGIC: [u8; 2] = [0xf5, b'F'];
@@ -45,6 +47,15 @@ impl Shape {
     #[inline]
     pub(super) fn shards(&self) -> u32 {
         self.kind.shards(self.keys)
+    }
+
+    /// Whether the slots `start..end` can be a shard of this ring.
+    #[inline(always)]
+    pub(super) fn is_shard(&self, start: u32, end: u32) -> bool {
+        let len = u64::from(end).wrapping_sub(start.into());
+        len > (RING_ARITY as u64 - 1) << self.segment_bits
+            && len <= MAX_SHARD_SLOTS.into()
+            && end <= self.slots
     }
 
     #[inline]
@@ -181,14 +192,15 @@ impl<B: Deref<Target = [u8]>> Stored<B> {
     }
 
     pub(super) fn check_bounds(&self) -> Result<(), FilterError> {
-        let holds_a_key = |pair: &[[u8; 4]]| {
-            let slots = u32::from_le_bytes(pair[1]).saturating_sub(u32::from_le_bytes(pair[0]));
-            slots > self.shape.span()
+        let is_shard = |&[start, end]: &[[u8; 4]; 2]| {
+            self.shape
+                .is_shard(u32::from_le_bytes(start), u32::from_le_bytes(end))
         };
-        if self.shape.keys == 0 || self.bounds().windows(2).all(holds_a_key) {
-            return Ok(());
+        let has_shards = self.shape.kind == FuseKind::Ring && self.shape.keys > 0;
+        if has_shards && !self.bounds().array_windows().all(is_shard) {
+            return Err(FilterError::malformed("damaged shard bounds"));
         }
-        Err(FilterError::malformed("damaged shard bounds"))
+        Ok(())
     }
 
     #[inline]

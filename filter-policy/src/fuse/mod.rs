@@ -3,6 +3,7 @@
 //! The kinds differ only in where a key's slots lie (`place`) and in how the slots are solved for
 //! (`build`). They share the bytes (`format`), the queries and narrowing.
 
+mod bits;
 mod build;
 mod builder;
 mod filter;

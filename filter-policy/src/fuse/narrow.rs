@@ -1,7 +1,9 @@
 //! Narrowing: XOR works bit by bit, so the low bits of every slot are a filter of their own.
 
+use super::bits::{self, Group};
 use super::format::{HEADER_BYTES, Shape, Stored};
-use super::pack::BitWriter;
+use super::pack::{CHUNK_GROUPS, assemble};
+use crate::cpu::Cpu;
 
 /// The bytes of the best copy within `max_bytes`, if even the headers fit.
 pub(super) fn narrowed(stored: Stored<&[u8]>, max_bytes: usize) -> Option<Vec<u8>> {
@@ -15,32 +17,36 @@ pub(super) fn narrowed(stored: Stored<&[u8]>, max_bytes: usize) -> Option<Vec<u8
 /// Rewrites a filter as `target`, which has no bit that the filter lacks.
 pub(super) fn repack(stored: Stored<&[u8]>, target: Shape) -> Vec<u8> {
     let source = stored.shape();
-    let bits_at = |offset: u64, bit: u64| {
-        let word = stored.bytes()[(offset + bit / 8) as usize..].first_chunk();
-        word.map_or(0, |word| u64::from_le_bytes(*word) >> (bit % 8))
-    };
-    let slot = |slot: u32| {
-        bits_at(
-            HEADER_BYTES as u64,
-            u64::from(slot) * u64::from(source.width),
-        )
-    };
-    let mut slots = BitWriter::new(HEADER_BYTES, target.total_bytes() as usize);
-    for index in 0..target.slots {
-        slots.push(slot(index) & ((1 << target.width) - 1), target.width);
+    let (head, extra_bits) = stored.bytes().split_at(source.extra_bits_offset() as usize);
+    // The last group may overrun the slots by up to 28 bytes, of which the bounds absorb 8.
+    let mut bytes = Vec::with_capacity(target.total_bytes() as usize + 20);
+    if target.width == source.width {
+        bytes.extend(head);
+        return assemble(&target, bytes, extra_bits, stored.bounds());
     }
-    let mut extra = BitWriter::new(0, 0);
-    for index in 0..target.wide_slots {
-        let bits = if target.width < source.width {
-            slot(index) >> target.width
-        } else {
-            bits_at(source.extra_bits_offset(), index.into())
-        };
-        extra.push(bits & 1, 1);
-    }
-    let mut bytes = slots.finish();
-    bytes[..HEADER_BYTES].copy_from_slice(&target.header());
-    bytes.extend(extra.finish());
-    bytes.extend(stored.bounds().as_flattened());
-    bytes
+
+    bytes.resize(HEADER_BYTES, 0);
+    let (groups, wide_groups) = (
+        source.slots.div_ceil(8) as usize,
+        target.wide_slots.div_ceil(8) as usize,
+    );
+    let mut extra_bits = Vec::with_capacity(wide_groups);
+    let mut chunk = [Group::default(); CHUNK_GROUPS];
+    Cpu::best().run(
+        #[inline(always)]
+        || {
+            for first in (0..groups).step_by(CHUNK_GROUPS) {
+                let chunk = &mut chunk[..CHUNK_GROUPS.min(groups - first)];
+                bits::unpack(
+                    &head[HEADER_BYTES + first * usize::from(source.width)..],
+                    source.width,
+                    chunk,
+                );
+                bits::pack(chunk, target.width, &mut bytes);
+                let wide = wide_groups.saturating_sub(first).min(chunk.len());
+                bits::pack_bit(&chunk[..wide], target.width, &mut extra_bits);
+            }
+        },
+    );
+    assemble(&target, bytes, &extra_bits, stored.bounds())
 }

@@ -1,93 +1,105 @@
-//! Writing slots into a filter's bytes.
+//! Turns slot values into a filter's bytes.
 
-use super::format::Stored;
-use super::format::{HEADER_BYTES, MAX_WIDTH, Shape};
+use super::bits::{self, Group};
+use super::format::{HEADER_BYTES, MAX_WIDTH, Shape, Stored};
 use super::narrow;
 use crate::FilterError;
 
-/// Packs slots as they are solved, before the final width is known: at an upper bound on the whole
-/// width, with an extra bit for every slot.
+/// Values are packed this many groups at a time, within the L1 cache.
+pub(super) const CHUNK_GROUPS: usize = 128;
+
+/// Packs slots as they are solved, so that no array of 32-bit values spans the filter.
+///
+/// The width may depend on the number of slots, which a ring knows only at the end. So slots are
+/// packed at the greatest width that they may get, each with its extra bit, and trimmed afterwards.
 pub(super) struct Packer {
     width: u8,
-    slots: BitWriter,
-    extra_bits: BitWriter,
+    bytes: Vec<u8>,
+    extra_bits: Option<Vec<u8>>,
+    chunk: [Group; CHUNK_GROUPS],
+    chunk_len: usize,
 }
 
 impl Packer {
-    /// `estimate` has the greatest whole width that the filter may get.
-    pub(super) fn new(estimate: &Shape) -> Self {
-        let bytes = estimate.total_bytes() as usize;
+    /// `estimate` has no more slots than the filter will have.
+    pub(super) fn new(estimate: &Shape, fractional: bool) -> Self {
+        let len = estimate.total_bytes() as usize;
+        let mut bytes = Vec::with_capacity(len + len / 256 + 64);
+        bytes.resize(HEADER_BYTES, 0);
+        let extra_bytes = (estimate.slots / 8 + estimate.slots / 2048) as usize + 8;
         Self {
             width: estimate.width,
-            slots: BitWriter::new(HEADER_BYTES, bytes + bytes / 256 + 64),
-            extra_bits: BitWriter::new(0, estimate.slots as usize / 8 + 64),
-        }
-    }
-
-    pub(super) fn extend(&mut self, values: impl Iterator<Item = u32>) {
-        for value in values {
-            let value = u64::from(value);
-            self.slots.push(value & ((1 << self.width) - 1), self.width);
-            self.extra_bits.push(value >> self.width & 1, 1);
-        }
-    }
-
-    pub(super) fn finish(self, shape: Shape, bounds: &[[u8; 4]]) -> Result<Vec<u8>, FilterError> {
-        let packed = match shape.width.cmp(&self.width) {
-            std::cmp::Ordering::Equal => shape,
-            _ => Shape {
-                width: self.width.min(MAX_WIDTH),
-                wide_slots: 0,
-                ..shape
-            },
-        };
-        let mut bytes = self.slots.finish();
-        let mut extra = self.extra_bits.finish();
-        extra.truncate(packed.wide_slots.div_ceil(8) as usize);
-        if let (Some(last), used @ 1..) = (extra.last_mut(), packed.wide_slots % 8) {
-            *last &= (1 << used) - 1;
-        }
-        bytes[..HEADER_BYTES].copy_from_slice(&packed.header());
-        bytes.extend(extra);
-        bytes.extend(bounds.as_flattened());
-        if packed != shape {
-            return Ok(narrow::repack(Stored::open(&bytes[..])?, shape));
-        }
-        Ok(bytes)
-    }
-}
-
-pub(super) struct BitWriter {
-    bytes: Vec<u8>,
-    pending: u64,
-    pending_bits: u8,
-}
-
-impl BitWriter {
-    pub(super) fn new(skip: usize, capacity: usize) -> Self {
-        let mut bytes = Vec::with_capacity(capacity);
-        bytes.resize(skip, 0);
-        Self {
             bytes,
-            pending: 0,
-            pending_bits: 0,
+            extra_bits: (fractional && estimate.width < MAX_WIDTH)
+                .then(|| Vec::with_capacity(extra_bytes)),
+            chunk: [Group::default(); CHUNK_GROUPS],
+            chunk_len: 0,
         }
     }
 
-    #[inline]
-    pub(super) fn push(&mut self, value: u64, bits: u8) {
-        self.pending |= value << self.pending_bits;
-        self.pending_bits += bits;
-        if self.pending_bits >= 32 {
-            self.bytes.extend((self.pending as u32).to_le_bytes());
-            self.pending >>= 32;
-            self.pending_bits -= 32;
+    #[inline(always)]
+    pub(super) fn extend<T>(&mut self, mut slots: &[T], value: impl Fn(&T) -> u32) {
+        while !slots.is_empty() {
+            let room = &mut self.chunk.as_flattened_mut()[self.chunk_len..];
+            let taken = room.len().min(slots.len());
+            for (room, slot) in room.iter_mut().zip(slots) {
+                *room = value(slot);
+            }
+            slots = &slots[taken..];
+            self.chunk_len += taken;
+            if self.chunk_len == CHUNK_GROUPS * 8 {
+                self.flush();
+            }
         }
     }
 
-    pub(super) fn finish(mut self) -> Vec<u8> {
-        let rest = usize::from(self.pending_bits.div_ceil(8));
-        self.bytes.extend(&self.pending.to_le_bytes()[..rest]);
-        self.bytes
+    #[inline(always)]
+    fn flush(&mut self) {
+        let groups = &self.chunk[..self.chunk_len.div_ceil(8)];
+        bits::pack(groups, self.width, &mut self.bytes);
+        if let Some(extra_bits) = &mut self.extra_bits {
+            bits::pack_bit(groups, self.width, extra_bits);
+        }
+        self.chunk_len = 0;
     }
+
+    pub(super) fn finish(
+        mut self,
+        shape: Shape,
+        bounds: &[[u8; 4]],
+    ) -> Result<Vec<u8>, FilterError> {
+        self.flush();
+        let extra_bits = self.extra_bits.unwrap_or_default();
+        if shape.width == self.width {
+            return Ok(assemble(&shape, self.bytes, &extra_bits, bounds));
+        }
+        let packed = Shape {
+            width: self.width,
+            wide_slots: 0,
+            ..shape
+        };
+        let packed = assemble(&packed, self.bytes, &[], bounds);
+        Ok(narrow::repack(Stored::open(&packed[..])?, shape))
+    }
+}
+
+/// Completes `bytes`, which hold room for the header and then the slots. Both they and
+/// `extra_bits` may run on past what `shape` needs.
+pub(super) fn assemble(
+    shape: &Shape,
+    mut bytes: Vec<u8>,
+    extra_bits: &[u8],
+    bounds: &[[u8; 4]],
+) -> Vec<u8> {
+    bytes[..HEADER_BYTES].copy_from_slice(&shape.header());
+    bits::truncate(
+        &mut bytes,
+        HEADER_BYTES,
+        u64::from(shape.slots) * u64::from(shape.width),
+    );
+    let start = bytes.len();
+    bytes.extend(&extra_bits[..shape.wide_slots.div_ceil(8) as usize]);
+    bits::truncate(&mut bytes, start, shape.wide_slots.into());
+    bytes.extend(bounds.as_flattened());
+    bytes
 }

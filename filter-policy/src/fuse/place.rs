@@ -9,6 +9,10 @@ use crate::mix::{GOLDEN, reduce};
 
 /// A ring has one shard for each this many keys, rounded up.
 pub(super) const SHARD_KEYS: u32 = 4096;
+/// Twice the mean, and small enough for 16-bit lanes.
+pub(super) const MAX_SHARD_SLOTS: u32 = 8191;
+/// The low bits of a product mix poorly, so each offset is the top six bits of its lane.
+pub(super) const RING_OFFSET_SHIFT: u32 = 10;
 pub(super) const RING_ARITY: usize = 5;
 pub(super) const MAX_RING_SEGMENT_BITS: u8 = 6;
 pub(super) const MAX_CHAIN_SEGMENT_BITS: u8 = 16;
@@ -86,30 +90,45 @@ pub(super) fn ring_shard(mixed: u64, shards: u32) -> (u32, u32) {
     ((product >> 32) as u32, product as u32)
 }
 
-/// Four 16-bit lanes, whose low six bits place the slots after the first in their segments.
-///
-/// They depend on the shard's length, so a builder gets a fresh try by adding a slot, and no
-/// attempt number is stored.
-#[inline(always)]
-pub(super) fn ring_offsets(mixed: u64, shard_slots: u32) -> u64 {
-    mixed.wrapping_mul(u64::from(shard_slots).wrapping_mul(GOLDEN) | 1) >> 10
-}
-
 /// The slots of a key within its shard, which is longer than four segments.
+///
+/// The last four are worked out together, in the 16-bit lanes of one word. They depend on the
+/// shard's length, so a builder gets a fresh try by adding a slot, and no attempt is stored.
 #[inline(always)]
 pub(super) fn ring_slots(
     mixed: u64,
     turn: u32,
     shard_slots: u32,
-    segment: u32,
+    steps: RingSteps,
 ) -> [u32; RING_ARITY] {
     let first = reduce(turn, shard_slots);
-    let offsets = ring_offsets(mixed, shard_slots);
-    let mut slots = [first; RING_ARITY];
-    for (step, slot) in slots[1..].iter_mut().enumerate() {
-        let offset = (offsets >> (16 * step)) as u32 & (segment - 1);
-        let ahead = first + 1 + step as u32 * segment + offset;
-        *slot = ahead.min(ahead.wrapping_sub(shard_slots));
+    let len = u64::from(shard_slots);
+    let offsets = mixed.wrapping_mul(len.wrapping_mul(GOLDEN) | 1) >> RING_OFFSET_SHIFT;
+    let ahead = (offsets & steps.offset_masks) + steps.segment_starts + u64::from(first) * LANES;
+    let past_end = (ahead + (0x8000 - len) * LANES) >> 15 & LANES;
+    let lanes = ahead - past_end * len;
+    let lane = |index: u32| u32::from((lanes >> (16 * index)) as u16);
+    [first, lane(0), lane(1), lane(2), lane(3)]
+}
+
+/// A one in each 16-bit lane.
+const LANES: u64 = 0x0001_0001_0001_0001;
+
+/// The constants of [`ring_slots`] for one segment length.
+#[derive(Clone, Copy)]
+pub(super) struct RingSteps {
+    offset_masks: u64,
+    /// How far past the first slot each segment starts.
+    segment_starts: u64,
+}
+
+impl RingSteps {
+    #[inline(always)]
+    pub(super) fn new(segment: u32) -> Self {
+        let segment = u64::from(segment);
+        Self {
+            offset_masks: (segment - 1).wrapping_mul(LANES),
+            segment_starts: segment.wrapping_mul(0x0003_0002_0001_0000) + LANES,
+        }
     }
-    slots
 }

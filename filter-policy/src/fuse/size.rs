@@ -39,6 +39,10 @@ impl FilterSize {
         Err(FilterError::InvalidSize(problem))
     }
 
+    pub(super) fn may_be_fractional(self) -> bool {
+        !matches!(self, Self::Width(_))
+    }
+
     /// Sets the widths of `shape`. More slots never give it a greater whole width.
     pub(super) fn apply(self, shape: Shape) -> Shape {
         match self {

@@ -65,6 +65,7 @@ impl Peeler {
     }
 
     /// Packs the slots, unless some keys cannot be peeled.
+    #[inline(always)]
     pub(super) fn solve<const ARITY: usize>(
         &mut self,
         hashes: &[u64],
@@ -113,7 +114,7 @@ impl Peeler {
                 .iter()
                 .fold(mixed, |xor, &slot| xor ^ cells[slot]);
         }
-        packer.extend(cells.iter().map(|&cell| cell as u32));
+        packer.extend(cells, |&cell| cell as u32);
         true
     }
 }

@@ -1,18 +1,24 @@
-//! Gaussian elimination over GF(2), on rows of one cache line.
+//! Gauss–Jordan elimination over GF(2), on rows of one cache line.
+//!
+//! Columns are cleared eight at a time by the method of the four Russians: a row's byte picks, from
+//! two small tables, the sum of pivot rows that clears it. No branch depends on a row's bits.
 
-use std::ops::BitXor;
+use std::ops::{BitXor, BitXorAssign};
 
 const WORDS: usize = 16;
-pub(super) const MAX_COLUMNS: usize = (WORDS - 1) * 32;
+/// A row's first word is its constant, so its unknowns start at this bit.
+const FIRST_UNKNOWN: usize = 32;
+pub(super) const MAX_UNKNOWNS: usize = WORDS * 32 - FIRST_UNKNOWN;
 
-/// A set of unknowns, and in the last word a constant.
+/// The XOR of a 32-bit constant and a set of unknowns.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 pub(super) struct Row([u32; WORDS]);
 
 impl Row {
-    pub(super) fn unit(column: usize) -> Self {
-        let mut row = Self::default();
+    #[inline(always)]
+    pub(super) fn unknown(index: usize) -> Self {
+        let (mut row, column) = (Self::default(), FIRST_UNKNOWN + index);
         row.0[column / 32] = 1 << (column % 32);
         row
     }
@@ -20,18 +26,13 @@ impl Row {
     #[inline(always)]
     pub(super) fn constant(value: u32) -> Self {
         let mut row = Self::default();
-        row.0[WORDS - 1] = value;
+        row.0[0] = value;
         row
     }
 
     #[inline(always)]
-    fn bit(&self, column: usize) -> u32 {
-        self.0[column / 32 % WORDS] >> (column % 32) & 1
-    }
-
-    fn first_column(&self) -> Option<usize> {
-        let word = self.0[..WORDS - 1].iter().position(|&word| word != 0)?;
-        Some(word * 32 + self.0[word].trailing_zeros() as usize)
+    fn byte(&self, index: usize) -> u8 {
+        (self.0[index / 4 % WORDS] >> (index % 4 * 8)) as u8
     }
 }
 
@@ -40,39 +41,111 @@ impl BitXor for Row {
 
     #[inline(always)]
     fn bitxor(mut self, other: Self) -> Self {
-        for (word, other) in self.0.iter_mut().zip(other.0) {
-            *word ^= other;
-        }
+        self ^= other;
         self
     }
 }
 
-/// Values for the unknowns that make every row XOR to zero.
-pub(super) fn solve(rows: &mut [Row]) -> Option<[u32; MAX_COLUMNS]> {
-    let mut listed = [0u16; 512];
+impl BitXorAssign for Row {
+    #[inline(always)]
+    fn bitxor_assign(&mut self, other: Self) {
+        for word in 0..WORDS {
+            self.0[word] ^= other.0[word];
+        }
+    }
+}
+
+/// Finds values for the first `unknowns` that make every row zero, if there are any.
+#[inline(always)]
+pub(super) fn solve(rows: &mut [Row], unknowns: usize) -> Option<[u32; MAX_UNKNOWNS]> {
+    // `rows[index]` decides the unknown `decided[index]`, for each index below `rank`.
+    let mut decided = [0u16; MAX_UNKNOWNS];
+    let mut rank = 0;
+    // The last unknowns occur in the most rows, so their pivots are found soonest.
+    for byte in (FIRST_UNKNOWN / 8..(FIRST_UNKNOWN + unknowns).div_ceil(8)).rev() {
+        let (bits, found) = find_pivots(&mut rows[rank..], byte);
+        let bits = &bits[..found];
+        let pivots = reduce_pivots(&rows[rank..], bits, byte);
+        let (low, high) = (sums(&pivots[..4]), sums(&pivots[4..]));
+        for row in &mut *rows {
+            let byte = usize::from(row.byte(byte));
+            *row ^= low[byte % 16] ^ high[byte / 16];
+        }
+        for &bit in bits {
+            rows[rank] = pivots[bit];
+            decided[rank] = (byte * 8 + bit - FIRST_UNKNOWN) as u16;
+            rank += 1;
+        }
+    }
+    // Unknowns that no row decides stay zero.
+    let mut values = [0; MAX_UNKNOWNS];
+    for (row, &unknown) in rows[..rank].iter().zip(&decided) {
+        values[usize::from(unknown)] = row.0[0];
+    }
+    rows[rank..]
+        .iter()
+        .all(|row| row.0[0] == 0)
+        .then_some(values)
+}
+
+/// Moves to the front rows whose `byte`s are independent and span those of all the rows.
+/// Returns the bit that each decides, and their number.
+#[inline(always)]
+fn find_pivots(rows: &mut [Row], byte: usize) -> ([usize; 8], usize) {
+    // What the pivots so far leave of each low nibble, then of each high nibble.
+    let mut left: [u8; 32] = std::array::from_fn(|index| (index % 16) as u8 * [1, 16][index / 16]);
+    let (mut bits, mut found) = ([0; 8], 0);
     for index in 0..rows.len() {
-        let pivot = rows[index];
-        let Some(column) = pivot.first_column() else {
-            if pivot.0[WORDS - 1] != 0 {
-                return None;
-            }
+        let value = usize::from(rows[index].byte(byte));
+        let rest = left[value % 16] ^ left[16 + value / 16];
+        if rest == 0 {
             continue;
-        };
-        let mut count = 0;
-        for (other, row) in rows.iter().enumerate() {
-            listed[count % 512] = other as u16;
-            count += row.bit(column) as usize;
         }
-        for &other in &listed[..count] {
-            rows[usize::from(other)] = rows[usize::from(other)] ^ pivot;
+        let lowest = rest & rest.wrapping_neg();
+        for entry in &mut left {
+            *entry ^= if *entry & lowest == 0 { 0 } else { rest };
         }
-        rows[index] = pivot;
-    }
-    let mut values = [0; MAX_COLUMNS];
-    for row in rows {
-        if let Some(column) = row.first_column() {
-            values[column] = row.0[WORDS - 1];
+        rows.swap(found, index);
+        bits[found] = rest.trailing_zeros() as usize;
+        found += 1;
+        if found == 8 {
+            break;
         }
     }
-    Some(values)
+    (bits, found)
+}
+
+/// For each of `bits`, the sum of the first rows that has this bit and none of the others.
+#[inline(always)]
+fn reduce_pivots(rows: &[Row], bits: &[usize], byte: usize) -> [Row; 8] {
+    // Eliminates on the bytes alone. The high byte of each entry lists the rows that it sums.
+    let mut entries = [0u16; 8];
+    for (index, (entry, row)) in entries.iter_mut().zip(&rows[..bits.len()]).enumerate() {
+        *entry = 0x100 << index | u16::from(row.byte(byte));
+    }
+    for (index, &bit) in bits.iter().enumerate() {
+        let pivot = entries[index];
+        for entry in &mut entries {
+            *entry ^= if *entry >> bit & 1 == 0 { 0 } else { pivot };
+        }
+        entries[index] = pivot;
+    }
+    let mut chosen = [Row::default(); 8];
+    chosen[..bits.len()].copy_from_slice(&rows[..bits.len()]);
+    let (low, high) = (sums(&chosen[..4]), sums(&chosen[4..]));
+    let mut pivots = [Row::default(); 8];
+    for (&bit, entry) in bits.iter().zip(entries) {
+        pivots[bit] = low[usize::from(entry >> 8 & 15)] ^ high[usize::from(entry >> 12)];
+    }
+    pivots
+}
+
+/// The sum of each subset of four rows.
+#[inline(always)]
+fn sums(rows: &[Row]) -> [Row; 16] {
+    let mut sums = [Row::default(); 16];
+    for subset in 1..16usize {
+        sums[subset] = sums[subset & (subset - 1)] ^ rows[subset.trailing_zeros() as usize];
+    }
+    sums
 }

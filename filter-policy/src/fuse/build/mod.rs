@@ -10,6 +10,7 @@ use super::pack::Packer;
 use super::size::settle;
 use super::{FilterSize, FuseKind};
 use crate::FilterError;
+use crate::cpu::Cpu;
 use crate::hashes::Hashes;
 
 /// The seeds that a ring tries before it gives way to `fuse4`.
@@ -19,6 +20,7 @@ const RING_SEEDS: u8 = 4;
 #[derive(Default)]
 pub(super) struct Scratch {
     pub hashes: Hashes,
+    pub cpu: Cpu,
     chain: chain::Peeler,
     shard: Option<shard::Solver>,
 }
@@ -54,7 +56,7 @@ impl Scratch {
         let keys = keys as u32;
         if keys == 0 {
             let shape = size.apply(first_shape(kind, 0));
-            return Packer::new(&shape).finish(shape, &[[0; 4]; 2]);
+            return Packer::new(&shape, false).finish(shape, &[[0; 4]; 2]);
         }
         for seed in 0..=u8::MAX {
             if seed > 0 {
@@ -66,8 +68,11 @@ impl Scratch {
                 FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, seed),
             };
             let shape = size.apply(Shape { seed, ..shape });
-            let mut packer = Packer::new(&shape);
-            if let Some(bounds) = self.solve(&shape, &mut packer) {
+            let mut packer = Packer::new(&shape, size.may_be_fractional());
+            if let Some(bounds) = self.cpu.run(
+                #[inline(always)]
+                || self.solve(&shape, &mut packer),
+            ) {
                 let slots = u32::from_le_bytes(bounds[bounds.len() - 1]);
                 return packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds);
             }
@@ -78,11 +83,12 @@ impl Scratch {
     }
 
     /// Packs the slots and returns the shard bounds, unless this seed fails.
+    #[inline(always)]
     fn solve(&mut self, shape: &Shape, packer: &mut Packer) -> Option<Vec<[u8; 4]>> {
         let hashes = self.hashes.as_slice();
         let solved = match shape.kind {
             FuseKind::Ring => {
-                let solver = self.shard.get_or_insert_with(shard::Solver::new);
+                let solver = self.shard.get_or_insert_default();
                 return ring::solve(solver, hashes, shape, packer);
             }
             FuseKind::ThreeWise => self.chain.solve::<3>(hashes, shape, packer),

@@ -5,7 +5,7 @@ use super::shard::Solver;
 use crate::fuse::FuseKind;
 use crate::fuse::format::Shape;
 use crate::fuse::pack::Packer;
-use crate::fuse::place::{MAX_RING_SEGMENT_BITS, ring_shard};
+use crate::fuse::place::{MAX_RING_SEGMENT_BITS, RingSteps, ring_shard};
 
 const MAX_ATTEMPTS: u32 = 32;
 
@@ -24,6 +24,7 @@ pub(super) fn shape(keys: u32) -> Shape {
 }
 
 /// Packs the slots and returns the shard bounds, unless a shard is too crowded.
+#[inline(always)]
 pub(super) fn solve(
     solver: &mut Solver,
     mut hashes: &[u64],
@@ -32,6 +33,7 @@ pub(super) fn solve(
 ) -> Option<Vec<[u8; 4]>> {
     let shards = shape.shards();
     let mut bounds = Vec::with_capacity(shards as usize + 1);
+    let steps = RingSteps::new(shape.segment());
     let mut end = 0u32;
     bounds.push(end.to_le_bytes());
     for shard in 0..shards {
@@ -39,10 +41,14 @@ pub(super) fn solve(
         let own = hashes.split_off(..keys)?;
         let first = first_slots(keys as u32, 1).max(shape.span() + 1);
         let step = (keys as u32 / 512).max(1);
-        let slots = (0..MAX_ATTEMPTS)
-            .map(|attempt| first + attempt * step)
-            .find(|&slots| solver.solve(own, shards, slots, shape.segment()))?;
-        packer.extend(solver.values()[..slots as usize].iter().copied());
+        let mut attempts = (0..MAX_ATTEMPTS).map(|attempt| first + attempt * step);
+        let slots = loop {
+            let slots = attempts.next()?;
+            if let Some(values) = solver.solve(own, shards, slots, steps) {
+                packer.extend(values, |&value| value);
+                break slots;
+            }
+        };
         end += slots;
         bounds.push(end.to_le_bytes());
     }

@@ -1,161 +1,227 @@
-//! Solves one shard of a ring: peels what it can, defers the rest, and solves for those.
+//! Solves one shard of a ring.
+//!
+//! Peeling gives most keys a slot of their own. Whenever it stalls, one key is *deferred*: removed
+//! with no slot. Slots that no key owns are the unknowns. Every owned slot is an XOR of unknowns and
+//! a constant, so each deferred key is one equation in a small dense system.
 
-use super::dense::{self, MAX_COLUMNS, Row};
-use crate::fuse::place::{RING_ARITY, ring_shard, ring_slots};
+use std::ops::{Index, IndexMut};
 
-/// More than the slots of any shard. A power of two, so that masking replaces bounds checks.
-const CAPACITY: usize = 8192;
+use super::dense::{self, MAX_UNKNOWNS, Row};
+use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RingSteps, ring_shard, ring_slots};
+
+const CAPACITY: usize = MAX_SHARD_SLOTS as usize + 1;
 
 #[derive(Clone, Copy, Default)]
 struct Key {
     slots: [u16; RING_ARITY],
-    /// The slot that this key decides.
-    own: u16,
+    /// Whether peeling has removed the key.
+    removed: bool,
     fingerprint: u32,
 }
 
+/// An item for each key or slot of the largest shard. Its length is a power of two, so that
+/// masking an index replaces checking it.
 struct Table<T>(Box<[T; CAPACITY]>);
 
-impl<T: Copy + Default> Table<T> {
-    fn new() -> Self {
-        let Ok(items) = vec![T::default(); CAPACITY].try_into() else {
-            unreachable!("the vector has the array's length");
-        };
-        Self(items)
+impl<T: Copy + Default> Default for Table<T> {
+    fn default() -> Self {
+        let items = vec![T::default(); CAPACITY].try_into();
+        Self(items.unwrap_or_else(|_| unreachable!("the vector has the array's length")))
     }
 }
 
-#[inline(always)]
-fn at(index: impl Into<usize>) -> usize {
-    index.into() % CAPACITY
+impl<T> Table<T> {
+    /// A borrow keeps the address in a register, where a store to any table might change a field.
+    #[inline(always)]
+    fn items(&mut self) -> Items<'_, T> {
+        Items(&mut self.0)
+    }
 }
 
+struct Items<'a, T>(&'a mut [T; CAPACITY]);
+
+impl<T, I: Into<usize>> Index<I> for Items<'_, T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, index: I) -> &T {
+        &self.0[index.into() % CAPACITY]
+    }
+}
+
+impl<T, I: Into<usize>> IndexMut<I> for Items<'_, T> {
+    #[inline(always)]
+    fn index_mut(&mut self, index: I) -> &mut T {
+        &mut self.0[index.into() % CAPACITY]
+    }
+}
+
+#[derive(Default)]
 pub(super) struct Solver {
     keys: Table<Key>,
+    /// For each slot, the number of its keys in the low half and the sum of their indexes in the
+    /// high half. In the end, the slot's value.
     cells: Table<u32>,
+    /// Slots that came down to one key.
     queue: Table<u16>,
-    order: Table<u16>,
-    removed: Table<bool>,
+    /// Each peeled key and the slot that it owns, in the order of peeling.
+    peeled: Table<(u16, u16)>,
+    deferred: Table<u16>,
+    /// Whether a slot has keys and no owner.
+    is_unknown: Table<bool>,
+    unknowns: Table<u16>,
+    /// Each slot in terms of the unknowns.
     rows: Table<Row>,
-    deferred: Vec<u16>,
-    free: Vec<u16>,
     equations: Vec<Row>,
 }
 
 impl Solver {
-    pub(super) const MEMORY_BYTES: usize = CAPACITY * 96;
+    pub(super) const MEMORY_BYTES: usize = CAPACITY * 100;
 
-    pub(super) fn new() -> Self {
-        Self {
-            keys: Table::new(),
-            cells: Table::new(),
-            queue: Table::new(),
-            order: Table::new(),
-            removed: Table::new(),
-            rows: Table::new(),
-            deferred: Vec::new(),
-            free: Vec::new(),
-            equations: Vec::new(),
+    /// The value of each slot, unless the equations have no solution or are too many.
+    #[inline(always)]
+    pub(super) fn solve(
+        &mut self,
+        hashes: &[u64],
+        shards: u32,
+        slots: u32,
+        steps: RingSteps,
+    ) -> Option<&[u32]> {
+        if slots > MAX_SHARD_SLOTS {
+            return None;
         }
+        self.place(hashes, shards, slots, steps);
+        let slots = slots as usize;
+        let peeled = self.peel(hashes.len(), slots);
+        let unknowns = self.list_unknowns(slots);
+        let deferred = hashes.len() - peeled;
+        if unknowns.max(deferred) > MAX_UNKNOWNS {
+            return None;
+        }
+        self.substitute(peeled, deferred, unknowns);
+        let values = dense::solve(&mut self.equations, unknowns)?;
+        self.assign(peeled, &values[..unknowns]);
+        Some(&self.cells.0[..slots])
     }
 
-    pub(super) fn values(&self) -> &[u32] {
-        &self.cells.0[..]
-    }
-
-    pub(super) fn solve(&mut self, hashes: &[u64], shards: u32, slots: u32, segment: u32) -> bool {
-        if slots as usize >= CAPACITY {
-            return false;
-        }
-        let (keys, cells, queue) = (&mut *self.keys.0, &mut *self.cells.0, &mut *self.queue.0);
-        let (order, removed, rows) = (&mut *self.order.0, &mut *self.removed.0, &mut *self.rows.0);
-        cells[..slots as usize].fill(0);
-        removed[..hashes.len()].fill(false);
-        for (index, (key, &mixed)) in keys.iter_mut().zip(hashes).enumerate() {
-            key.slots = ring_slots(mixed, ring_shard(mixed, shards).1, slots, segment)
-                .map(|slot| slot as u16);
-            key.fingerprint = mixed as u32;
+    #[inline(always)]
+    fn place(&mut self, hashes: &[u64], shards: u32, slots: u32, steps: RingSteps) {
+        let mut cells = self.cells.items();
+        cells.0[..slots as usize].fill(0);
+        for (index, (key, &mixed)) in self.keys.0.iter_mut().zip(hashes).enumerate() {
+            let (_, turn) = ring_shard(mixed, shards);
+            *key = Key {
+                slots: ring_slots(mixed, turn, slots, steps).map(|slot| slot as u16),
+                removed: false,
+                fingerprint: mixed as u32,
+            };
             for slot in key.slots {
-                cells[at(slot)] = cells[at(slot)].wrapping_add((index as u32) << 16 | 1);
+                cells[slot] = cells[slot].wrapping_add(cell_of(index as u16));
             }
         }
-        let (mut head, mut tail, mut peeled, mut first) = (0usize, 0usize, 0usize, 0usize);
-        for (slot, &cell) in cells[..slots as usize].iter().enumerate() {
-            queue[at(tail)] = slot as u16;
-            tail += usize::from(cell as u16 == 1);
+    }
+
+    /// Removes every key, which leaves every cell zero. Returns how many were peeled.
+    #[inline(always)]
+    fn peel(&mut self, key_count: usize, slots: usize) -> usize {
+        let (mut keys, mut cells, mut queue) =
+            (self.keys.items(), self.cells.items(), self.queue.items());
+        let (mut peeled, mut deferred) = (self.peeled.items(), self.deferred.items());
+        let mut is_unknown = self.is_unknown.items();
+        let (mut head, mut tail) = (0usize, 0usize);
+        for slot in 0..slots {
+            queue[tail] = slot as u16;
+            tail += usize::from(cells[slot] as u16 == 1);
+            is_unknown[slot] = cells[slot] as u16 != 0;
         }
-        self.deferred.clear();
-        while peeled + self.deferred.len() < hashes.len() {
+        let (mut peeled_count, mut deferred_count, mut first_left) = (0usize, 0usize, 0u16);
+        loop {
             let index = if head < tail {
-                let own = queue[at(head)];
+                let own = queue[head];
                 head += 1;
-                let cell = cells[at(own)];
-                if cell as u16 != 1 {
+                if cells[own] == 0 {
                     continue;
                 }
-                let index = (cell >> 16) as u16;
-                keys[at(index)].own = own;
-                order[at(peeled)] = index;
-                peeled += 1;
+                let index = (cells[own] >> 16) as u16;
+                is_unknown[own] = false;
+                peeled[peeled_count] = (index, own);
+                peeled_count += 1;
                 index
-            } else {
-                while removed[at(first)] {
-                    first += 1;
+            } else if peeled_count + deferred_count < key_count {
+                while keys[first_left].removed {
+                    first_left += 1;
                 }
-                self.deferred.push(first as u16);
-                first as u16
+                deferred[deferred_count] = first_left;
+                deferred_count += 1;
+                first_left
+            } else {
+                return peeled_count;
             };
-            removed[at(index)] = true;
-            for slot in keys[at(index)].slots {
-                cells[at(slot)] = cells[at(slot)].wrapping_sub(u32::from(index) << 16 | 1);
-                queue[at(tail)] = slot;
-                tail += usize::from(cells[at(slot)] as u16 == 1);
+            keys[index].removed = true;
+            for &slot in &keys[index].slots {
+                let cell = cells[slot].wrapping_sub(cell_of(index));
+                cells[slot] = cell;
+                queue[tail] = slot;
+                tail += usize::from(cell as u16 == 1);
             }
         }
-        if slots as usize - peeled > MAX_COLUMNS {
-            return false;
+    }
+
+    #[inline(always)]
+    fn list_unknowns(&mut self, slots: usize) -> usize {
+        let (mut unknowns, mut count) = (self.unknowns.items(), 0usize);
+        for (slot, &is_unknown) in self.is_unknown.0[..slots].iter().enumerate() {
+            unknowns[count] = slot as u16;
+            count += usize::from(is_unknown);
         }
-        removed[..slots as usize].fill(false);
-        for &index in &order[..peeled] {
-            removed[at(keys[at(index)].own)] = true;
+        count
+    }
+
+    /// Writes the equation of each deferred key.
+    #[inline(always)]
+    fn substitute(&mut self, peeled: usize, deferred: usize, unknowns: usize) {
+        let (keys, mut rows) = (self.keys.items(), self.rows.items());
+        for (index, &slot) in self.unknowns.0[..unknowns].iter().enumerate() {
+            rows[slot] = Row::unknown(index);
         }
-        self.free.clear();
-        self.free
-            .extend((0..slots as u16).filter(|&slot| !removed[at(slot)]));
-        for (column, &slot) in self.free.iter().enumerate() {
-            rows[at(slot)] = Row::unit(column);
-        }
-        let sum = |rows: &[Row; CAPACITY], key: &Key| {
-            key.slots
-                .iter()
-                .fold(Row::constant(key.fingerprint), |sum, &slot| {
-                    sum ^ rows[at(slot)]
-                })
-        };
-        for &index in order[..peeled].iter().rev() {
-            let key = &keys[at(index)];
-            rows[at(key.own)] = Row::default();
-            rows[at(key.own)] = sum(rows, key);
+        for &(index, own) in self.peeled.0[..peeled].iter().rev() {
+            rows[own] = Row::default();
+            rows[own] = sum(&rows, &keys[index]);
         }
         self.equations.clear();
-        self.equations.extend(
-            self.deferred
-                .iter()
-                .map(|&index| sum(rows, &keys[at(index)])),
-        );
-        let Some(values) = dense::solve(&mut self.equations) else {
-            return false;
-        };
-        for (&slot, value) in self.free.iter().zip(values) {
-            cells[at(slot)] = value;
+        for &index in &self.deferred.0[..deferred] {
+            self.equations.push(sum(&rows, &keys[index]));
         }
-        for &index in order[..peeled].iter().rev() {
-            let key = &keys[at(index)];
-            cells[at(key.own)] = key
+    }
+
+    /// Gives the unknowns their `values`, then each owned slot the value that its key needs.
+    #[inline(always)]
+    fn assign(&mut self, peeled: usize, values: &[u32]) {
+        let (keys, mut cells) = (self.keys.items(), self.cells.items());
+        for (&slot, &value) in self.unknowns.0.iter().zip(values) {
+            cells[slot] = value;
+        }
+        for &(index, own) in self.peeled.0[..peeled].iter().rev() {
+            let key = &keys[index];
+            cells[own] = key
                 .slots
                 .iter()
-                .fold(key.fingerprint, |xor, &slot| xor ^ cells[at(slot)]);
+                .fold(key.fingerprint, |xor, &slot| xor ^ cells[slot]);
         }
-        true
     }
+}
+
+/// What a key adds to the cell of each of its slots.
+#[inline(always)]
+fn cell_of(index: u16) -> u32 {
+    u32::from(index) << 16 | 1
+}
+
+#[inline(always)]
+fn sum(rows: &Items<'_, Row>, key: &Key) -> Row {
+    let mut sum = Row::constant(key.fingerprint);
+    for slot in key.slots {
+        sum ^= rows[slot];
+    }
+    sum
 }

@@ -1,0 +1,95 @@
+//! Which instructions this processor has. Every choice gives the same bytes and answers.
+
+/// An instruction set that the processor is known to have: only this module makes one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Cpu(Level);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Level {
+    Portable,
+    /// AVX2, BMI1 and BMI2.
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    /// All of `Avx2`, and AVX-512 F, BW, DQ and VL.
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+impl Cpu {
+    #[inline]
+    pub(crate) fn best() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            if has!("avx2") && has!("bmi1") && has!("bmi2") {
+                let wide =
+                    has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
+                return Self(if wide { Level::Avx512 } else { Level::Avx2 });
+            }
+        }
+        Self(Level::Portable)
+    }
+
+    /// Every instruction set that can run here, the portable one first.
+    #[cfg(test)]
+    pub(crate) fn all() -> Vec<Self> {
+        let mut all = vec![Self(Level::Portable), Self::best()];
+        #[cfg(target_arch = "x86_64")]
+        if Self::best().0 == Level::Avx512 {
+            all.push(Self(Level::Avx2));
+        }
+        all
+    }
+
+    #[inline]
+    pub(crate) fn level(self) -> Level {
+        self.0
+    }
+
+    /// Runs `work` compiled for this instruction set, as far as it is `#[inline(always)]`.
+    #[inline(always)]
+    #[cfg_attr(target_arch = "x86_64", expect(unsafe_code))]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        match self.0 {
+            Level::Portable => work(),
+            // SAFETY: `best` found these features.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { with_avx2(work) },
+            // SAFETY: `best` found these features.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { with_avx512(work) },
+        }
+    }
+}
+
+impl Default for Cpu {
+    fn default() -> Self {
+        Self::best()
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2")]
+pub(crate) fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2,avx512f,avx512bw,avx512dq,avx512vl")]
+pub(crate) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+/// Asks for the cache line of `bytes[offset]`. An offset out of bounds does no harm.
+#[inline(always)]
+#[cfg_attr(target_arch = "x86_64", expect(unsafe_code))]
+pub(crate) fn prefetch(bytes: &[u8], offset: usize) {
+    let address = bytes.as_ptr().wrapping_add(offset);
+    // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

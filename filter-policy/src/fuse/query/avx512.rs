@@ -1,0 +1,86 @@
+//! The vector operations in AVX-512.
+#![expect(unsafe_code, reason = "intrinsics")]
+
+use std::arch::x86_64::*;
+
+use super::vector::{Simd, intrinsic_methods};
+use crate::cpu::{Cpu, Level, with_avx512};
+
+#[derive(Clone, Copy)]
+pub(super) struct Avx512(());
+
+impl Avx512 {
+    #[inline]
+    pub(super) fn new(cpu: Cpu) -> Option<Self> {
+        (cpu.level() == Level::Avx512).then_some(Self(()))
+    }
+
+    #[inline]
+    pub(super) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: `self` proves that the processor has the features.
+        unsafe { with_avx512(work) }
+    }
+}
+
+impl Simd for Avx512 {
+    type V = __m512i;
+    const LANES: usize = 16;
+
+    intrinsic_methods! {
+        fn splat(value: u32) -> __m512i { _mm512_set1_epi32(value as i32) }
+        fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi32(a, b) }
+        fn sub(a: __m512i, b: __m512i) -> __m512i { _mm512_sub_epi32(a, b) }
+        fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
+        fn or(a: __m512i, b: __m512i) -> __m512i { _mm512_or_si512(a, b) }
+        fn xor(a: __m512i, b: __m512i) -> __m512i { _mm512_xor_si512(a, b) }
+        fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epu32(a, b) }
+        fn shift_right(a: __m512i, b: __m512i) -> __m512i { _mm512_srlv_epi32(a, b) }
+        fn mul_low(a: __m512i, b: __m512i) -> __m512i { _mm512_mullo_epi32(a, b) }
+        fn fold_64(a: __m512i) -> __m512i { _mm512_xor_si512(a, _mm512_srli_epi64::<32>(a)) }
+        fn splat_64(value: u64) -> __m512i { _mm512_set1_epi64(value as i64) }
+        fn mul_64(a: __m512i, b: __m512i) -> __m512i { _mm512_mullo_epi64(a, b) }
+        fn at_most(a: __m512i, b: __m512i) -> u32 { _mm512_cmple_epu32_mask(a, b).into() }
+
+        fn mul_high(a: __m512i, b: __m512i) -> __m512i {
+            let even = _mm512_mul_epu32(a, b);
+            let odd = _mm512_mul_epu32(_mm512_srli_epi64::<32>(a), _mm512_srli_epi64::<32>(b));
+            _mm512_mask_shuffle_epi32::<0xf5>(odd, 0x5555, even)
+        }
+
+        fn split_64(values: [__m512i; 2]) -> (__m512i, __m512i) {
+            let even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+            let odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
+            let [a, b] = values;
+            (_mm512_permutex2var_epi32(a, even, b), _mm512_permutex2var_epi32(a, odd, b))
+        }
+    }
+
+    #[inline(always)]
+    fn to_array(self, a: __m512i) -> impl AsRef<[u32]> {
+        // SAFETY: both types are 64 bytes, and any bits are valid in either.
+        unsafe { std::mem::transmute::<__m512i, [u32; 16]>(a) }
+    }
+
+    #[inline(always)]
+    unsafe fn gather(self, base: *const u8, offsets: __m512i) -> __m512i {
+        // SAFETY: the caller vouches for the addresses, and `self` for the instruction.
+        unsafe { _mm512_i32gather_epi32::<1>(offsets, base.cast()) }
+    }
+
+    #[inline(always)]
+    fn store_bits(self, bits: u32, answers: &mut [bool]) {
+        // SAFETY: the slice has 16 bytes, and each becomes 0 or 1.
+        unsafe {
+            _mm_storeu_si128(
+                answers[..16].as_mut_ptr().cast(),
+                _mm_maskz_set1_epi8(bits as u16, 1),
+            )
+        }
+    }
+
+    #[inline(always)]
+    fn load_64(self, values: &[u64]) -> __m512i {
+        // SAFETY: the slice has 64 bytes.
+        unsafe { _mm512_loadu_si512(values[..8].as_ptr().cast()) }
+    }
+}

@@ -1,0 +1,294 @@
+//! A batch of queries in vector registers, one key to a 32-bit lane.
+//!
+//! This repeats the arithmetic of `place` and `single`, and a test holds it to their answers.
+#![expect(unsafe_code, reason = "gathers")]
+
+use super::BATCH;
+use crate::cpu::prefetch;
+use crate::fuse::FuseKind;
+use crate::fuse::format::{HEADER_BYTES, Shape, Stored};
+use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_OFFSET_SHIFT};
+use crate::mix::{FIRST, GOLDEN, SECOND, salt};
+
+/// Fewer keys than this are quicker one by one.
+pub(super) const MIN_KEYS: usize = 10;
+/// A larger filter is unlikely to be in the L2 cache, so batches prefetch.
+const CACHED_BYTES: usize = 1 << 20;
+/// A 32-bit load at any bit of a byte holds this many whole bits.
+const MAX_WIDTH: u8 = 25;
+/// Bit offsets must fit a lane.
+const MAX_BYTES: usize = 1 << 29;
+
+/// The operations of an instruction set. A value of the type proves that the processor has it.
+pub(super) trait Simd: Copy {
+    /// `LANES` values of 32 bits, or half as many of 64.
+    type V: Copy;
+    const LANES: usize;
+
+    fn splat(self, value: u32) -> Self::V;
+    fn add(self, a: Self::V, b: Self::V) -> Self::V;
+    fn sub(self, a: Self::V, b: Self::V) -> Self::V;
+    fn and(self, a: Self::V, b: Self::V) -> Self::V;
+    fn or(self, a: Self::V, b: Self::V) -> Self::V;
+    fn xor(self, a: Self::V, b: Self::V) -> Self::V;
+    fn min(self, a: Self::V, b: Self::V) -> Self::V;
+    fn shift_right(self, a: Self::V, bits: Self::V) -> Self::V;
+    fn mul_low(self, a: Self::V, b: Self::V) -> Self::V;
+    fn mul_high(self, a: Self::V, b: Self::V) -> Self::V;
+    /// One bit for each lane in which `a <= b`.
+    fn at_most(self, a: Self::V, b: Self::V) -> u32;
+    fn to_array(self, a: Self::V) -> impl AsRef<[u32]>;
+    /// # Safety
+    /// Four bytes must be readable at each offset from `base`, and offsets be below 2^31.
+    unsafe fn gather(self, base: *const u8, offsets: Self::V) -> Self::V;
+    /// Writes the low `LANES` bits.
+    fn store_bits(self, bits: u32, answers: &mut [bool]);
+
+    /// The first `LANES / 2` values.
+    fn load_64(self, values: &[u64]) -> Self::V;
+    fn splat_64(self, value: u64) -> Self::V;
+    fn mul_64(self, a: Self::V, b: Self::V) -> Self::V;
+    /// `a ^ a >> 32`.
+    fn fold_64(self, a: Self::V) -> Self::V;
+    /// The low and the high halves of `LANES` 64-bit values, in order.
+    fn split_64(self, values: [Self::V; 2]) -> (Self::V, Self::V);
+}
+
+/// Answers at least `len` hashes, unless the filter is too wide, too large, empty or damaged.
+#[inline(always)]
+pub(super) fn answer<S: Simd>(
+    simd: S,
+    stored: &Stored<&[u8]>,
+    hashes: &[u64; BATCH],
+    len: usize,
+    answers: &mut [bool; BATCH],
+) -> Option<()> {
+    let shape = stored.shape();
+    if shape.keys == 0 || shape.width > MAX_WIDTH || stored.bytes().len() > MAX_BYTES {
+        return None;
+    }
+    match shape.kind {
+        FuseKind::ThreeWise => answer_with::<S, 3>(simd, stored, hashes, len, answers),
+        FuseKind::FourWise => answer_with::<S, 4>(simd, stored, hashes, len, answers),
+        FuseKind::Ring => answer_with::<S, RING_ARITY>(simd, stored, hashes, len, answers),
+    }
+}
+
+/// One vector of keys, as `Plan::with_slots` gives one key.
+#[derive(Clone, Copy)]
+struct Placed<V, const ARITY: usize> {
+    fingerprints: V,
+    slots: [V; ARITY],
+    reach: V,
+}
+
+#[inline(always)]
+fn answer_with<S: Simd, const ARITY: usize>(
+    s: S,
+    stored: &Stored<&[u8]>,
+    hashes: &[u64; BATCH],
+    len: usize,
+    answers: &mut [bool; BATCH],
+) -> Option<()> {
+    // Two vectors at a time: the multiplications of one wait on each other.
+    let pairs = hashes
+        .chunks_exact(2 * S::LANES)
+        .zip(answers.chunks_exact_mut(2 * S::LANES));
+    for (hashes, answers) in pairs.take(len.div_ceil(2 * S::LANES)) {
+        let first = place::<S, ARITY>(s, stored, hashes)?;
+        let second = place::<S, ARITY>(s, stored, &hashes[S::LANES..])?;
+        if stored.bytes().len() > CACHED_BYTES {
+            prefetch_slots(s, stored, &first);
+            prefetch_slots(s, stored, &second);
+        }
+        s.store_bits(passing(s, stored, &first), answers);
+        s.store_bits(passing(s, stored, &second), &mut answers[S::LANES..]);
+    }
+    Some(())
+}
+
+#[inline(always)]
+fn place<S: Simd, const ARITY: usize>(
+    s: S,
+    stored: &Stored<&[u8]>,
+    hashes: &[u64],
+) -> Option<Placed<S::V, ARITY>> {
+    let shape = stored.shape();
+    let mut mixed = [s.load_64(hashes), s.load_64(&hashes[S::LANES / 2..])];
+    for half in &mut mixed {
+        let salted = s.xor(*half, s.splat_64(salt(shape.seed)));
+        let halfway = s.fold_64(s.mul_64(salted, s.splat_64(FIRST)));
+        *half = s.fold_64(s.mul_64(halfway, s.splat_64(SECOND)));
+    }
+    if ARITY == RING_ARITY {
+        place_in_ring(s, stored, mixed)
+    } else {
+        Some(place_in_chain(s, shape, mixed))
+    }
+}
+
+#[inline(always)]
+fn place_in_chain<S: Simd, const ARITY: usize>(
+    s: S,
+    shape: &Shape,
+    mixed: [S::V; 2],
+) -> Placed<S::V, ARITY> {
+    let (fingerprints, high) = s.split_64(mixed);
+    let first = s.mul_high(high, s.splat(shape.slots - shape.span()));
+    let golden = s.splat_64(GOLDEN);
+    let (low, high) = s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)]);
+    let offsets = [
+        s.shift_right(high, s.splat(16)),
+        high,
+        s.shift_right(low, s.splat(16)),
+    ];
+    let mut slots = [first; ARITY];
+    for step in 1..ARITY.min(4) {
+        let offset = s.and(offsets[step - 1], s.splat(shape.segment() - 1));
+        slots[step] = s.xor(s.add(first, s.splat(step as u32 * shape.segment())), offset);
+    }
+    Placed {
+        fingerprints,
+        slots,
+        reach: slots[ARITY - 1],
+    }
+}
+
+#[inline(always)]
+fn place_in_ring<S: Simd, const ARITY: usize>(
+    s: S,
+    stored: &Stored<&[u8]>,
+    mixed: [S::V; 2],
+) -> Option<Placed<S::V, ARITY>> {
+    let shape = stored.shape();
+    let (fingerprints, high) = s.split_64(mixed);
+    let shards = s.splat(shape.shards());
+    let (shard, turn) = (s.mul_high(high, shards), s.mul_low(high, shards));
+    let (bounds, offsets) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
+    // SAFETY: each `shard` is below the number of shards, and there is one bound more than that.
+    let (start, end) = unsafe {
+        (
+            s.gather(bounds.as_ptr(), offsets),
+            s.gather(bounds[4..].as_ptr(), offsets),
+        )
+    };
+    let len = s.sub(end, start);
+    let is_shard = s.at_most(start, end)
+        & s.at_most(end, s.splat(shape.slots))
+        & s.at_most(s.splat(shape.span() + 1), len)
+        & s.at_most(len, s.splat(MAX_SHARD_SLOTS));
+    if is_shard != (1 << S::LANES) - 1 {
+        return None;
+    }
+
+    // The 64-bit products `len * GOLDEN | 1`, then `mixed` times that, in 32-bit halves.
+    let (golden_low, golden_high) = (s.splat(GOLDEN as u32), s.splat((GOLDEN >> 32) as u32));
+    let factor_low = s.or(s.mul_low(len, golden_low), s.splat(1));
+    let factor_high = s.add(s.mul_high(len, golden_low), s.mul_low(len, golden_high));
+    let cross = s.add(
+        s.mul_low(fingerprints, factor_high),
+        s.mul_low(high, factor_low),
+    );
+    let product = [
+        s.mul_low(fingerprints, factor_low),
+        s.add(s.mul_high(fingerprints, factor_low), cross),
+    ];
+
+    let first = s.mul_high(turn, len);
+    let mut slots = [s.add(start, first); ARITY];
+    for step in 0..ARITY as u32 - 1 {
+        let offset = s.shift_right(
+            product[step as usize / 2],
+            s.splat(RING_OFFSET_SHIFT + step % 2 * 16),
+        );
+        let offset = s.and(offset, s.splat(shape.segment() - 1));
+        let ahead = s.add(s.add(first, s.splat(1 + step * shape.segment())), offset);
+        slots[step as usize + 1] = s.add(start, s.min(ahead, s.sub(ahead, len)));
+    }
+    let reach = s.min(
+        s.add(slots[0], s.splat(shape.span())),
+        s.sub(end, s.splat(1)),
+    );
+    Some(Placed {
+        fingerprints,
+        slots,
+        reach,
+    })
+}
+
+#[inline(always)]
+fn prefetch_slots<S: Simd, const ARITY: usize>(
+    s: S,
+    stored: &Stored<&[u8]>,
+    keys: &Placed<S::V, ARITY>,
+) {
+    for slots in keys.slots {
+        let bits = s.mul_low(slots, s.splat(stored.shape().width.into()));
+        for &offset in s.to_array(s.shift_right(bits, s.splat(3))).as_ref() {
+            prefetch(stored.bytes(), HEADER_BYTES + offset as usize);
+        }
+    }
+}
+
+/// One bit for each key that passes.
+#[inline(always)]
+fn passing<S: Simd, const ARITY: usize>(
+    s: S,
+    stored: &Stored<&[u8]>,
+    keys: &Placed<S::V, ARITY>,
+) -> u32 {
+    let (shape, zero) = (stored.shape(), s.splat(0));
+    let (slot_bytes, width) = (
+        stored.bytes()[HEADER_BYTES..].as_ptr(),
+        s.splat(shape.width.into()),
+    );
+    let mut xor = keys.fingerprints;
+    for slots in keys.slots {
+        // SAFETY: the slots are the filter's, and at least 8 bytes follow the last.
+        let fields = unsafe {
+            match shape.width {
+                8 => s.gather(slot_bytes, slots),
+                _ => bits_at(s, slot_bytes, s.mul_low(slots, width)),
+            }
+        };
+        xor = s.xor(xor, fields);
+    }
+    let passing = s.at_most(s.and(xor, s.splat((1 << shape.width) - 1)), zero);
+    if shape.wide_slots == 0 || passing == 0 {
+        return passing;
+    }
+
+    let extra_bits = stored.bytes()[shape.extra_bits_offset() as usize..].as_ptr();
+    let last_wide = s.splat(shape.wide_slots - 1);
+    let mut xor = s.shift_right(keys.fingerprints, width);
+    for slots in keys.slots {
+        // SAFETY: only wide slots are read, and at least 8 bytes follow their bits.
+        xor = s.xor(xor, unsafe {
+            bits_at(s, extra_bits, s.min(slots, last_wide))
+        });
+    }
+    passing & (s.at_most(s.and(xor, s.splat(1)), zero) | !s.at_most(keys.reach, last_wide))
+}
+
+/// At least 25 bits from each of `bits` on.
+///
+/// # Safety
+/// Four bytes must be readable from each byte that holds one of `bits`.
+#[inline(always)]
+unsafe fn bits_at<S: Simd>(s: S, base: *const u8, bits: S::V) -> S::V {
+    // SAFETY: the caller's contract; and an eighth of a 32-bit value is below 2^31.
+    let words = unsafe { s.gather(base, s.shift_right(bits, s.splat(3))) };
+    s.shift_right(words, s.and(bits, s.splat(7)))
+}
+
+/// Defines methods of [`Simd`] whose bodies need nothing but the instruction set.
+macro_rules! intrinsic_methods {
+    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: $type),*) -> $output {
+            // SAFETY: `self` proves that the processor has the instructions.
+            unsafe { $body }
+        }
+    )*};
+}
+pub(super) use intrinsic_methods;
