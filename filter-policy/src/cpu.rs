@@ -1,5 +1,7 @@
 //! Which instructions this processor has. Every choice gives the same bytes and answers.
 
+use std::sync::LazyLock;
+
 /// An instruction set that the processor is known to have: only this module makes one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Cpu(Level);
@@ -18,6 +20,12 @@ pub(crate) enum Level {
 impl Cpu {
     #[inline]
     pub(crate) fn best() -> Self {
+        // One load in place of seven, for callers that open a view for every lookup.
+        static BEST: LazyLock<Cpu> = LazyLock::new(Cpu::detect);
+        *BEST
+    }
+
+    fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
             use std::arch::is_x86_feature_detected as has;
@@ -52,10 +60,10 @@ impl Cpu {
     pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
         match self.0 {
             Level::Portable => work(),
-            // SAFETY: `best` found these features.
+            // SAFETY: `detect` found these features.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { with_avx2(work) },
-            // SAFETY: `best` found these features.
+            // SAFETY: `detect` found these features.
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { with_avx512(work) },
         }

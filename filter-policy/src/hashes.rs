@@ -37,11 +37,18 @@ impl Hashes {
     fn grow(&mut self) {
         let len = self.mixed.len();
         self.mixed
-            .reserve_exact(len.clamp(64, 1 << 16).max(len / 8));
+            .reserve_exact(len.clamp(64, 1 << 13).max(len / 8));
     }
 
     pub(crate) fn as_slice(&self) -> &[u64] {
         &self.mixed
+    }
+
+    /// The hashes, and zeroed scratch in the buffer that sorting has finished with.
+    pub(crate) fn with_scratch(&mut self, words: usize) -> (&[u64], &mut [u32]) {
+        self.spare.clear();
+        let spare = at_least(&mut self.spare, words.div_ceil(2));
+        (&self.mixed, bytemuck::cast_slice_mut(spare))
     }
 
     pub(crate) fn clear(&mut self) {
@@ -102,13 +109,21 @@ fn sort_top_bits(values: &mut [u64], shared_bits: u32, spare: &mut Vec<u64>) {
             start += std::mem::replace(count, start);
         }
     }
-    if spare.len() < values.len() {
-        spare.reserve_exact(values.len() - spare.len());
-        spare.resize(values.len(), 0);
-    }
-    let spare = &mut spare[..values.len()];
+    let spare = at_least(spare, values.len());
     scatter(values, spare, &mut lows, low);
     scatter(spare, values, &mut highs, high);
+}
+
+/// The first `len` words of `buffer`, which grows with zeros and to no more than that.
+fn at_least(buffer: &mut Vec<u64>, len: usize) -> &mut [u64] {
+    if buffer.capacity() < len {
+        // Freed first, so that the old and the new are never both held.
+        *buffer = Vec::new();
+        *buffer = vec![0; len];
+    } else if buffer.len() < len {
+        buffer.resize(len, 0);
+    }
+    &mut buffer[..len]
 }
 
 #[inline(always)]

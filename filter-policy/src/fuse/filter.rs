@@ -29,7 +29,7 @@ impl<'a> FuseView<'a> {
     /// Returns `false` only if `hash` was not added.
     #[inline]
     pub fn contains_hash(&self, hash: u64) -> bool {
-        self.0.contains(hash)
+        self.0.contains_inline(hash)
     }
 
     /// Answers `hashes[i]` in `answers[i]`, as far as the shorter slice reaches.
@@ -68,11 +68,11 @@ impl<'a> FuseView<'a> {
 impl Filter for FuseView<'_> {
     #[inline]
     fn may_contain(&self, key: HashedKey<'_>) -> bool {
-        self.contains_hash(key.hash())
+        self.0.contains(key.hash())
     }
 
     fn may_contain_batch(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
-        self.0.contains_keys(keys, answers);
+        self.0.contains_all(keys, answers);
     }
 
     fn memory_bytes(&self) -> usize {
@@ -138,7 +138,7 @@ impl Filter for FuseFilter {
     }
 
     fn may_contain_batch(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
-        self.0.contains_keys(keys, answers);
+        self.0.contains_all(keys, answers);
     }
 
     fn memory_bytes(&self) -> usize {

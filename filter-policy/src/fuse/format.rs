@@ -5,9 +5,7 @@
 
 use std::ops::Deref;
 
-use super::place::{
-    FuseKind, MAX_CHAIN_SEGMENT_BITS, MAX_RING_SEGMENT_BITS, MAX_SHARD_SLOTS, RING_ARITY,
-};
+use super::place::{FuseKind, MAX_CHAIN_SEGMENT_BITS, MAX_RING_SEGMENT_BITS, MAX_SHARD_SLOTS};
 use crate::FilterError;
 
 const MAGIC: [u8; 2] = [0xf5, b'F'];
@@ -47,15 +45,6 @@ impl Shape {
     #[inline]
     pub(super) fn shards(&self) -> u32 {
         self.kind.shards(self.keys)
-    }
-
-    /// Whether the slots `start..end` can be a shard of this ring.
-    #[inline(always)]
-    pub(super) fn is_shard(&self, start: u32, end: u32) -> bool {
-        let len = u64::from(end).wrapping_sub(start.into());
-        len > (RING_ARITY as u64 - 1) << self.segment_bits
-            && len <= MAX_SHARD_SLOTS.into()
-            && end <= self.slots
     }
 
     #[inline]
@@ -166,6 +155,14 @@ impl Shape {
     }
 }
 
+/// Whether `start..end` can be a shard, in a ring of this `span` and this many `slots`.
+#[inline(always)]
+pub(super) fn is_shard(start: u32, end: u32, span: u32, slots: u32) -> bool {
+    end.checked_sub(start)
+        .is_some_and(|len| len > span && len <= MAX_SHARD_SLOTS)
+        && end <= slots
+}
+
 #[inline]
 fn parity(header: &[u8; HEADER_BYTES]) -> u8 {
     header.iter().fold(0, |parity, byte| parity ^ byte)
@@ -192,9 +189,9 @@ impl<B: Deref<Target = [u8]>> Stored<B> {
     }
 
     pub(super) fn check_bounds(&self) -> Result<(), FilterError> {
-        let is_shard = |&[start, end]: &[[u8; 4]; 2]| {
-            self.shape
-                .is_shard(u32::from_le_bytes(start), u32::from_le_bytes(end))
+        let is_shard = |pair: &[[u8; 4]; 2]| {
+            let [start, end] = pair.map(u32::from_le_bytes);
+            is_shard(start, end, self.shape.span(), self.shape.slots)
         };
         let has_shards = self.shape.kind == FuseKind::Ring && self.shape.keys > 0;
         if has_shards && !self.bounds().array_windows().all(is_shard) {

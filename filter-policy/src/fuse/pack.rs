@@ -38,13 +38,11 @@ impl Packer {
     }
 
     #[inline(always)]
-    pub(super) fn extend<T>(&mut self, mut slots: &[T], value: impl Fn(&T) -> u32) {
+    pub(super) fn extend(&mut self, mut slots: &[u32]) {
         while !slots.is_empty() {
             let room = &mut self.chunk.as_flattened_mut()[self.chunk_len..];
             let taken = room.len().min(slots.len());
-            for (room, slot) in room.iter_mut().zip(slots) {
-                *room = value(slot);
-            }
+            room[..taken].copy_from_slice(&slots[..taken]);
             slots = &slots[taken..];
             self.chunk_len += taken;
             if self.chunk_len == CHUNK_GROUPS * 8 {

@@ -11,8 +11,8 @@ use crate::mix::{GOLDEN, reduce};
 pub(super) const SHARD_KEYS: u32 = 4096;
 /// Twice the mean, and small enough for 16-bit lanes.
 pub(super) const MAX_SHARD_SLOTS: u32 = 8191;
-/// The low bits of a product mix poorly, so each offset is the top six bits of its lane.
-pub(super) const RING_OFFSET_SHIFT: u32 = 10;
+/// A shard's length, modulo this, picks the bits that place its keys.
+pub(super) const RING_VARIANTS: u32 = 8;
 pub(super) const RING_ARITY: usize = 5;
 pub(super) const MAX_RING_SEGMENT_BITS: u8 = 6;
 pub(super) const MAX_CHAIN_SEGMENT_BITS: u8 = 16;
@@ -103,7 +103,7 @@ pub(super) fn ring_slots(
 ) -> [u32; RING_ARITY] {
     let first = reduce(turn, shard_slots);
     let len = u64::from(shard_slots);
-    let offsets = mixed.wrapping_mul(len.wrapping_mul(GOLDEN) | 1) >> RING_OFFSET_SHIFT;
+    let offsets = mixed.wrapping_mul(GOLDEN) >> (shard_slots % RING_VARIANTS);
     let ahead = (offsets & steps.offset_masks) + steps.segment_starts + u64::from(first) * LANES;
     let past_end = (ahead + (0x8000 - len) * LANES) >> 15 & LANES;
     let lanes = ahead - past_end * len;

@@ -50,78 +50,155 @@ fn log2(value: u32) -> f64 {
     log
 }
 
-#[derive(Default)]
-pub(super) struct Peeler {
-    /// For each slot, the number of its keys in the low half and the sum of their indexes in the
-    /// high half. Neither can overflow into the other, however hashes crowd.
-    cells: Vec<u64>,
-    /// Slots that came down to one key. The part already read holds the order of peeling.
-    queue: Vec<u32>,
+/// Peeling sweeps forward this many slots at a time, so that it works within the cache.
+const SWEEP_SLOTS: usize = 2048;
+/// Keys are looked up this many at a time before any is removed, so that the lookups overlap.
+const STAGE_KEYS: usize = 32;
+/// The low bits of a cell count the slot's keys. The rest sum their indexes, modulo 2^26.
+const COUNT_BITS: u32 = 6;
+const COUNT_MASK: u32 = (1 << COUNT_BITS) - 1;
+
+/// The 32-bit words of scratch that `solve` needs.
+pub(super) fn scratch_words(shape: &Shape) -> usize {
+    2 * shape.slots as usize + 1
 }
 
-impl Peeler {
-    pub(super) fn memory_bytes(&self) -> usize {
-        self.cells.capacity() * size_of::<u64>() + self.queue.capacity() * size_of::<u32>()
+/// Packs the slots, unless some keys cannot be peeled. `scratch` must be zero.
+#[inline(always)]
+pub(super) fn solve<const ARITY: usize>(
+    hashes: &[u64],
+    shape: &Shape,
+    scratch: &mut [u32],
+    packer: &mut Packer,
+) -> Option<()> {
+    let keys = Keys::<ARITY>::new(hashes, shape);
+    let (cells, queue) = scratch.split_at_mut(shape.slots as usize);
+    count(&keys, cells)?;
+    let order = peel(&keys, cells, queue)?;
+    assign(&keys, cells, order);
+    packer.extend(cells);
+    Some(())
+}
+
+/// The sorted keys and their slots.
+struct Keys<'a, const ARITY: usize> {
+    hashes: &'a [u64],
+    starts: u32,
+    segment_bits: u8,
+    /// For each segment, the index of the first key that may have a slot in it.
+    first_keys: Vec<u32>,
+}
+
+impl<'a, const ARITY: usize> Keys<'a, ARITY> {
+    fn new(hashes: &'a [u64], shape: &Shape) -> Self {
+        let starts = shape.slots - shape.span();
+        let first_key = |segment_start: u32| {
+            let is_before = |&mixed: &u64| {
+                chain_slots::<ARITY>(mixed, starts, shape.segment())[ARITY - 1] < segment_start
+            };
+            hashes.partition_point(is_before) as u32
+        };
+        let first_keys = (0..shape.slots)
+            .step_by(shape.segment() as usize)
+            .map(first_key)
+            .collect();
+        Self {
+            hashes,
+            starts,
+            segment_bits: shape.segment_bits,
+            first_keys,
+        }
     }
 
-    /// Packs the slots, unless some keys cannot be peeled.
     #[inline(always)]
-    pub(super) fn solve<const ARITY: usize>(
-        &mut self,
-        hashes: &[u64],
-        shape: &Shape,
-        packer: &mut Packer,
-    ) -> bool {
-        let (starts, segment) = (shape.slots - shape.span(), shape.segment());
-        let slots_of =
-            |mixed| chain_slots::<ARITY>(mixed, starts, segment).map(|slot| slot as usize);
-        let cells = zeroed(&mut self.cells, shape.slots as usize);
-        let queue = zeroed(&mut self.queue, shape.slots as usize + 1);
+    fn slots(&self, mixed: u64) -> [u32; ARITY] {
+        chain_slots(mixed, self.starts, 1 << self.segment_bits)
+    }
 
-        for (index, &mixed) in hashes.iter().enumerate() {
-            for slot in slots_of(mixed) {
-                cells[slot] = cells[slot].wrapping_add((index as u64) << 32 | 1);
-            }
+    /// The hash of the one key that the `cell` of `slot` sums. For an empty cell, any hash.
+    ///
+    /// No slot has more than 63 keys, so fewer than 2^26 keys can reach one segment, and the low
+    /// bits of an index give all of it.
+    #[inline(always)]
+    fn hash(&self, slot: u32, cell: u32) -> u64 {
+        let first = self.first_keys[(slot >> self.segment_bits) as usize];
+        let index = first + (cell.wrapping_sub(first << COUNT_BITS) >> COUNT_BITS);
+        self.hashes.get(index as usize).copied().unwrap_or(0)
+    }
+}
+
+/// Fails if hashes crowd a slot so that its count overflows.
+#[inline(always)]
+fn count<const ARITY: usize>(keys: &Keys<'_, ARITY>, cells: &mut [u32]) -> Option<()> {
+    let mut key_cell = 1u32;
+    for &mixed in keys.hashes {
+        for slot in keys.slots(mixed) {
+            cells[slot as usize] = cells[slot as usize].wrapping_add(key_cell);
         }
-        let (mut head, mut tail, mut peeled) = (0, 0, 0);
-        for (slot, &cell) in cells.iter().enumerate() {
-            queue[tail] = slot as u32;
-            tail += usize::from(cell as u32 == 1);
+        key_cell = key_cell.wrapping_add(1 << COUNT_BITS);
+    }
+    let counted: u64 = cells.iter().map(|&cell| u64::from(cell & COUNT_MASK)).sum();
+    (counted == keys.hashes.len() as u64 * ARITY as u64).then_some(())
+}
+
+/// Returns the slot that each key owns, in the order of peeling. Every count ends as zero, and an
+/// owned slot keeps its key's index.
+///
+/// `queue` holds the slots that came down to one key; the part already read holds the result.
+#[inline(always)]
+fn peel<'a, const ARITY: usize>(
+    keys: &Keys<'_, ARITY>,
+    cells: &mut [u32],
+    queue: &'a mut [u32],
+) -> Option<&'a [u32]> {
+    let (mut head, mut tail, mut peeled) = (0, 0, 0);
+    for start in (0..cells.len()).step_by(SWEEP_SLOTS) {
+        let swept = (start + SWEEP_SLOTS).min(cells.len());
+        for (slot, &cell) in (start as u32..).zip(&cells[start..swept]) {
+            queue[tail] = slot;
+            tail += usize::from(cell & COUNT_MASK == 1);
         }
         while head < tail {
-            let own = queue[head];
-            head += 1;
-            let cell = cells[own as usize];
-            if cell as u32 != 1 {
-                continue;
+            let staged = (tail - head).min(STAGE_KEYS);
+            let mut hashes = [0; STAGE_KEYS];
+            for (mixed, &own) in hashes.iter_mut().zip(&queue[head..head + staged]) {
+                *mixed = keys.hash(own, cells[own as usize]);
             }
-            queue[peeled] = own;
-            peeled += 1;
-            for slot in slots_of(hashes[(cell >> 32) as usize]) {
-                cells[slot] = cells[slot].wrapping_sub(cell);
-                queue[tail] = slot as u32;
-                tail += usize::from(cells[slot] as u32 == 1);
+            for &mixed in &hashes[..staged] {
+                let own = queue[head];
+                head += 1;
+                // The cell is zero if its key went by another slot. Then nothing below has effect.
+                let key_cell = cells[own as usize];
+                let limit = swept as u32 * (key_cell & 1);
+                queue[peeled] = own;
+                peeled += (key_cell & 1) as usize;
+                for slot in keys.slots(mixed) {
+                    let cell = cells[slot as usize].wrapping_sub(key_cell);
+                    cells[slot as usize] = cell;
+                    queue[tail] = slot;
+                    tail += usize::from((cell & COUNT_MASK == 1) & (slot < limit));
+                }
+                cells[own as usize] = key_cell & !COUNT_MASK;
             }
-            cells[own as usize] = cell - 1;
         }
-        if peeled < hashes.len() {
-            return false;
-        }
-        // Every count is now zero, so the low halves are free to take the values.
-        for &own in queue[..peeled].iter().rev() {
-            let mixed = hashes[(cells[own as usize] >> 32) as usize];
-            cells[own as usize] = slots_of(mixed)
-                .iter()
-                .fold(mixed, |xor, &slot| xor ^ cells[slot]);
-        }
-        packer.extend(cells, |&cell| cell as u32);
-        true
     }
+    (peeled == keys.hashes.len()).then(|| &queue[..peeled])
 }
 
-fn zeroed<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
-    buffer.clear();
-    buffer.reserve_exact(len);
-    buffer.resize(len, T::default());
-    buffer
+/// Replaces the cells with the slots' values.
+#[inline(always)]
+fn assign<const ARITY: usize>(keys: &Keys<'_, ARITY>, cells: &mut [u32], order: &[u32]) {
+    for stage in order.rchunks(STAGE_KEYS) {
+        let mut hashes = [0; STAGE_KEYS];
+        for (mixed, &own) in hashes.iter_mut().zip(stage) {
+            *mixed = keys.hash(own, std::mem::take(&mut cells[own as usize]));
+        }
+        for (&own, &mixed) in stage.iter().zip(&hashes).rev() {
+            let mut value = mixed as u32;
+            for slot in keys.slots(mixed) {
+                value ^= cells[slot as usize];
+            }
+            cells[own as usize] = value;
+        }
+    }
 }

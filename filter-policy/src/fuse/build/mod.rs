@@ -21,7 +21,6 @@ const RING_SEEDS: u8 = 4;
 pub(super) struct Scratch {
     pub hashes: Hashes,
     pub cpu: Cpu,
-    chain: chain::Peeler,
     shard: Option<shard::Solver>,
 }
 
@@ -43,7 +42,7 @@ impl Scratch {
             .shard
             .as_ref()
             .map_or(0, |_| shard::Solver::MEMORY_BYTES);
-        self.hashes.memory_bytes() + self.chain.memory_bytes() + shard
+        self.hashes.memory_bytes() + shard
     }
 
     fn try_seeds(&mut self, kind: FuseKind, size: FilterSize) -> Result<Vec<u8>, FilterError> {
@@ -85,16 +84,16 @@ impl Scratch {
     /// Packs the slots and returns the shard bounds, unless this seed fails.
     #[inline(always)]
     fn solve(&mut self, shape: &Shape, packer: &mut Packer) -> Option<Vec<[u8; 4]>> {
-        let hashes = self.hashes.as_slice();
-        let solved = match shape.kind {
-            FuseKind::Ring => {
-                let solver = self.shard.get_or_insert_default();
-                return ring::solve(solver, hashes, shape, packer);
-            }
-            FuseKind::ThreeWise => self.chain.solve::<3>(hashes, shape, packer),
-            FuseKind::FourWise => self.chain.solve::<4>(hashes, shape, packer),
-        };
-        solved.then(|| vec![[0; 4], shape.slots.to_le_bytes()])
+        if shape.kind == FuseKind::Ring {
+            let solver = self.shard.get_or_insert_default();
+            return ring::solve(solver, self.hashes.as_slice(), shape, packer);
+        }
+        let (hashes, scratch) = self.hashes.with_scratch(chain::scratch_words(shape));
+        match shape.kind {
+            FuseKind::ThreeWise => chain::solve::<3>(hashes, shape, scratch, packer)?,
+            _ => chain::solve::<4>(hashes, shape, scratch, packer)?,
+        }
+        Some(vec![[0; 4], shape.slots.to_le_bytes()])
     }
 }
 

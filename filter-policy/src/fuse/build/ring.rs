@@ -40,12 +40,13 @@ pub(super) fn solve(
         let keys = hashes.partition_point(|&mixed| ring_shard(mixed, shards).0 == shard);
         let own = hashes.split_off(..keys)?;
         let first = first_slots(keys as u32, 1).max(shape.span() + 1);
-        let step = (keys as u32 / 512).max(1);
+        // Odd, so that the attempts go through every variant of the offsets.
+        let step = (keys as u32 / 1024) | 1;
         let mut attempts = (0..MAX_ATTEMPTS).map(|attempt| first + attempt * step);
         let slots = loop {
             let slots = attempts.next()?;
             if let Some(values) = solver.solve(own, shards, slots, steps) {
-                packer.extend(values, |&value| value);
+                packer.extend(values);
                 break slots;
             }
         };

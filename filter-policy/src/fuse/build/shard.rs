@@ -195,7 +195,8 @@ impl Solver {
     }
 
     /// Gives the unknowns their `values`, then each owned slot the value that its key needs.
-    #[inline(always)]
+    /// Inlined into vector code it would use gathers, which wait for the stores before them.
+    #[inline(never)]
     fn assign(&mut self, peeled: usize, values: &[u32]) {
         let (keys, mut cells) = (self.keys.items(), self.cells.items());
         for (&slot, &value) in self.unknowns.0.iter().zip(values) {
@@ -203,10 +204,11 @@ impl Solver {
         }
         for &(index, own) in self.peeled.0[..peeled].iter().rev() {
             let key = &keys[index];
-            cells[own] = key
-                .slots
-                .iter()
-                .fold(key.fingerprint, |xor, &slot| xor ^ cells[slot]);
+            let mut value = key.fingerprint;
+            for &slot in &key.slots {
+                value ^= cells[slot];
+            }
+            cells[own] = value;
         }
     }
 }

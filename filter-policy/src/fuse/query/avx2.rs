@@ -3,6 +3,7 @@
 
 use std::arch::x86_64::*;
 
+use super::Hashed;
 use super::vector::{Simd, intrinsic_methods};
 use crate::cpu::{Cpu, Level, with_avx2};
 
@@ -12,7 +13,7 @@ pub(super) struct Avx2(());
 impl Avx2 {
     #[inline]
     pub(super) fn new(cpu: Cpu) -> Option<Self> {
-        (cpu.level() == Level::Avx2).then_some(Self(()))
+        (cpu.level() != Level::Portable).then_some(Self(()))
     }
 
     #[inline]
@@ -31,7 +32,6 @@ impl Simd for Avx2 {
         fn add(a: __m256i, b: __m256i) -> __m256i { _mm256_add_epi32(a, b) }
         fn sub(a: __m256i, b: __m256i) -> __m256i { _mm256_sub_epi32(a, b) }
         fn and(a: __m256i, b: __m256i) -> __m256i { _mm256_and_si256(a, b) }
-        fn or(a: __m256i, b: __m256i) -> __m256i { _mm256_or_si256(a, b) }
         fn xor(a: __m256i, b: __m256i) -> __m256i { _mm256_xor_si256(a, b) }
         fn min(a: __m256i, b: __m256i) -> __m256i { _mm256_min_epu32(a, b) }
         fn shift_right(a: __m256i, b: __m256i) -> __m256i { _mm256_srlv_epi32(a, b) }
@@ -91,8 +91,9 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn load_64(self, values: &[u64]) -> __m256i {
-        // SAFETY: the slice has 32 bytes.
-        unsafe { _mm256_loadu_si256(values[..4].as_ptr().cast()) }
+    fn load_hashes(self, keys: &[impl Hashed]) -> __m256i {
+        let hashes: [u64; 4] = std::array::from_fn(|index| keys[index].key_hash());
+        // SAFETY: both types are 32 bytes, and any bits are valid in either.
+        unsafe { std::mem::transmute(hashes) }
     }
 }

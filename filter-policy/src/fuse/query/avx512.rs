@@ -3,6 +3,7 @@
 
 use std::arch::x86_64::*;
 
+use super::Hashed;
 use super::vector::{Simd, intrinsic_methods};
 use crate::cpu::{Cpu, Level, with_avx512};
 
@@ -31,7 +32,6 @@ impl Simd for Avx512 {
         fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi32(a, b) }
         fn sub(a: __m512i, b: __m512i) -> __m512i { _mm512_sub_epi32(a, b) }
         fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
-        fn or(a: __m512i, b: __m512i) -> __m512i { _mm512_or_si512(a, b) }
         fn xor(a: __m512i, b: __m512i) -> __m512i { _mm512_xor_si512(a, b) }
         fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epu32(a, b) }
         fn shift_right(a: __m512i, b: __m512i) -> __m512i { _mm512_srlv_epi32(a, b) }
@@ -79,8 +79,9 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
-    fn load_64(self, values: &[u64]) -> __m512i {
-        // SAFETY: the slice has 64 bytes.
-        unsafe { _mm512_loadu_si512(values[..8].as_ptr().cast()) }
+    fn load_hashes(self, keys: &[impl Hashed]) -> __m512i {
+        let hashes: [u64; 8] = std::array::from_fn(|index| keys[index].key_hash());
+        // SAFETY: both types are 64 bytes, and any bits are valid in either.
+        unsafe { std::mem::transmute(hashes) }
     }
 }

@@ -15,8 +15,24 @@ use crate::HashedKey;
 use crate::cpu::Cpu;
 use single::Plan;
 
-/// Keys are answered this many at a time.
-const BATCH: usize = 32;
+/// What a batch is made of.
+pub(super) trait Hashed {
+    fn key_hash(&self) -> u64;
+}
+
+impl Hashed for u64 {
+    #[inline(always)]
+    fn key_hash(&self) -> u64 {
+        *self
+    }
+}
+
+impl Hashed for HashedKey<'_> {
+    #[inline(always)]
+    fn key_hash(&self) -> u64 {
+        self.hash()
+    }
+}
 
 /// A filter's bytes, beside what queries need of them. `plan` was made from `stored`.
 #[derive(Clone, Copy)]
@@ -54,55 +70,43 @@ impl<B: Deref<Target = [u8]>> Reader<B> {
         unsafe { self.plan.contains(self.stored.bytes(), hash) }
     }
 
-    pub(super) fn contains_all(&self, hashes: &[u64], answers: &mut [bool]) {
-        self.answer(hashes, answers, |&hash| hash);
-    }
-
-    pub(super) fn contains_keys(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
-        self.answer(keys, answers, HashedKey::hash);
-    }
-
+    /// The same, with the paper's own filter compiled into the caller's loop.
     #[inline]
-    fn answer<K>(&self, keys: &[K], answers: &mut [bool], hash: impl Fn(&K) -> u64) {
-        for (keys, answers) in keys.chunks(BATCH).zip(answers.chunks_mut(BATCH)) {
-            if let (Ok(keys), Ok(answers)) = (<&[K; BATCH]>::try_from(keys), answers.try_into()) {
-                self.answer_batch(&keys.each_ref().map(&hash), BATCH, answers);
-                continue;
-            }
-            let len = keys.len().min(answers.len());
-            let (mut hashes, mut padded) = ([0; BATCH], [false; BATCH]);
-            for (padded, key) in hashes.iter_mut().zip(keys) {
-                *padded = hash(key);
-            }
-            self.answer_batch(&hashes, len, &mut padded);
-            answers[..len].copy_from_slice(&padded[..len]);
+    #[expect(unsafe_code)]
+    pub(super) fn contains_inline(&self, hash: u64) -> bool {
+        // SAFETY: the plan was made from the shape of these bytes.
+        unsafe { self.plan.contains_inline(self.stored.bytes(), hash) }
+    }
+
+    /// Answers as far as the shorter slice reaches.
+    pub(super) fn contains_all(&self, keys: &[impl Hashed], answers: &mut [bool]) {
+        let keys = &keys[..keys.len().min(answers.len())];
+        let done = self.answer_in_vectors(keys, answers);
+        // No branch depends on a miss, so the processor overlaps these queries by itself.
+        for (key, answer) in keys[done..].iter().zip(&mut answers[done..]) {
+            *answer = self.contains(key.key_hash());
         }
     }
 
-    /// Answers the first `len` hashes, and perhaps more.
-    fn answer_batch(&self, hashes: &[u64; BATCH], len: usize, answers: &mut [bool; BATCH]) {
-        #[cfg(target_arch = "x86_64")]
-        if len >= vector::MIN_KEYS {
-            let stored = self.stored.borrowed();
-            let answered = if let Some(simd) = avx512::Avx512::new(self.cpu) {
-                simd.run(
-                    #[inline(always)]
-                    || vector::answer(simd, &stored, hashes, len, answers),
-                )
-            } else if let Some(simd) = avx2::Avx2::new(self.cpu) {
-                simd.run(
-                    #[inline(always)]
-                    || vector::answer(simd, &stored, hashes, len, answers),
-                )
-            } else {
-                None
-            };
-            if answered.is_some() {
-                return;
-            }
+    #[cfg(target_arch = "x86_64")]
+    fn answer_in_vectors(&self, keys: &[impl Hashed], answers: &mut [bool]) -> usize {
+        use vector::Simd;
+        let stored = self.stored.borrowed();
+        match (avx512::Avx512::new(self.cpu), avx2::Avx2::new(self.cpu)) {
+            (Some(simd), _) if keys.len() >= avx512::Avx512::LANES => simd.run(
+                #[inline(always)]
+                || vector::answer(simd, stored, keys, answers),
+            ),
+            (_, Some(simd)) if keys.len() >= avx2::Avx2::LANES => simd.run(
+                #[inline(always)]
+                || vector::answer(simd, stored, keys, answers),
+            ),
+            _ => 0,
         }
-        for (answer, &hash) in answers.iter_mut().zip(&hashes[..len]) {
-            *answer = self.contains(hash);
-        }
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn answer_in_vectors(&self, _: &[impl Hashed], _: &mut [bool]) -> usize {
+        0
     }
 }

@@ -6,58 +6,61 @@
 
 use crate::cpu::{Cpu, Level};
 use crate::fuse::FuseKind;
-use crate::fuse::format::{HEADER_BYTES, Shape};
+use crate::fuse::format::{HEADER_BYTES, Shape, is_shard};
 use crate::fuse::place::{RING_ARITY, RingSteps, chain_slots, ring_shard, ring_slots};
 use crate::mix::{mix, salt};
 
-/// In place of a constant width: whatever the shape says.
-const ANY_WIDTH: u8 = 0;
+/// In place of a constant width: the shape's, which is whole.
+const WHOLE: u8 = 0;
+/// In place of a constant width: the shape's, and some slots have an extra bit.
+const FRACTIONAL: u8 = u8::MAX;
 
 type Probe = unsafe fn(&Plan, *const u8, u64) -> bool;
 
-/// A shape, and all that a query would otherwise work out from it.
+/// All that a query needs of a shape, in the form that takes it the fewest instructions.
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     probe: Probe,
     salt: u64,
     steps: RingSteps,
     bounds_offset: usize,
+    extra_bits_offset: usize,
+    width: u64,
     fingerprint_mask: u32,
     segment: u32,
+    span: u32,
     /// What the hash is reduced to: a ring's shards, or the slots where a chain's keys can start.
     range: u32,
-    shape: Shape,
+    slots: u32,
+    wide_slots: u32,
+    is_three_bytes: bool,
 }
 
 impl Plan {
     #[inline]
     pub(super) fn new(shape: &Shape, cpu: Cpu) -> Self {
-        let probe = match (shape.kind, shape.width) {
-            _ if shape.keys == 0 => |_: &_, _, _| false,
-            (FuseKind::ThreeWise, 8) => pick::<3, 8>(cpu),
-            (FuseKind::ThreeWise, 16) => pick::<3, 16>(cpu),
-            (FuseKind::ThreeWise, _) => pick::<3, ANY_WIDTH>(cpu),
-            (FuseKind::FourWise, 8) => pick::<4, 8>(cpu),
-            (FuseKind::FourWise, 16) => pick::<4, 16>(cpu),
-            (FuseKind::FourWise, _) => pick::<4, ANY_WIDTH>(cpu),
-            (FuseKind::Ring, 8) => pick::<RING_ARITY, 8>(cpu),
-            (FuseKind::Ring, 16) => pick::<RING_ARITY, 16>(cpu),
-            (FuseKind::Ring, _) => pick::<RING_ARITY, ANY_WIDTH>(cpu),
+        let (probe, range) = match shape.kind {
+            _ if shape.keys == 0 => ((|_, _, _| false) as Probe, 0),
+            FuseKind::ThreeWise => (for_width::<3>(shape, cpu), shape.slots - shape.span()),
+            FuseKind::FourWise => (for_width::<4>(shape, cpu), shape.slots - shape.span()),
+            FuseKind::Ring => (for_width::<RING_ARITY>(shape, cpu), shape.shards()),
         };
         Self {
             probe,
             salt: salt(shape.seed),
             steps: RingSteps::new(shape.segment()),
             bounds_offset: shape.bounds_offset() as usize,
+            extra_bits_offset: shape.extra_bits_offset() as usize,
+            width: shape.width.into(),
             fingerprint_mask: ((1u64 << shape.width) - 1) as u32,
             segment: shape.segment(),
-            range: match shape.kind {
-                FuseKind::Ring => shape.shards(),
-                FuseKind::ThreeWise | FuseKind::FourWise => {
-                    shape.slots.saturating_sub(shape.span())
-                }
-            },
-            shape: *shape,
+            span: shape.span(),
+            range,
+            slots: shape.slots,
+            wide_slots: shape.wide_slots,
+            is_three_bytes: (shape.kind, shape.width, shape.wide_slots)
+                == (FuseKind::ThreeWise, 8, 0)
+                && shape.keys > 0,
         }
     }
 
@@ -65,41 +68,38 @@ impl Plan {
     /// `bytes` must be those of a `Stored` whose shape made this plan.
     #[inline]
     pub(super) unsafe fn contains(&self, bytes: &[u8], hash: u64) -> bool {
-        // SAFETY: the caller vouches for the bytes, and `pick` for the instructions.
+        // SAFETY: the caller vouches for the bytes, and `for_cpu` for the instructions.
         unsafe { (self.probe)(self, bytes.as_ptr(), hash) }
     }
 
-    /// Calls `then` with the key's slots, all below `shape.slots`, and the last slot that a key
-    /// starting there can reach. Answers "maybe" if the bounds of its shard are damaged.
+    /// A query of `fuse3` at 8 bits is so short that a call would be a quarter of it.
     ///
     /// # Safety
-    /// As for `contains`; and the filter has keys, and this arity.
-    #[inline(always)]
-    unsafe fn with_slots<const ARITY: usize>(
-        &self,
-        bytes: *const u8,
-        mixed: u64,
-        then: impl FnOnce([u32; ARITY], u32) -> bool,
-    ) -> bool {
-        if ARITY != RING_ARITY {
-            let slots = chain_slots::<ARITY>(mixed, self.range, self.segment);
-            return then(slots, slots[ARITY - 1]);
+    /// As for `contains`.
+    #[inline]
+    pub(super) unsafe fn contains_inline(&self, bytes: &[u8], hash: u64) -> bool {
+        // SAFETY: the caller vouches for the bytes, and `new` for the arity and width.
+        unsafe {
+            if self.is_three_bytes {
+                return probe::<3, 8>(self, bytes.as_ptr(), hash);
+            }
+            self.contains(bytes, hash)
         }
-        let (shard, turn) = ring_shard(mixed, self.range);
-        // SAFETY: `shard` is below the number of shards, and there is one bound more than that.
-        let [start, end] = unsafe { load(bytes, self.bounds_offset + 4 * shard as usize) };
-        let (start, end) = (u32::from_le_bytes(start), u32::from_le_bytes(end));
-        if !self.shape.is_shard(start, end) {
-            return true;
-        }
-        let slots = ring_slots(mixed, turn, end - start, self.steps);
-        let reach = (start + slots[0] + (RING_ARITY as u32 - 1) * self.segment).min(end - 1);
-        then(std::array::from_fn(|index| start + slots[index]), reach)
     }
 }
 
 #[inline]
-fn pick<const ARITY: usize, const WIDTH: u8>(cpu: Cpu) -> Probe {
+fn for_width<const ARITY: usize>(shape: &Shape, cpu: Cpu) -> Probe {
+    match (shape.width, shape.wide_slots) {
+        (8, 0) => probe::<ARITY, 8>,
+        (16, 0) => probe::<ARITY, 16>,
+        (_, 0) => for_cpu::<ARITY, WHOLE>(cpu),
+        _ => for_cpu::<ARITY, FRACTIONAL>(cpu),
+    }
+}
+
+#[inline]
+fn for_cpu<const ARITY: usize, const WIDTH: u8>(cpu: Cpu) -> Probe {
     match cpu.level() {
         Level::Portable => probe::<ARITY, WIDTH>,
         #[cfg(target_arch = "x86_64")]
@@ -123,7 +123,7 @@ unsafe fn probe_bmi2<const ARITY: usize, const WIDTH: u8>(
 }
 
 /// # Safety
-/// As for `Plan::with_slots`; and the filter has this width.
+/// As for `Plan::contains`; and the filter has keys, this arity and this width.
 #[inline(always)]
 unsafe fn probe<const ARITY: usize, const WIDTH: u8>(
     plan: &Plan,
@@ -131,61 +131,53 @@ unsafe fn probe<const ARITY: usize, const WIDTH: u8>(
     hash: u64,
 ) -> bool {
     let mixed = mix(hash, plan.salt);
-    // SAFETY: the slots are the filter's, and at least 8 bytes follow the last.
-    let matches = unsafe {
-        plan.with_slots::<ARITY>(
-            bytes,
-            mixed,
-            #[inline(always)]
-            |slots, _| {
-                let mut xor = mixed as u32;
-                for slot in slots {
-                    xor ^= match WIDTH {
-                        8 => u8::from_le_bytes(load(bytes, HEADER_BYTES + slot as usize)).into(),
-                        16 => {
-                            u16::from_le_bytes(load(bytes, HEADER_BYTES + 2 * slot as usize)).into()
-                        }
-                        _ => bits_at(
-                            bytes,
-                            HEADER_BYTES,
-                            u64::from(slot) * u64::from(plan.shape.width),
-                        ),
-                    };
-                }
-                xor & plan.fingerprint_mask == 0
-            },
-        )
+    // `reach` is the last slot that a key with this first slot can have.
+    let (slots, reach): ([u32; ARITY], u32) = if ARITY == RING_ARITY {
+        let (shard, turn) = ring_shard(mixed, plan.range);
+        let bound = |index: usize| {
+            // SAFETY: `shard` is below the number of shards, and there is one bound more than that.
+            u32::from_le_bytes(unsafe { load(bytes, plan.bounds_offset + 4 * index) })
+        };
+        let (start, end) = (bound(shard as usize), bound(shard as usize + 1));
+        if !is_shard(start, end, plan.span, plan.slots) {
+            return true;
+        }
+        let slots = ring_slots(mixed, turn, end - start, plan.steps);
+        let reach = (start + slots[0] + plan.span).min(end - 1);
+        (std::array::from_fn(|index| start + slots[index]), reach)
+    } else {
+        let slots = chain_slots(mixed, plan.range, plan.segment);
+        (slots, slots[ARITY - 1])
     };
-    if plan.shape.wide_slots == 0 || !matches {
+
+    let mut xor = mixed as u32;
+    for slot in slots {
+        // SAFETY: the slots are the filter's, and at least 8 bytes follow the last.
+        xor ^= unsafe {
+            match WIDTH {
+                8 => u8::from_le_bytes(load(bytes, HEADER_BYTES + slot as usize)).into(),
+                16 => u16::from_le_bytes(load(bytes, HEADER_BYTES + 2 * slot as usize)).into(),
+                _ => bits_at(bytes, HEADER_BYTES, u64::from(slot) * plan.width),
+            }
+        };
+    }
+    let matches = match WIDTH {
+        8 | 16 => xor << (32 - WIDTH) == 0,
+        _ => xor & plan.fingerprint_mask == 0,
+    };
+    if WIDTH != FRACTIONAL || !matches {
         return matches;
     }
-    // SAFETY: the same contract.
-    unsafe { extra_bit_matches::<ARITY>(plan, bytes, mixed) }
-}
 
-/// Finds the slots anew: keeping them would cost every miss some registers.
-///
-/// # Safety
-/// As for `Plan::with_slots`.
-#[inline(never)]
-unsafe fn extra_bit_matches<const ARITY: usize>(plan: &Plan, bytes: *const u8, mixed: u64) -> bool {
-    let offset = plan.shape.extra_bits_offset() as usize;
-    // SAFETY: a bit is read only for slots up to `reach`, and then they are all wide.
-    unsafe {
-        plan.with_slots::<ARITY>(
-            bytes,
-            mixed,
-            #[inline(always)]
-            |slots, reach| {
-                let is_wide = u32::from(reach < plan.shape.wide_slots);
-                let mut xor = (mixed >> plan.shape.width) as u32;
-                for slot in slots {
-                    xor ^= bits_at(bytes, offset, (slot & is_wide.wrapping_neg()).into());
-                }
-                xor & is_wide == 0
-            },
-        )
+    // Hits come here, and which of them are wide cannot be predicted: the others read slot 0.
+    let is_wide = reach < plan.wide_slots;
+    let mut xor = (mixed >> plan.width) as u32;
+    for slot in slots {
+        let bit = std::hint::select_unpredictable(is_wide, slot, 0);
+        // SAFETY: the slot is wide, and at least 8 bytes follow the extra bits.
+        xor ^= unsafe { bits_at(bytes, plan.extra_bits_offset, bit.into()) };
     }
+    xor & u32::from(is_wide) == 0
 }
 
 /// The 32 bits from `bit` on, counted from the byte `offset`.
@@ -200,9 +192,9 @@ unsafe fn bits_at(bytes: *const u8, offset: usize, bit: u64) -> u32 {
 }
 
 /// # Safety
-/// `T` must be an array of bytes, and readable at `offset`.
+/// `N` bytes must be readable at `offset`.
 #[inline(always)]
-unsafe fn load<T: Copy>(bytes: *const u8, offset: usize) -> T {
-    // SAFETY: the caller's contract.
-    unsafe { bytes.add(offset).cast::<T>().read_unaligned() }
+unsafe fn load<const N: usize>(bytes: *const u8, offset: usize) -> [u8; N] {
+    // SAFETY: the caller's contract; an array of bytes needs no alignment.
+    unsafe { bytes.add(offset).cast::<[u8; N]>().read() }
 }

@@ -3,17 +3,15 @@
 //! This repeats the arithmetic of `place` and `single`, and a test holds it to their answers.
 #![expect(unsafe_code, reason = "gathers")]
 
-use super::BATCH;
+use super::Hashed;
 use crate::cpu::prefetch;
 use crate::fuse::FuseKind;
 use crate::fuse::format::{HEADER_BYTES, Shape, Stored};
-use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_OFFSET_SHIFT};
+use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_VARIANTS};
 use crate::mix::{FIRST, GOLDEN, SECOND, salt};
 
-/// Fewer keys than this are quicker one by one.
-pub(super) const MIN_KEYS: usize = 10;
-/// A larger filter is unlikely to be in the L2 cache, so batches prefetch.
-const CACHED_BYTES: usize = 1 << 20;
+/// A larger filter is far from the core, and worth the instructions that prefetching takes.
+const CACHED_BYTES: usize = 4 << 20;
 /// A 32-bit load at any bit of a byte holds this many whole bits.
 const MAX_WIDTH: u8 = 25;
 /// Bit offsets must fit a lane.
@@ -29,7 +27,6 @@ pub(super) trait Simd: Copy {
     fn add(self, a: Self::V, b: Self::V) -> Self::V;
     fn sub(self, a: Self::V, b: Self::V) -> Self::V;
     fn and(self, a: Self::V, b: Self::V) -> Self::V;
-    fn or(self, a: Self::V, b: Self::V) -> Self::V;
     fn xor(self, a: Self::V, b: Self::V) -> Self::V;
     fn min(self, a: Self::V, b: Self::V) -> Self::V;
     fn shift_right(self, a: Self::V, bits: Self::V) -> Self::V;
@@ -44,8 +41,8 @@ pub(super) trait Simd: Copy {
     /// Writes the low `LANES` bits.
     fn store_bits(self, bits: u32, answers: &mut [bool]);
 
-    /// The first `LANES / 2` values.
-    fn load_64(self, values: &[u64]) -> Self::V;
+    /// The hashes of the first `LANES / 2` keys.
+    fn load_hashes(self, keys: &[impl Hashed]) -> Self::V;
     fn splat_64(self, value: u64) -> Self::V;
     fn mul_64(self, a: Self::V, b: Self::V) -> Self::V;
     /// `a ^ a >> 32`.
@@ -54,23 +51,23 @@ pub(super) trait Simd: Copy {
     fn split_64(self, values: [Self::V; 2]) -> (Self::V, Self::V);
 }
 
-/// Answers at least `len` hashes, unless the filter is too wide, too large, empty or damaged.
+/// Answers a prefix of `keys`, and returns its length. It leaves the last few keys, those from a
+/// damaged shard on, and all if the filter is too wide, too large or empty.
 #[inline(always)]
-pub(super) fn answer<S: Simd>(
+pub(super) fn answer<S: Simd, K: Hashed>(
     simd: S,
-    stored: &Stored<&[u8]>,
-    hashes: &[u64; BATCH],
-    len: usize,
-    answers: &mut [bool; BATCH],
-) -> Option<()> {
+    stored: Stored<&[u8]>,
+    keys: &[K],
+    answers: &mut [bool],
+) -> usize {
     let shape = stored.shape();
     if shape.keys == 0 || shape.width > MAX_WIDTH || stored.bytes().len() > MAX_BYTES {
-        return None;
+        return 0;
     }
     match shape.kind {
-        FuseKind::ThreeWise => answer_with::<S, 3>(simd, stored, hashes, len, answers),
-        FuseKind::FourWise => answer_with::<S, 4>(simd, stored, hashes, len, answers),
-        FuseKind::Ring => answer_with::<S, RING_ARITY>(simd, stored, hashes, len, answers),
+        FuseKind::ThreeWise => answer_with::<S, K, 3>(simd, &stored, keys, answers),
+        FuseKind::FourWise => answer_with::<S, K, 4>(simd, &stored, keys, answers),
+        FuseKind::Ring => answer_with::<S, K, RING_ARITY>(simd, &stored, keys, answers),
     }
 }
 
@@ -83,38 +80,45 @@ struct Placed<V, const ARITY: usize> {
 }
 
 #[inline(always)]
-fn answer_with<S: Simd, const ARITY: usize>(
+fn answer_with<S: Simd, K: Hashed, const ARITY: usize>(
     s: S,
     stored: &Stored<&[u8]>,
-    hashes: &[u64; BATCH],
-    len: usize,
-    answers: &mut [bool; BATCH],
-) -> Option<()> {
-    // Two vectors at a time: the multiplications of one wait on each other.
-    let pairs = hashes
-        .chunks_exact(2 * S::LANES)
-        .zip(answers.chunks_exact_mut(2 * S::LANES));
-    for (hashes, answers) in pairs.take(len.div_ceil(2 * S::LANES)) {
-        let first = place::<S, ARITY>(s, stored, hashes)?;
-        let second = place::<S, ARITY>(s, stored, &hashes[S::LANES..])?;
+    keys: &[K],
+    answers: &mut [bool],
+) -> usize {
+    let mut done = 0;
+    // Two vectors at a time, as the multiplications of one wait on each other. Near the end they
+    // overlap, which beats answering the rest one by one.
+    while keys.len() >= S::LANES && keys.len() - done > S::LANES / 4 {
+        let last = keys.len() - S::LANES;
+        let starts = [done.min(last), (done + S::LANES).min(last)];
+        let first = place::<S, K, ARITY>(s, stored, &keys[starts[0]..]);
+        let second = place::<S, K, ARITY>(s, stored, &keys[starts[1]..]);
+        let (Some(first), Some(second)) = (first, second) else {
+            break;
+        };
         if stored.bytes().len() > CACHED_BYTES {
             prefetch_slots(s, stored, &first);
             prefetch_slots(s, stored, &second);
         }
-        s.store_bits(passing(s, stored, &first), answers);
-        s.store_bits(passing(s, stored, &second), &mut answers[S::LANES..]);
+        s.store_bits(passing(s, stored, &first), &mut answers[starts[0]..]);
+        if starts[1] > starts[0] {
+            s.store_bits(passing(s, stored, &second), &mut answers[starts[1]..]);
+        }
+        done = starts[1] + S::LANES;
     }
-    Some(())
+    done
 }
 
 #[inline(always)]
-fn place<S: Simd, const ARITY: usize>(
+fn place<S: Simd, K: Hashed, const ARITY: usize>(
     s: S,
     stored: &Stored<&[u8]>,
-    hashes: &[u64],
+    keys: &[K],
 ) -> Option<Placed<S::V, ARITY>> {
     let shape = stored.shape();
-    let mut mixed = [s.load_64(hashes), s.load_64(&hashes[S::LANES / 2..])];
+    let keys = &keys[..S::LANES];
+    let mut mixed = [s.load_hashes(keys), s.load_hashes(&keys[S::LANES / 2..])];
     for half in &mut mixed {
         let salted = s.xor(*half, s.splat_64(salt(shape.seed)));
         let halfway = s.fold_64(s.mul_64(salted, s.splat_64(FIRST)));
@@ -135,8 +139,7 @@ fn place_in_chain<S: Simd, const ARITY: usize>(
 ) -> Placed<S::V, ARITY> {
     let (fingerprints, high) = s.split_64(mixed);
     let first = s.mul_high(high, s.splat(shape.slots - shape.span()));
-    let golden = s.splat_64(GOLDEN);
-    let (low, high) = s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)]);
+    let [low, high] = offset_words(s, mixed);
     let offsets = [
         s.shift_right(high, s.splat(16)),
         high,
@@ -164,12 +167,12 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
     let (fingerprints, high) = s.split_64(mixed);
     let shards = s.splat(shape.shards());
     let (shard, turn) = (s.mul_high(high, shards), s.mul_low(high, shards));
-    let (bounds, offsets) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
+    let (bounds, at) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
     // SAFETY: each `shard` is below the number of shards, and there is one bound more than that.
     let (start, end) = unsafe {
         (
-            s.gather(bounds.as_ptr(), offsets),
-            s.gather(bounds[4..].as_ptr(), offsets),
+            s.gather(bounds.as_ptr(), at),
+            s.gather(bounds[4..].as_ptr(), at),
         )
     };
     let len = s.sub(end, start);
@@ -181,26 +184,13 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
         return None;
     }
 
-    // The 64-bit products `len * GOLDEN | 1`, then `mixed` times that, in 32-bit halves.
-    let (golden_low, golden_high) = (s.splat(GOLDEN as u32), s.splat((GOLDEN >> 32) as u32));
-    let factor_low = s.or(s.mul_low(len, golden_low), s.splat(1));
-    let factor_high = s.add(s.mul_high(len, golden_low), s.mul_low(len, golden_high));
-    let cross = s.add(
-        s.mul_low(fingerprints, factor_high),
-        s.mul_low(high, factor_low),
-    );
-    let product = [
-        s.mul_low(fingerprints, factor_low),
-        s.add(s.mul_high(fingerprints, factor_low), cross),
-    ];
-
+    let variant = s.and(len, s.splat(RING_VARIANTS - 1));
+    let offsets = offset_words(s, mixed);
     let first = s.mul_high(turn, len);
     let mut slots = [s.add(start, first); ARITY];
     for step in 0..ARITY as u32 - 1 {
-        let offset = s.shift_right(
-            product[step as usize / 2],
-            s.splat(RING_OFFSET_SHIFT + step % 2 * 16),
-        );
+        let shift = s.add(variant, s.splat(step % 2 * 16));
+        let offset = s.shift_right(offsets[step as usize / 2], shift);
         let offset = s.and(offset, s.splat(shape.segment() - 1));
         let ahead = s.add(s.add(first, s.splat(1 + step * shape.segment())), offset);
         slots[step as usize + 1] = s.add(start, s.min(ahead, s.sub(ahead, len)));
@@ -214,6 +204,14 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
         slots,
         reach,
     })
+}
+
+/// The low and the high half of the product that places the slots after the first.
+#[inline(always)]
+fn offset_words<S: Simd>(s: S, mixed: [S::V; 2]) -> [S::V; 2] {
+    let golden = s.splat_64(GOLDEN);
+    s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)])
+        .into()
 }
 
 #[inline(always)]
