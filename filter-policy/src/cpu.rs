@@ -88,15 +88,15 @@ pub(crate) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Asks for the cache line of `bytes[offset]`. An offset out of bounds does no harm.
+/// Asks for the cache line of `items[index]`. An index out of bounds does no harm.
 #[inline(always)]
 #[cfg_attr(target_arch = "x86_64", expect(unsafe_code))]
-pub(crate) fn prefetch(bytes: &[u8], offset: usize) {
-    let address = bytes.as_ptr().wrapping_add(offset);
+pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    let address = items.as_ptr().wrapping_add(index);
     // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

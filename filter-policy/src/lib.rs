@@ -1,4 +1,4 @@
-//! Binary fuse filters for SSTables, and the traits through which a table writer uses a filter.
+#![doc = include_str!("../README.md")]
 
 mod bloom;
 mod cpu;
@@ -11,6 +11,7 @@ mod none;
 mod policy;
 mod pool;
 mod registry;
+mod sort;
 
 pub use bloom::BloomPolicy;
 pub use error::FilterError;

@@ -10,7 +10,7 @@ use crate::FilterError;
 /// Builds fuse filters from hashes, one filter after another on the same scratch memory.
 ///
 /// The bytes depend only on the set of hashes, the kind and the size: not on order, repeats or
-/// the machine. Scratch takes at most 2 MiB plus, for each hash added, 10 bytes for a ring and 23
+/// the machine. Scratch takes at most 2 MiB plus, for each hash added, 10 bytes for a ring and 20
 /// for the other kinds. It is freed when the builder is dropped.
 pub struct FuseBuilder {
     kind: FuseKind,

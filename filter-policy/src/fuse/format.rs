@@ -36,10 +36,10 @@ impl Shape {
         1 << self.segment_bits
     }
 
-    /// How far a key's slots can reach past its first segment, or in a ring past its first slot.
+    /// [`FuseKind::span`] in slots.
     #[inline]
     pub(super) fn span(&self) -> u32 {
-        (self.kind.arity() - 1) << self.segment_bits
+        self.kind.span() << self.segment_bits
     }
 
     #[inline]

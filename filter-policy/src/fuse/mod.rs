@@ -14,6 +14,8 @@ mod place;
 mod policy;
 mod query;
 mod size;
+#[cfg(test)]
+mod tests;
 
 pub use builder::FuseBuilder;
 pub use filter::{FuseFilter, FuseView};

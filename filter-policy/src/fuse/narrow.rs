@@ -10,13 +10,19 @@ pub(super) fn narrowed(stored: Stored<&[u8]>, max_bytes: usize) -> Option<Vec<u8
     if max_bytes >= stored.bytes().len() {
         return Some(stored.bytes().to_vec());
     }
-    let target = stored.shape().within(max_bytes as u64);
+    let target = stored
+        .shape()
+        .within(max_bytes as u64, stored.shape().width);
     (target.total_bytes() <= max_bytes as u64).then(|| repack(stored, target))
 }
 
 /// Rewrites a filter as `target`, which has no bit that the filter lacks.
 pub(super) fn repack(stored: Stored<&[u8]>, target: Shape) -> Vec<u8> {
     let source = stored.shape();
+    assert!(
+        (target.width, target.wide_slots) <= (source.width, source.wide_slots),
+        "made-up bits would lose keys"
+    );
     let (head, extra_bits) = stored.bytes().split_at(source.extra_bits_offset() as usize);
     // The last group may overrun the slots by up to 28 bytes, of which the bounds absorb 8.
     let mut bytes = Vec::with_capacity(target.total_bytes() as usize + 20);

@@ -13,8 +13,16 @@ pub(super) const SHARD_KEYS: u32 = 4096;
 pub(super) const MAX_SHARD_SLOTS: u32 = 8191;
 /// A shard's length, modulo this, picks the bits that place its keys.
 pub(super) const RING_VARIANTS: u32 = 8;
+/// For each slot of a key after its first: how many segments past the first slot its range starts,
+/// and how many it covers. The last is counted from the one before it instead.
+///
+/// Three slots lie close together and two more further on, so a query reads 2.6 cache lines at 10
+/// bits. Five evenly spaced slots solve in the same space, but lie in 4.3.
+pub(super) const RING_STEPS: [(u32, u32); 4] = [(0, 1), (1, 1), (6, 8), (0, 1)];
+/// How many segments past its first slot a key of a ring can reach.
+pub(super) const RING_SPAN: u32 = 15;
 pub(super) const RING_ARITY: usize = 5;
-pub(super) const MAX_RING_SEGMENT_BITS: u8 = 6;
+pub(super) const MAX_RING_SEGMENT_BITS: u8 = 4;
 pub(super) const MAX_CHAIN_SEGMENT_BITS: u8 = 16;
 
 /// How a fuse filter lays out its slots.
@@ -46,6 +54,15 @@ impl FuseKind {
             Self::ThreeWise => 3,
             Self::FourWise => 4,
             Self::Ring => RING_ARITY as u32,
+        }
+    }
+
+    /// How many segments a key's slots can reach past its first segment, or in a ring its first slot.
+    #[inline]
+    pub(super) fn span(self) -> u32 {
+        match self {
+            Self::Ring => RING_SPAN,
+            Self::ThreeWise | Self::FourWise => self.arity() - 1,
         }
     }
 
@@ -90,7 +107,7 @@ pub(super) fn ring_shard(mixed: u64, shards: u32) -> (u32, u32) {
     ((product >> 32) as u32, product as u32)
 }
 
-/// The slots of a key within its shard, which is longer than four segments.
+/// The slots of a key within its shard, which is longer than `RING_SPAN` segments.
 ///
 /// The last four are worked out together, in the 16-bit lanes of one word. They depend on the
 /// shard's length, so a builder gets a fresh try by adding a slot, and no attempt is stored.
@@ -104,7 +121,9 @@ pub(super) fn ring_slots(
     let first = reduce(turn, shard_slots);
     let len = u64::from(shard_slots);
     let offsets = mixed.wrapping_mul(GOLDEN) >> (shard_slots % RING_VARIANTS);
-    let ahead = (offsets & steps.offset_masks) + steps.segment_starts + u64::from(first) * LANES;
+    let offsets = offsets & steps.offset_masks;
+    let third_in_fourth = offsets >> 32 << 48;
+    let ahead = offsets + third_in_fourth + steps.range_starts + u64::from(first) * LANES;
     let past_end = (ahead + (0x8000 - len) * LANES) >> 15 & LANES;
     let lanes = ahead - past_end * len;
     let lane = |index: u32| u32::from((lanes >> (16 * index)) as u16);
@@ -118,17 +137,28 @@ const LANES: u64 = 0x0001_0001_0001_0001;
 #[derive(Clone, Copy)]
 pub(super) struct RingSteps {
     offset_masks: u64,
-    /// How far past the first slot each segment starts.
-    segment_starts: u64,
+    /// How far past the first slot each range starts.
+    range_starts: u64,
 }
 
 impl RingSteps {
     #[inline(always)]
     pub(super) fn new(segment: u32) -> Self {
-        let segment = u64::from(segment);
+        let in_lanes = |values: [u32; 4]| {
+            values
+                .iter()
+                .rfold(0, |word, &value| word << 16 | u64::from(value))
+        };
+        let starts = RING_STEPS.map(|(start, _)| start);
+        let covers = RING_STEPS.map(|(_, cover)| cover);
+        let starts = in_lanes(starts)
+            .wrapping_mul(segment.into())
+            .wrapping_add(LANES);
         Self {
-            offset_masks: (segment - 1).wrapping_mul(LANES),
-            segment_starts: segment.wrapping_mul(0x0003_0002_0001_0000) + LANES,
+            offset_masks: in_lanes(covers)
+                .wrapping_mul(segment.into())
+                .wrapping_sub(LANES),
+            range_starts: starts.wrapping_add(starts >> 32 << 48),
         }
     }
 }

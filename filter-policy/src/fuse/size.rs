@@ -43,14 +43,27 @@ impl FilterSize {
         !matches!(self, Self::Width(_))
     }
 
-    /// Sets the widths of `shape`. More slots never give it a greater whole width.
+    /// `shape` at the greatest whole width that it may get, however many slots a ring adds to it.
+    pub(super) fn upper_bound(self, shape: Shape) -> Shape {
+        let sized = self.apply(shape);
+        match self {
+            Self::FalsePositiveRate(_) if sized.wide_slots > 0 => {
+                shape.with_bits(u64::from(sized.width) + 1, 0)
+            }
+            _ => sized,
+        }
+    }
+
+    /// Sets the widths of `shape`.
     pub(super) fn apply(self, shape: Shape) -> Shape {
         match self {
             Self::Width(width) => shape.with_bits(width.into(), 0),
             Self::BitsPerKey(bits) if shape.keys < TINY_KEYS => {
                 shape.with_bits(bits.ceil() as u64, 0)
             }
-            Self::BitsPerKey(bits) => shape.within((f64::from(shape.keys) * bits / 8.0) as u64),
+            Self::BitsPerKey(bits) => {
+                shape.within((f64::from(shape.keys) * bits / 8.0) as u64, MAX_WIDTH)
+            }
             Self::FalsePositiveRate(rate) => {
                 let width = (1..=MAX_WIDTH)
                     .take_while(|&width| whole_rate(width) >= rate)
@@ -64,12 +77,13 @@ impl FilterSize {
 
 impl Shape {
     /// The widest shape that takes at most `max_bytes`, or else the one with no bits at all.
-    pub(super) fn within(self, max_bytes: u64) -> Self {
+    pub(super) fn within(self, max_bytes: u64, max_width: u8) -> Self {
         let spare_bits = |width| {
             let whole = self.with_bits(width, 0).total_bytes();
             max_bytes.saturating_sub(whole).saturating_mul(8)
         };
         let width = spare_bits(0) / u64::from(self.slots.max(1));
+        let width = width.min(max_width.into());
         self.with_bits(width, spare_bits(width))
     }
 

@@ -1,32 +1,71 @@
-//! The filters, through the public API.
-use fusekv_filter::*;
+//! The filters, through the public API. Every test is seeded.
+#![allow(clippy::unwrap_used, reason = "helpers of tests")]
 
-#[test]
-fn every_policy_finds_its_keys_before_and_after_narrowing() {
-    for name in &POLICY_NAMES[1..] {
-        let policy = policy_by_name(name).unwrap();
-        for count in (0..300u32).chain([1000, 2000, 10_000, 11_500, 70_000, 300_000]) {
-            let keys: Vec<_> = (0..count).map(u32::to_le_bytes).collect();
-            let mut builder = policy.builder(&BuildContext::new(16.0)).unwrap();
-            keys.iter().for_each(|key| builder.add(HashedKey::new(key)));
-            let wide = policy.open(builder.finish().unwrap()).unwrap();
-            let narrow = wide.narrowed(count as usize * 10 / 8);
-            for filter in [Some(wide), narrow].into_iter().flatten() {
-                assert!(
-                    keys.iter()
-                        .all(|key| filter.may_contain(HashedKey::new(key)))
-                );
-                if count >= 1000 {
-                    let fp = (0..500_000u64)
-                        .filter(|k| filter.may_contain(HashedKey::new(&k.to_le_bytes())))
-                        .count();
-                    println!(
-                        "{name} {count} {} {fp} {:.0}",
-                        filter.memory_bytes(),
-                        filter.false_positive_rate().unwrap() * 5e5
-                    );
-                }
-            }
-        }
-    }
+mod building;
+mod damage;
+mod memory;
+mod narrowing;
+mod policies;
+mod sizing;
+
+use fusekv_filter::{Filter, FilterSize, FuseBuilder, FuseFilter, FuseKind, FuseView};
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+
+const KINDS: [FuseKind; 3] = [FuseKind::ThreeWise, FuseKind::FourWise, FuseKind::Ring];
+
+fn rng(seed: u64) -> SmallRng {
+    SmallRng::seed_from_u64(seed)
+}
+
+fn random_hashes(count: usize, seed: u64) -> Vec<u64> {
+    rng(seed).random_iter().take(count).collect()
+}
+
+/// Builds a filter, and checks that it has every hash.
+fn finish(builder: &mut FuseBuilder, hashes: &[u64]) -> FuseFilter {
+    hashes.iter().for_each(|&hash| builder.add_hash(hash));
+    let filter = FuseFilter::open(builder.finish().unwrap()).unwrap();
+    assert_holds(filter.view(), hashes);
+    filter
+}
+
+fn build(kind: FuseKind, size: FilterSize, hashes: &[u64]) -> FuseFilter {
+    finish(&mut FuseBuilder::new(kind, size).unwrap(), hashes)
+}
+
+fn count_passing(view: FuseView<'_>, hashes: &[u64]) -> usize {
+    let mut answers = vec![false; hashes.len()];
+    view.contains_hashes(hashes, &mut answers);
+    answers.iter().filter(|&&passed| passed).count()
+}
+
+#[track_caller]
+fn assert_holds(view: FuseView<'_>, hashes: &[u64]) {
+    assert!(
+        hashes.iter().all(|&hash| view.contains_hash(hash)),
+        "{view:?}"
+    );
+    assert_eq!(count_passing(view, hashes), hashes.len(), "{view:?}");
+}
+
+/// Allows five standard deviations, and `tolerance` as a share of the expected count.
+#[track_caller]
+fn assert_count_is_likely(passed: usize, expected: f64, tolerance: f64, case: &str) {
+    let allowed = 5.0 * expected.sqrt() + tolerance * expected + 1.0;
+    assert!(
+        (passed as f64 - expected).abs() <= allowed,
+        "{case}: {passed} passed, not {expected:.1}"
+    );
+}
+
+#[track_caller]
+fn assert_rate_is_as_stated(view: FuseView<'_>, absent: &[u64]) {
+    let expected = view.false_positive_rate().unwrap() * absent.len() as f64;
+    assert_count_is_likely(
+        count_passing(view, absent),
+        expected,
+        0.0,
+        &format!("{view:?}"),
+    );
 }

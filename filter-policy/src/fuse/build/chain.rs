@@ -1,6 +1,7 @@
 //! The paper's construction, for `fuse3` and `fuse4`: peel every key, then assign in reverse.
 
-use super::geometry;
+use super::{for_each_where, geometry};
+use crate::cpu::prefetch;
 use crate::fuse::FuseKind;
 use crate::fuse::format::Shape;
 use crate::fuse::pack::Packer;
@@ -52,8 +53,9 @@ fn log2(value: u32) -> f64 {
 
 /// Peeling sweeps forward this many slots at a time, so that it works within the cache.
 const SWEEP_SLOTS: usize = 2048;
-/// Keys are looked up this many at a time before any is removed, so that the lookups overlap.
-const STAGE_KEYS: usize = 32;
+/// Keys are looked up and placed this many at a time, so that the lookups overlap and the
+/// arithmetic fills vectors.
+const STAGE: usize = 32;
 /// The low bits of a cell count the slot's keys. The rest sum their indexes, modulo 2^26.
 const COUNT_BITS: u32 = 6;
 const COUNT_MASK: u32 = (1 << COUNT_BITS) - 1;
@@ -78,6 +80,12 @@ pub(super) fn solve<const ARITY: usize>(
     assign(&keys, cells, order);
     packer.extend(cells);
     Some(())
+}
+
+/// Some keys, each with its own slot moved to the first step.
+struct Stage<const ARITY: usize> {
+    hashes: [u64; STAGE],
+    slots: [[u32; STAGE]; ARITY],
 }
 
 /// The sorted keys and their slots.
@@ -110,20 +118,52 @@ impl<'a, const ARITY: usize> Keys<'a, ARITY> {
         }
     }
 
+    /// `slots[step][key]`.
     #[inline(always)]
-    fn slots(&self, mixed: u64) -> [u32; ARITY] {
-        chain_slots(mixed, self.starts, 1 << self.segment_bits)
+    fn slots(&self, hashes: &[u64; STAGE]) -> [[u32; STAGE]; ARITY] {
+        let mut slots = [[0; STAGE]; ARITY];
+        for (key, &mixed) in hashes.iter().enumerate() {
+            let own = chain_slots::<ARITY>(mixed, self.starts, 1 << self.segment_bits);
+            for step in 0..ARITY {
+                slots[step][key] = own[step];
+            }
+        }
+        slots
     }
 
-    /// The hash of the one key that the `cell` of `slot` sums. For an empty cell, any hash.
+    /// Looks up the key of each slot in `owned`, of which there are up to `STAGE`.
+    #[inline(always)]
+    fn stage(&self, owned: &[u32], cells: &[u32]) -> Stage<ARITY> {
+        let (mut own, mut hashes) = ([0; STAGE], [0; STAGE]);
+        for (key, &slot) in owned.iter().enumerate().take(STAGE) {
+            own[key] = slot;
+            let index = self.index(slot, cells[slot as usize]);
+            hashes[key] = self.hashes[index * usize::from(index < self.hashes.len())];
+        }
+        let mut slots = self.slots(&hashes);
+        for step in 1..ARITY {
+            for key in 0..STAGE {
+                let slot = slots[step][key];
+                slots[step][key] = if slot == own[key] {
+                    slots[0][key]
+                } else {
+                    slot
+                };
+            }
+        }
+        slots[0] = own;
+        Stage { hashes, slots }
+    }
+
+    /// The index of the one key that the `cell` of `slot` sums. For an empty cell, any number.
     ///
     /// No slot has more than 63 keys, so fewer than 2^26 keys can reach one segment, and the low
     /// bits of an index give all of it.
     #[inline(always)]
-    fn hash(&self, slot: u32, cell: u32) -> u64 {
+    fn index(&self, slot: u32, cell: u32) -> usize {
         let first = self.first_keys[(slot >> self.segment_bits) as usize];
-        let index = first + (cell.wrapping_sub(first << COUNT_BITS) >> COUNT_BITS);
-        self.hashes.get(index as usize).copied().unwrap_or(0)
+        let past_first = cell.wrapping_sub(first << COUNT_BITS) >> COUNT_BITS;
+        first as usize + past_first as usize
     }
 }
 
@@ -131,11 +171,22 @@ impl<'a, const ARITY: usize> Keys<'a, ARITY> {
 #[inline(always)]
 fn count<const ARITY: usize>(keys: &Keys<'_, ARITY>, cells: &mut [u32]) -> Option<()> {
     let mut key_cell = 1u32;
-    for &mixed in keys.hashes {
-        for slot in keys.slots(mixed) {
-            cells[slot as usize] = cells[slot as usize].wrapping_add(key_cell);
+    let (whole, rest) = keys.hashes.as_chunks();
+    let mut padded = [0; STAGE];
+    padded[..rest.len()].copy_from_slice(rest);
+    for (hashes, len) in whole
+        .iter()
+        .map(|hashes| (hashes, STAGE))
+        .chain([(&padded, rest.len())])
+    {
+        let slots = keys.slots(hashes);
+        for key in 0..len.min(STAGE) {
+            for step in &slots {
+                let cell = &mut cells[step[key] as usize];
+                *cell = cell.wrapping_add(key_cell);
+            }
+            key_cell = key_cell.wrapping_add(1 << COUNT_BITS);
         }
-        key_cell = key_cell.wrapping_add(1 << COUNT_BITS);
     }
     let counted: u64 = cells.iter().map(|&cell| u64::from(cell & COUNT_MASK)).sum();
     (counted == keys.hashes.len() as u64 * ARITY as u64).then_some(())
@@ -154,31 +205,58 @@ fn peel<'a, const ARITY: usize>(
     let (mut head, mut tail, mut peeled) = (0, 0, 0);
     for start in (0..cells.len()).step_by(SWEEP_SLOTS) {
         let swept = (start + SWEEP_SLOTS).min(cells.len());
-        for (slot, &cell) in (start as u32..).zip(&cells[start..swept]) {
-            queue[tail] = slot;
-            tail += usize::from(cell & COUNT_MASK == 1);
+        for_each_where(
+            &cells[start..swept],
+            |cell| cell & COUNT_MASK == 1,
+            #[inline(always)]
+            |slot| {
+                queue[tail] = (start + slot) as u32;
+                tail += 1;
+            },
+        );
+        // The keys that start here, and the cells that they reach, will be visited at random.
+        // Fetching them in order is quicker.
+        let keys_before = |slot: usize| {
+            (slot as u64 * keys.hashes.len() as u64 / u64::from(keys.starts)) as usize
+        };
+        for index in (keys_before(start)..keys_before(swept)).step_by(8) {
+            prefetch(keys.hashes, index);
+        }
+        let reach = (ARITY as u32) << keys.segment_bits;
+        for slot in (start..swept).step_by(16) {
+            prefetch(cells, slot + reach as usize);
         }
         while head < tail {
-            let staged = (tail - head).min(STAGE_KEYS);
-            let mut hashes = [0; STAGE_KEYS];
-            for (mixed, &own) in hashes.iter_mut().zip(&queue[head..head + staged]) {
-                *mixed = keys.hash(own, cells[own as usize]);
-            }
-            for &mixed in &hashes[..staged] {
-                let own = queue[head];
-                head += 1;
-                // The cell is zero if its key went by another slot. Then nothing below has effect.
-                let key_cell = cells[own as usize];
-                let limit = swept as u32 * (key_cell & 1);
-                queue[peeled] = own;
-                peeled += (key_cell & 1) as usize;
-                for slot in keys.slots(mixed) {
-                    let cell = cells[slot as usize].wrapping_sub(key_cell);
-                    cells[slot as usize] = cell;
-                    queue[tail] = slot;
-                    tail += usize::from((cell & COUNT_MASK == 1) & (slot < limit));
+            let len = (tail - head).min(STAGE);
+            let Stage { slots, .. } = keys.stage(&queue[head..head + len], cells);
+            head += len;
+            // A cell is zero if its key went by another slot. Then nothing below has any effect.
+            let (mut key_cells, mut left) = ([0; STAGE], [[0; STAGE]; ARITY]);
+            for key in 0..len {
+                let key_cell = cells[slots[0][key] as usize];
+                cells[slots[0][key] as usize] = key_cell & !COUNT_MASK;
+                key_cells[key] = key_cell;
+                for step in 1..ARITY {
+                    let cell = &mut cells[slots[step][key] as usize];
+                    *cell = cell.wrapping_sub(key_cell);
+                    left[step][key] = *cell;
                 }
-                cells[own as usize] = key_cell & !COUNT_MASK;
+            }
+            for key in 0..len {
+                queue[peeled] = slots[0][key];
+                peeled += (key_cells[key] & 1) as usize;
+            }
+            for step in 1..ARITY {
+                let mut singles = 0u32;
+                for key in 0..STAGE {
+                    let is_single = (left[step][key] & COUNT_MASK == 1) & (key_cells[key] != 0);
+                    singles |= u32::from(is_single & (slots[step][key] < swept as u32)) << key;
+                }
+                while singles != 0 {
+                    queue[tail] = slots[step][singles.trailing_zeros() as usize % STAGE];
+                    tail += 1;
+                    singles &= singles - 1;
+                }
             }
         }
     }
@@ -188,17 +266,18 @@ fn peel<'a, const ARITY: usize>(
 /// Replaces the cells with the slots' values.
 #[inline(always)]
 fn assign<const ARITY: usize>(keys: &Keys<'_, ARITY>, cells: &mut [u32], order: &[u32]) {
-    for stage in order.rchunks(STAGE_KEYS) {
-        let mut hashes = [0; STAGE_KEYS];
-        for (mixed, &own) in hashes.iter_mut().zip(stage) {
-            *mixed = keys.hash(own, std::mem::take(&mut cells[own as usize]));
+    let mut ahead = order.rchunks(STAGE).skip(2);
+    for owned in order.rchunks(STAGE) {
+        for &slot in ahead.next().unwrap_or_default() {
+            prefetch(keys.hashes, keys.index(slot, cells[slot as usize]));
         }
-        for (&own, &mixed) in stage.iter().zip(&hashes).rev() {
-            let mut value = mixed as u32;
-            for slot in keys.slots(mixed) {
-                value ^= cells[slot as usize];
+        let Stage { hashes, slots } = keys.stage(owned, cells);
+        for key in (0..owned.len().min(STAGE)).rev() {
+            let mut value = hashes[key] as u32;
+            for step in &slots[1..] {
+                value ^= cells[step[key] as usize];
             }
-            cells[own as usize] = value;
+            cells[slots[0][key] as usize] = value;
         }
     }
 }

@@ -66,7 +66,7 @@ impl Scratch {
                 FuseKind::Ring => chain::shape(FuseKind::FourWise, keys, seed - RING_SEEDS),
                 FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, seed),
             };
-            let shape = size.apply(Shape { seed, ..shape });
+            let shape = size.upper_bound(Shape { seed, ..shape });
             let mut packer = Packer::new(&shape, size.may_be_fractional());
             if let Some(bounds) = self.cpu.run(
                 #[inline(always)]
@@ -115,5 +115,26 @@ fn geometry(kind: FuseKind, keys: u32, slots: u32, segment_bits: u8) -> Shape {
         keys,
         slots,
         wide_slots: 0,
+    }
+}
+
+/// Visits the index of each item that passes `test`. Vectors test 64 items at a time.
+#[inline(always)]
+fn for_each_where<T: Copy>(items: &[T], test: impl Fn(T) -> bool, mut visit: impl FnMut(usize)) {
+    let (blocks, rest) = items.as_chunks::<64>();
+    for (block_index, block) in blocks.iter().enumerate() {
+        let mut passing = 0u64;
+        for (index, &item) in block.iter().enumerate() {
+            passing |= u64::from(test(item)) << index;
+        }
+        while passing != 0 {
+            visit(block_index * 64 + passing.trailing_zeros() as usize);
+            passing &= passing - 1;
+        }
+    }
+    for (index, &item) in (blocks.len() * 64..).zip(rest) {
+        if test(item) {
+            visit(index);
+        }
     }
 }

@@ -5,7 +5,7 @@ use super::shard::Solver;
 use crate::fuse::FuseKind;
 use crate::fuse::format::Shape;
 use crate::fuse::pack::Packer;
-use crate::fuse::place::{MAX_RING_SEGMENT_BITS, RingSteps, ring_shard};
+use crate::fuse::place::{MAX_RING_SEGMENT_BITS, RING_SPAN, RingSteps, ring_shard};
 
 const MAX_ATTEMPTS: u32 = 32;
 
@@ -19,7 +19,8 @@ pub(super) fn shape(keys: u32) -> Shape {
     let shards = FuseKind::Ring.shards(keys);
     // Each shard rounds its slack down, and may lose up to a slot by it.
     let slots = first_slots(keys, shards) - (shards - 1);
-    let segment_bits = (((slots - 1) / 4).ilog2() as u8).min(MAX_RING_SEGMENT_BITS);
+    let slots = slots.max(RING_SPAN + 1);
+    let segment_bits = (((slots - 1) / RING_SPAN).ilog2() as u8).min(MAX_RING_SEGMENT_BITS);
     geometry(FuseKind::Ring, keys, slots, segment_bits)
 }
 

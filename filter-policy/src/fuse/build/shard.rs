@@ -7,6 +7,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::dense::{self, MAX_UNKNOWNS, Row};
+use super::for_each_where;
 use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RingSteps, ring_shard, ring_slots};
 
 const CAPACITY: usize = MAX_SHARD_SLOTS as usize + 1;
@@ -129,11 +130,18 @@ impl Solver {
         let (mut peeled, mut deferred) = (self.peeled.items(), self.deferred.items());
         let mut is_unknown = self.is_unknown.items();
         let (mut head, mut tail) = (0usize, 0usize);
-        for slot in 0..slots {
-            queue[tail] = slot as u16;
-            tail += usize::from(cells[slot] as u16 == 1);
-            is_unknown[slot] = cells[slot] as u16 != 0;
+        for (is_unknown, &cell) in is_unknown.0.iter_mut().zip(&cells.0[..slots]) {
+            *is_unknown = cell as u16 != 0;
         }
+        for_each_where(
+            &cells.0[..slots],
+            |cell| cell as u16 == 1,
+            #[inline(always)]
+            |slot| {
+                queue[tail] = slot as u16;
+                tail += 1;
+            },
+        );
         let (mut peeled_count, mut deferred_count, mut first_left) = (0usize, 0usize, 0u16);
         loop {
             let index = if head < tail {
@@ -170,10 +178,15 @@ impl Solver {
     #[inline(always)]
     fn list_unknowns(&mut self, slots: usize) -> usize {
         let (mut unknowns, mut count) = (self.unknowns.items(), 0usize);
-        for (slot, &is_unknown) in self.is_unknown.0[..slots].iter().enumerate() {
-            unknowns[count] = slot as u16;
-            count += usize::from(is_unknown);
-        }
+        for_each_where(
+            &self.is_unknown.0[..slots],
+            |is_unknown| is_unknown,
+            #[inline(always)]
+            |slot| {
+                unknowns[count] = slot as u16;
+                count += 1;
+            },
+        );
         count
     }
 

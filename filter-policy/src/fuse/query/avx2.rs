@@ -15,17 +15,17 @@ impl Avx2 {
     pub(super) fn new(cpu: Cpu) -> Option<Self> {
         (cpu.level() != Level::Portable).then_some(Self(()))
     }
-
-    #[inline]
-    pub(super) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        // SAFETY: `self` proves that the processor has the features.
-        unsafe { with_avx2(work) }
-    }
 }
 
 impl Simd for Avx2 {
     type V = __m256i;
     const LANES: usize = 8;
+
+    #[inline]
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: `self` proves that the processor has the features.
+        unsafe { with_avx2(work) }
+    }
 
     intrinsic_methods! {
         fn splat(value: u32) -> __m256i { _mm256_set1_epi32(value as i32) }

@@ -15,17 +15,17 @@ impl Avx512 {
     pub(super) fn new(cpu: Cpu) -> Option<Self> {
         (cpu.level() == Level::Avx512).then_some(Self(()))
     }
-
-    #[inline]
-    pub(super) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        // SAFETY: `self` proves that the processor has the features.
-        unsafe { with_avx512(work) }
-    }
 }
 
 impl Simd for Avx512 {
     type V = __m512i;
     const LANES: usize = 16;
+
+    #[inline]
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: `self` proves that the processor has the features.
+        unsafe { with_avx512(work) }
+    }
 
     intrinsic_methods! {
         fn splat(value: u32) -> __m512i { _mm512_set1_epi32(value as i32) }

@@ -90,19 +90,15 @@ impl<B: Deref<Target = [u8]>> Reader<B> {
 
     #[cfg(target_arch = "x86_64")]
     fn answer_in_vectors(&self, keys: &[impl Hashed], answers: &mut [bool]) -> usize {
-        use vector::Simd;
-        let stored = self.stored.borrowed();
-        match (avx512::Avx512::new(self.cpu), avx2::Avx2::new(self.cpu)) {
-            (Some(simd), _) if keys.len() >= avx512::Avx512::LANES => simd.run(
-                #[inline(always)]
-                || vector::answer(simd, stored, keys, answers),
-            ),
-            (_, Some(simd)) if keys.len() >= avx2::Avx2::LANES => simd.run(
-                #[inline(always)]
-                || vector::answer(simd, stored, keys, answers),
-            ),
-            _ => 0,
+        let stored = &self.stored.borrowed();
+        let mut done = 0;
+        if let Some(simd) = avx512::Avx512::new(self.cpu) {
+            done = vector::answer(simd, stored, keys, answers);
         }
+        if let (0, Some(simd)) = (done, avx2::Avx2::new(self.cpu)) {
+            done = vector::answer(simd, stored, keys, answers);
+        }
+        done
     }
 
     #[cfg(not(target_arch = "x86_64"))]

@@ -7,7 +7,7 @@ use super::Hashed;
 use crate::cpu::prefetch;
 use crate::fuse::FuseKind;
 use crate::fuse::format::{HEADER_BYTES, Shape, Stored};
-use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_VARIANTS};
+use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_STEPS, RING_VARIANTS};
 use crate::mix::{FIRST, GOLDEN, SECOND, salt};
 
 /// A larger filter is far from the core, and worth the instructions that prefetching takes.
@@ -22,6 +22,9 @@ pub(super) trait Simd: Copy {
     /// `LANES` values of 32 bits, or half as many of 64.
     type V: Copy;
     const LANES: usize;
+
+    /// Runs `work` compiled for the instruction set, as far as it is `#[inline(always)]`.
+    fn run<T>(self, work: impl FnOnce() -> T) -> T;
 
     fn splat(self, value: u32) -> Self::V;
     fn add(self, a: Self::V, b: Self::V) -> Self::V;
@@ -56,18 +59,31 @@ pub(super) trait Simd: Copy {
 #[inline(always)]
 pub(super) fn answer<S: Simd, K: Hashed>(
     simd: S,
-    stored: Stored<&[u8]>,
+    stored: &Stored<&[u8]>,
     keys: &[K],
     answers: &mut [bool],
 ) -> usize {
     let shape = stored.shape();
-    if shape.keys == 0 || shape.width > MAX_WIDTH || stored.bytes().len() > MAX_BYTES {
+    if keys.len() < S::LANES
+        || shape.keys == 0
+        || shape.width > MAX_WIDTH
+        || stored.bytes().len() > MAX_BYTES
+    {
         return 0;
     }
     match shape.kind {
-        FuseKind::ThreeWise => answer_with::<S, K, 3>(simd, &stored, keys, answers),
-        FuseKind::FourWise => answer_with::<S, K, 4>(simd, &stored, keys, answers),
-        FuseKind::Ring => answer_with::<S, K, RING_ARITY>(simd, &stored, keys, answers),
+        FuseKind::ThreeWise => simd.run(
+            #[inline(always)]
+            move || answer_with::<S, K, 3>(simd, stored, keys, answers),
+        ),
+        FuseKind::FourWise => simd.run(
+            #[inline(always)]
+            move || answer_with::<S, K, 4>(simd, stored, keys, answers),
+        ),
+        FuseKind::Ring => simd.run(
+            #[inline(always)]
+            move || answer_with::<S, K, RING_ARITY>(simd, stored, keys, answers),
+        ),
     }
 }
 
@@ -89,7 +105,7 @@ fn answer_with<S: Simd, K: Hashed, const ARITY: usize>(
     let mut done = 0;
     // Two vectors at a time, as the multiplications of one wait on each other. Near the end they
     // overlap, which beats answering the rest one by one.
-    while keys.len() >= S::LANES && keys.len() - done > S::LANES / 4 {
+    while keys.len() - done > S::LANES / 4 {
         let last = keys.len() - S::LANES;
         let starts = [done.min(last), (done + S::LANES).min(last)];
         let first = place::<S, K, ARITY>(s, stored, &keys[starts[0]..]);
@@ -188,12 +204,18 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
     let offsets = offset_words(s, mixed);
     let first = s.mul_high(turn, len);
     let mut slots = [s.add(start, first); ARITY];
-    for step in 0..ARITY as u32 - 1 {
-        let shift = s.add(variant, s.splat(step % 2 * 16));
-        let offset = s.shift_right(offsets[step as usize / 2], shift);
-        let offset = s.and(offset, s.splat(shape.segment() - 1));
-        let ahead = s.add(s.add(first, s.splat(1 + step * shape.segment())), offset);
-        slots[step as usize + 1] = s.add(start, s.min(ahead, s.sub(ahead, len)));
+    let mut ahead = first;
+    for (step, (skipped, covered)) in RING_STEPS.into_iter().enumerate().take(ARITY - 1) {
+        let shift = s.add(variant, s.splat(step as u32 % 2 * 16));
+        let offset = s.shift_right(offsets[step / 2], shift);
+        let offset = s.and(offset, s.splat(covered * shape.segment() - 1));
+        let from = if step == RING_STEPS.len() - 1 {
+            ahead
+        } else {
+            first
+        };
+        ahead = s.add(s.add(from, s.splat(1 + skipped * shape.segment())), offset);
+        slots[step + 1] = s.add(start, s.min(ahead, s.sub(ahead, len)));
     }
     let reach = s.min(
         s.add(slots[0], s.splat(shape.span())),
@@ -220,7 +242,10 @@ fn prefetch_slots<S: Simd, const ARITY: usize>(
     stored: &Stored<&[u8]>,
     keys: &Placed<S::V, ARITY>,
 ) {
-    for slots in keys.slots {
+    for (step, slots) in keys.slots.into_iter().enumerate() {
+        if ARITY == RING_ARITY && step == 1 {
+            continue; // It lies between its neighbours, nearly always in a line of theirs.
+        }
         let bits = s.mul_low(slots, s.splat(stored.shape().width.into()));
         for &offset in s.to_array(s.shift_right(bits, s.splat(3))).as_ref() {
             prefetch(stored.bytes(), HEADER_BYTES + offset as usize);
