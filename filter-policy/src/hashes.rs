@@ -29,8 +29,7 @@ impl Hashes {
     #[cold]
     fn grow(&mut self) {
         let len = self.mixed.len();
-        self.mixed
-            .reserve_exact(len.clamp(64, 1 << 13).max(len / 8));
+        self.mixed.reserve_exact(len.clamp(64, 1 << 13).max(len / 8));
     }
 
     pub(crate) fn as_slice(&self) -> &[u64] {

@@ -82,12 +82,7 @@ pub struct BuildContext {
 impl BuildContext {
     /// A context for a filter of `bits_per_key`, outside any store.
     pub fn new(bits_per_key: f64) -> Self {
-        Self {
-            bits_per_key,
-            level: None,
-            reason: BuildReason::Standalone,
-            expected_keys: None,
-        }
+        Self { bits_per_key, level: None, reason: BuildReason::Standalone, expected_keys: None }
     }
 }
 

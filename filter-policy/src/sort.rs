@@ -42,12 +42,8 @@ fn sort_after(values: &mut [u64], shared_bits: u32, spare: &mut Vec<u64>) -> boo
     if values.len() <= MAX_PART {
         let spare = at_least(spare, values.len());
         let (mut highs, mut lows) = digit_starts(values, shared_bits);
-        scatter::<false>(values, spare, &mut lows, |value| {
-            digits(value, shared_bits)[1]
-        });
-        scatter::<false>(spare, values, &mut highs, |value| {
-            digits(value, shared_bits)[0]
-        });
+        scatter::<false>(values, spare, &mut lows, |value| digits(value, shared_bits)[1]);
+        scatter::<false>(spare, values, &mut highs, |value| digits(value, shared_bits)[0]);
         return finish_nearly_sorted(values);
     }
     let bits = (values.len() / (MAX_PART / 6)).ilog2().min(8);

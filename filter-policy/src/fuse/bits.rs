@@ -76,9 +76,8 @@ fn unpack_fields<const W: usize>(mut bytes: &[u8], groups: &mut [Group]) {
             &padded
         };
         for (index, value) in group.iter_mut().enumerate() {
-            let word = window[index * W / 8..]
-                .first_chunk()
-                .map_or(0, |word| u64::from_le_bytes(*word));
+            let word =
+                window[index * W / 8..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
             *value = (word >> (index * W % 8)) as u32 & u32::MAX >> (32 - W);
         }
         bytes = bytes.get(W..).unwrap_or_default();

@@ -24,11 +24,7 @@ impl FuseBuilder {
     /// # Errors
     /// If `size` is out of range.
     pub fn new(kind: FuseKind, size: FilterSize) -> Result<Self, FilterError> {
-        Ok(Self {
-            kind,
-            size: size.check()?,
-            scratch: Scratch::default(),
-        })
+        Ok(Self { kind, size: size.check()?, scratch: Scratch::default() })
     }
 
     /// Adds a key's hash, such as its [`hash_key`](crate::hash_key). Hashes may repeat.

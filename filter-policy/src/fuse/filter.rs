@@ -80,12 +80,7 @@ impl Filter for FuseView<'_> {
     }
 
     fn false_positive_rate(&self) -> Option<f64> {
-        Some(
-            self.0
-                .stored()
-                .shape()
-                .false_positive_rate(self.0.stored().bounds()),
-        )
+        Some(self.0.stored().shape().false_positive_rate(self.0.stored().bounds()))
     }
 
     fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {

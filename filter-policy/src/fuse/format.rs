@@ -84,23 +84,7 @@ impl Shape {
         let (Some(header), Some(last_bound)) = (bytes.first_chunk(), bytes.last_chunk()) else {
             return Err(FilterError::malformed("shorter than a header"));
         };
-        let [
-            m0,
-            m1,
-            version,
-            layout,
-            width,
-            seed,
-            k0,
-            k1,
-            k2,
-            k3,
-            w0,
-            w1,
-            w2,
-            w3,
-            _,
-        ] = *header;
+        let [m0, m1, version, layout, width, seed, k0, k1, k2, k3, w0, w1, w2, w3, _] = *header;
         if [m0, m1] != MAGIC {
             return Err(FilterError::malformed("not a fuse filter"));
         }
@@ -158,9 +142,7 @@ impl Shape {
 /// Whether `start..end` can be a shard, in a ring of this `span` and this many `slots`.
 #[inline(always)]
 pub(super) fn is_shard(start: u32, end: u32, span: u32, slots: u32) -> bool {
-    end.checked_sub(start)
-        .is_some_and(|len| len > span && len <= MAX_SHARD_SLOTS)
-        && end <= slots
+    end.checked_sub(start).is_some_and(|len| len > span && len <= MAX_SHARD_SLOTS) && end <= slots
 }
 
 #[inline]
@@ -202,10 +184,7 @@ impl<B: Deref<Target = [u8]>> Stored<B> {
 
     #[inline]
     pub(super) fn borrowed(&self) -> Stored<&[u8]> {
-        Stored {
-            bytes: &self.bytes,
-            shape: self.shape,
-        }
+        Stored { bytes: &self.bytes, shape: self.shape }
     }
 
     #[inline]
@@ -221,8 +200,6 @@ impl<B: Deref<Target = [u8]>> Stored<B> {
     /// The first slot of each shard, then the number of slots.
     #[inline]
     pub(super) fn bounds(&self) -> &[[u8; 4]] {
-        self.bytes[self.shape.bounds_offset() as usize..]
-            .as_chunks()
-            .0
+        self.bytes[self.shape.bounds_offset() as usize..].as_chunks().0
     }
 }

@@ -10,9 +10,7 @@ pub(super) fn narrowed(stored: Stored<&[u8]>, max_bytes: usize) -> Option<Vec<u8
     if max_bytes >= stored.bytes().len() {
         return Some(stored.bytes().to_vec());
     }
-    let target = stored
-        .shape()
-        .within(max_bytes as u64, stored.shape().width);
+    let target = stored.shape().within(max_bytes as u64, stored.shape().width);
     (target.total_bytes() <= max_bytes as u64).then(|| repack(stored, target))
 }
 
@@ -32,10 +30,8 @@ pub(super) fn repack(stored: Stored<&[u8]>, target: Shape) -> Vec<u8> {
     }
 
     bytes.resize(HEADER_BYTES, 0);
-    let (groups, wide_groups) = (
-        source.slots.div_ceil(8) as usize,
-        target.wide_slots.div_ceil(8) as usize,
-    );
+    let (groups, wide_groups) =
+        (source.slots.div_ceil(8) as usize, target.wide_slots.div_ceil(8) as usize);
     let mut extra_bits = Vec::with_capacity(wide_groups);
     let mut chunk = [Group::default(); CHUNK_GROUPS];
     Cpu::best().run(

@@ -71,11 +71,7 @@ impl Packer {
         if shape.width == self.width {
             return Ok(assemble(&shape, self.bytes, &extra_bits, bounds));
         }
-        let packed = Shape {
-            width: self.width,
-            wide_slots: 0,
-            ..shape
-        };
+        let packed = Shape { width: self.width, wide_slots: 0, ..shape };
         let packed = assemble(&packed, self.bytes, &[], bounds);
         Ok(narrow::repack(Stored::open(&packed[..])?, shape))
     }
@@ -90,11 +86,7 @@ pub(super) fn assemble(
     bounds: &[[u8; 4]],
 ) -> Vec<u8> {
     bytes[..HEADER_BYTES].copy_from_slice(&shape.header());
-    bits::truncate(
-        &mut bytes,
-        HEADER_BYTES,
-        u64::from(shape.slots) * u64::from(shape.width),
-    );
+    bits::truncate(&mut bytes, HEADER_BYTES, u64::from(shape.slots) * u64::from(shape.width));
     let start = bytes.len();
     bytes.extend(&extra_bits[..shape.wide_slots.div_ceil(8) as usize]);
     bits::truncate(&mut bytes, start, shape.wide_slots.into());

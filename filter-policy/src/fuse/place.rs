@@ -144,20 +144,13 @@ pub(super) struct RingSteps {
 impl RingSteps {
     #[inline(always)]
     pub(super) fn new(segment: u32) -> Self {
-        let in_lanes = |values: [u32; 4]| {
-            values
-                .iter()
-                .rfold(0, |word, &value| word << 16 | u64::from(value))
-        };
+        let in_lanes =
+            |values: [u32; 4]| values.iter().rfold(0, |word, &value| word << 16 | u64::from(value));
         let starts = RING_STEPS.map(|(start, _)| start);
         let covers = RING_STEPS.map(|(_, cover)| cover);
-        let starts = in_lanes(starts)
-            .wrapping_mul(segment.into())
-            .wrapping_add(LANES);
+        let starts = in_lanes(starts).wrapping_mul(segment.into()).wrapping_add(LANES);
         Self {
-            offset_masks: in_lanes(covers)
-                .wrapping_mul(segment.into())
-                .wrapping_sub(LANES),
+            offset_masks: in_lanes(covers).wrapping_mul(segment.into()).wrapping_sub(LANES),
             range_starts: starts.wrapping_add(starts >> 32 << 48),
         }
     }

@@ -18,11 +18,7 @@ pub struct FusePolicy {
 impl FusePolicy {
     /// A policy whose filters take the bits per key that each [`BuildContext`] asks for.
     pub fn new(kind: FuseKind) -> Self {
-        Self {
-            kind,
-            size: None,
-            pool: Pool::default(),
-        }
+        Self { kind, size: None, pool: Pool::default() }
     }
 
     /// Builds every filter at `size`, whatever the context asks for. If `size` is out of range,

@@ -65,9 +65,7 @@ impl FilterSize {
                 shape.within((f64::from(shape.keys) * bits / 8.0) as u64, MAX_WIDTH)
             }
             Self::FalsePositiveRate(rate) => {
-                let width = (1..=MAX_WIDTH)
-                    .take_while(|&width| whole_rate(width) >= rate)
-                    .count();
+                let width = (1..=MAX_WIDTH).take_while(|&width| whole_rate(width) >= rate).count();
                 let wide_share = 2.0 * (1.0 - rate / whole_rate(width as u8));
                 shape.with_bits(width as u64, wide_slots_for(&shape, wide_share))
             }
@@ -95,11 +93,7 @@ impl Shape {
         };
         Self {
             width: width.min(MAX_WIDTH.into()) as u8,
-            wide_slots: if width < MAX_WIDTH.into() {
-                wide_slots
-            } else {
-                0
-            },
+            wide_slots: if width < MAX_WIDTH.into() { wide_slots } else { 0 },
             ..self
         }
     }

@@ -13,10 +13,7 @@ use crate::mix::{mix, salt, unmix};
 const KINDS: [FuseKind; 3] = [FuseKind::ThreeWise, FuseKind::FourWise, FuseKind::Ring];
 
 fn random(count: usize, seed: u64) -> Vec<u64> {
-    SmallRng::seed_from_u64(seed)
-        .random_iter()
-        .take(count)
-        .collect()
+    SmallRng::seed_from_u64(seed).random_iter().take(count).collect()
 }
 
 fn build(cpu: Cpu, kind: FuseKind, size: FilterSize, hashes: &[u64]) -> Vec<u8> {
@@ -45,24 +42,15 @@ fn by_the_book(bytes: &[u8], hash: u64) -> bool {
 
     let (slots, reach): (Vec<u64>, u64) = if arity == 5 {
         let shards = keys.div_ceil(4096);
-        let (shard, turn) = (
-            ((x >> 32) * shards) >> 32,
-            ((x >> 32) * shards) & 0xffff_ffff,
-        );
+        let (shard, turn) = (((x >> 32) * shards) >> 32, ((x >> 32) * shards) & 0xffff_ffff);
         let at = bytes.len() - 4 * (shards + 1 - shard) as usize;
         let (start, len) = (word(at), word(at + 4) - word(at));
         let offset = |index, range| (lane(index) >> (len % 8)) % range;
         let first = (turn * len) >> 32;
         let far = first + 1 + 6 * segment + offset(2, 8 * segment);
-        let near = [
-            first + 1 + offset(0, segment),
-            first + 1 + segment + offset(1, segment),
-        ];
+        let near = [first + 1 + offset(0, segment), first + 1 + segment + offset(1, segment)];
         let slots = [first, near[0], near[1], far, far + 1 + offset(3, segment)];
-        (
-            slots.map(|slot| start + slot % len).into(),
-            start + (first + 15 * segment).min(len - 1),
-        )
+        (slots.map(|slot| start + slot % len).into(), start + (first + 15 * segment).min(len - 1))
     } else {
         let first = ((x >> 32) * (slot_count - (arity - 1) * segment)) >> 32;
         let later = (1..arity).map(|step| (first + step * segment) ^ (lane(4 - step) % segment));
@@ -75,11 +63,7 @@ fn by_the_book(bytes: &[u8], hash: u64) -> bool {
     let extra_bits = (slot_count * width).next_multiple_of(8);
     (0..width + u64::from(reach < wide_slots)).all(|index| {
         let place = |slot| {
-            if index < width {
-                slot * width + index
-            } else {
-                extra_bits + slot
-            }
+            if index < width { slot * width + index } else { extra_bits + slot }
         };
         slots.iter().fold(0, |xor, &slot| xor ^ bit(place(slot))) == x >> index & 1
     })
@@ -92,10 +76,7 @@ fn every_instruction_set_builds_the_same_bytes() {
             let hashes = random(keys, 1);
             let build = |cpu| build(cpu, kind, FilterSize::BitsPerKey(13.3), &hashes);
             let built: Vec<_> = Cpu::all().into_iter().map(build).collect();
-            assert!(
-                built.iter().all(|bytes| *bytes == built[0]),
-                "{kind}, {keys} keys"
-            );
+            assert!(built.iter().all(|bytes| *bytes == built[0]), "{kind}, {keys} keys");
         }
     }
 }
@@ -105,22 +86,14 @@ fn every_query_path_follows_the_documented_format() {
     let whole = (1..=32).map(FilterSize::Width);
     let fractional = [0.7, 1.9, 3.5, 9.5, 18.0, 26.0, 30.0].map(FilterSize::BitsPerKey);
     for size in whole.chain(fractional) {
-        for (kind, keys) in KINDS
-            .into_iter()
-            .flat_map(|kind| [0, 5, 150, 9000].map(|keys| (kind, keys)))
+        for (kind, keys) in
+            KINDS.into_iter().flat_map(|kind| [0, 5, 150, 9000].map(|keys| (kind, keys)))
         {
             let hashes = random(keys, 2);
             let bytes = build(Cpu::best(), kind, size, &hashes);
             let mut asked = random(400, 3);
-            asked
-                .iter_mut()
-                .step_by(3)
-                .zip(&hashes)
-                .for_each(|(asked, &hash)| *asked = hash);
-            let expected: Vec<bool> = asked
-                .iter()
-                .map(|&hash| by_the_book(&bytes, hash))
-                .collect();
+            asked.iter_mut().step_by(3).zip(&hashes).for_each(|(asked, &hash)| *asked = hash);
+            let expected: Vec<bool> = asked.iter().map(|&hash| by_the_book(&bytes, hash)).collect();
             assert!(expected.iter().step_by(3).take(keys).all(|&passed| passed));
 
             for cpu in Cpu::all() {
@@ -143,23 +116,14 @@ fn every_query_path_follows_the_documented_format() {
 
 /// Hashes whose first slot is the same under `seed`.
 fn crowd(count: usize, seed: u8) -> impl Iterator<Item = u64> {
-    random(count, seed.into())
-        .into_iter()
-        .map(move |bits| unmix(bits >> 24, salt(seed)))
+    random(count, seed.into()).into_iter().map(move |bits| unmix(bits >> 24, salt(seed)))
 }
 
 fn assert_built_in_usual_space(kind: FuseKind, hashes: &[u64]) -> FuseKind {
     let bytes = build(Cpu::best(), kind, FilterSize::Width(8), hashes);
     let view = FuseView::open(&bytes).unwrap();
-    assert!(
-        hashes.iter().all(|&hash| view.contains_hash(hash)),
-        "{kind}"
-    );
-    assert!(
-        bytes.len() < hashes.len() * 3 / 2,
-        "{kind}: {} bytes",
-        bytes.len()
-    );
+    assert!(hashes.iter().all(|&hash| view.contains_hash(hash)), "{kind}");
+    assert!(bytes.len() < hashes.len() * 3 / 2, "{kind}: {} bytes", bytes.len());
     view.kind()
 }
 
@@ -177,33 +141,21 @@ fn hashes_that_crowd_one_slot_or_shard_get_another_seed() {
 #[test]
 fn a_ring_that_is_crowded_under_all_its_seeds_becomes_fuse4() {
     let hashes: Vec<u64> = (0..4).flat_map(|seed| crowd(9000, seed)).collect();
-    assert_eq!(
-        assert_built_in_usual_space(FuseKind::Ring, &hashes),
-        FuseKind::FourWise
-    );
+    assert_eq!(assert_built_in_usual_space(FuseKind::Ring, &hashes), FuseKind::FourWise);
 }
 
 #[test]
 fn a_ring_may_have_empty_shards() {
     let in_upper_half = |bits: u64| unmix(bits | 1 << 63, salt(0));
     let hashes: Vec<u64> = random(4200, 1).into_iter().map(in_upper_half).collect();
-    assert_eq!(
-        assert_built_in_usual_space(FuseKind::Ring, &hashes),
-        FuseKind::Ring
-    );
+    assert_eq!(assert_built_in_usual_space(FuseKind::Ring, &hashes), FuseKind::Ring);
 }
 
 #[test]
 fn sorting_agrees_with_the_standard_library() {
     for len in [0, 63, 64, 1000, 6144, 6145, 70_000, 300_000] {
         // Uniform; with repeats; and crowded at each depth of the radix sort.
-        for mask in [
-            u64::MAX,
-            0xfff0 << 48,
-            u64::MAX >> 12,
-            u64::MAX >> 30,
-            0xffff,
-        ] {
+        for mask in [u64::MAX, 0xfff0 << 48, u64::MAX >> 12, u64::MAX >> 30, 0xffff] {
             let mut values: Vec<u64> = random(len, 4).iter().map(|bits| bits & mask).collect();
             let mut expected = values.clone();
             expected.sort_unstable();

@@ -10,11 +10,7 @@ const BYTE: FilterSize = FilterSize::Width(8);
 #[test]
 fn an_empty_filter_passes_nothing() {
     for kind in KINDS {
-        for size in [
-            BYTE,
-            FilterSize::BitsPerKey(0.1),
-            FilterSize::FalsePositiveRate(0.3),
-        ] {
+        for size in [BYTE, FilterSize::BitsPerKey(0.1), FilterSize::FalsePositiveRate(0.3)] {
             let filter = build(kind, size, &[]);
             assert_eq!(count_passing(filter.view(), &random_hashes(1000, 1)), 0);
             assert_eq!(filter.false_positive_rate(), Some(0.0));
@@ -39,10 +35,7 @@ fn the_counts_where_the_papers_geometry_fails_take_the_usual_space() {
         let mut builder = FuseBuilder::new(kind, BYTE).unwrap();
         for keys in 11_480..=11_521 {
             let filter = finish(&mut builder, &random_hashes(keys, keys as u64));
-            assert!(
-                filter.memory_bytes() as f64 <= most * keys as f64,
-                "{filter:?}"
-            );
+            assert!(filter.memory_bytes() as f64 <= most * keys as f64, "{filter:?}");
             // The seed counts the tries that failed.
             assert!(filter.as_bytes()[5] <= 3, "{filter:?}");
         }
@@ -52,9 +45,7 @@ fn the_counts_where_the_papers_geometry_fails_take_the_usual_space() {
 #[test]
 fn repeats_and_order_leave_the_bytes_unchanged() {
     let mut rng = rng(1);
-    let draws: Vec<u64> = (0..40_000)
-        .map(|_| rng.random_range(0..1_000_000))
-        .collect();
+    let draws: Vec<u64> = (0..40_000).map(|_| rng.random_range(0..1_000_000)).collect();
     let cycles: Vec<u64> = (0..200_000).map(|index| index % 3).collect();
     for kind in KINDS {
         for hashes in [&draws, &cycles, &vec![7; 100_000]] {
@@ -105,13 +96,14 @@ fn the_bytes_are_the_same_everywhere() {
     let digest = |kind| {
         let filters = [3, 1000, 11_500, 50_000].map(|keys: u32| {
             let hashes: Vec<u64> = (0..keys).map(|key| hash_key(&key.to_le_bytes())).collect();
-            build(kind, FilterSize::BitsPerKey(10.5), &hashes)
-                .as_bytes()
-                .to_vec()
+            build(kind, FilterSize::BitsPerKey(10.5), &hashes).as_bytes().to_vec()
         });
         hash_key(&filters.concat())
     };
-    assert_eq!(KINDS.map(digest), [2_392_290_673_651_021_231, 7_625_538_154_584_720_882, 1_688_081_401_808_080_905]);
+    assert_eq!(
+        KINDS.map(digest),
+        [2_392_290_673_651_021_231, 7_625_538_154_584_720_882, 1_688_081_401_808_080_905]
+    );
 }
 
 #[test]
@@ -120,17 +112,11 @@ fn every_count_to_20_000_builds_and_wide_rates_hold() {
     for kind in KINDS {
         let mut builder = FuseBuilder::new(kind, FilterSize::Width(24)).unwrap();
         for keys in 0..=20_000 {
-            assert_eq!(
-                finish(&mut builder, &random_hashes(keys, keys as u64))
-                    .view()
-                    .kind(),
-                kind
-            );
+            assert_eq!(finish(&mut builder, &random_hashes(keys, keys as u64)).view().kind(), kind);
         }
         let filter = finish(&mut builder, &random_hashes(100_000, 1));
-        let passed = (2..2050)
-            .map(|seed| count_passing(filter.view(), &random_hashes(1 << 20, seed)))
-            .sum();
+        let passed =
+            (2..2050).map(|seed| count_passing(filter.view(), &random_hashes(1 << 20, seed))).sum();
         assert_count_is_likely(passed, 128.0, 0.0, kind.name());
     }
 }

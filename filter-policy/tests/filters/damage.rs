@@ -7,24 +7,16 @@ use super::*;
 const HEADER_BYTES: usize = 15;
 
 fn samples() -> impl Iterator<Item = (Vec<u8>, Vec<u64>)> {
-    let cases = KINDS
-        .into_iter()
-        .flat_map(|kind| [0, 1, 300, 9000].map(|keys| (kind, keys)));
+    let cases = KINDS.into_iter().flat_map(|kind| [0, 1, 300, 9000].map(|keys| (kind, keys)));
     cases.map(|(kind, keys)| {
         let hashes = random_hashes(keys, 1);
-        (
-            build(kind, FilterSize::BitsPerKey(6.5), &hashes)
-                .as_bytes()
-                .to_vec(),
-            hashes,
-        )
+        (build(kind, FilterSize::BitsPerKey(6.5), &hashes).as_bytes().to_vec(), hashes)
     })
 }
 
 fn fix_parity(bytes: &mut [u8]) {
-    bytes[HEADER_BYTES - 1] = bytes[..HEADER_BYTES - 1]
-        .iter()
-        .fold(0, |parity, byte| parity ^ byte);
+    bytes[HEADER_BYTES - 1] =
+        bytes[..HEADER_BYTES - 1].iter().fold(0, |parity, byte| parity ^ byte);
 }
 
 #[test]
@@ -42,10 +34,7 @@ fn any_other_length_is_an_error() {
     for (mut bytes, _) in samples() {
         for len in 0..bytes.len() {
             assert!(FuseView::open(&bytes[..len]).is_err(), "cut to {len}");
-            assert!(
-                FuseView::open(&bytes[bytes.len() - len..]).is_err(),
-                "last {len}"
-            );
+            assert!(FuseView::open(&bytes[bytes.len() - len..]).is_err(), "last {len}");
         }
         for _ in 0..16 {
             bytes.push(0);
@@ -69,10 +58,7 @@ fn a_flipped_bit_in_the_header_is_an_error() {
 fn a_newer_version_says_so() {
     let (mut bytes, _) = samples().next().unwrap();
     bytes[2] = 2;
-    assert_eq!(
-        FuseFilter::open(bytes).unwrap_err(),
-        FilterError::UnsupportedVersion(2)
-    );
+    assert_eq!(FuseFilter::open(bytes).unwrap_err(), FilterError::UnsupportedVersion(2));
 }
 
 #[test]
@@ -85,10 +71,7 @@ fn impossible_shard_bounds_are_an_error_or_answer_maybe() {
         let at = bytes.len() - 12;
         bytes[at..at + 4].copy_from_slice(&bound.to_le_bytes());
         assert_holds(FuseView::open(&bytes).unwrap(), &hashes);
-        assert!(matches!(
-            FuseFilter::open(bytes),
-            Err(FilterError::Malformed(_))
-        ));
+        assert!(matches!(FuseFilter::open(bytes), Err(FilterError::Malformed(_))));
     }
 }
 
@@ -99,34 +82,20 @@ fn whatever_opens_can_be_asked_and_narrowed() {
     let asked = random_hashes(100, 2);
     let mut opened = 0;
     for _ in 0..20_000 {
-        let (arity, segment_bits, width) = (
-            rng.random_range(3..=5u8),
-            rng.random_range(0..8),
-            rng.random_range(0..35),
-        );
+        let (arity, segment_bits, width) =
+            (rng.random_range(3..=5u8), rng.random_range(0..8), rng.random_range(0..35));
         let slots = rng.random_range(0..20_000u32) >> rng.random_range(0..12)
             & !0 << rng.random_range(0..8);
         let keys = rng.random_range(0..=slots + 1);
         let wide_slots = rng.random_range(0..=slots + 1) * rng.random_range(0..2);
-        let mut bytes = vec![
-            0xf5,
-            b'F',
-            1,
-            arity << 5 | segment_bits,
-            width,
-            rng.random(),
-        ];
+        let mut bytes = vec![0xf5, b'F', 1, arity << 5 | segment_bits, width, rng.random()];
         bytes.extend([keys, wide_slots].map(u32::to_le_bytes).as_flattened());
         let body = (slots * u32::from(width)).div_ceil(8) + wide_slots.div_ceil(8);
         bytes.resize(HEADER_BYTES + body as usize + 4, 0);
         fix_parity(&mut bytes);
         rng.fill(&mut bytes[HEADER_BYTES..][..body as usize]);
         for _ in 1..if arity == 5 { keys.div_ceil(4096) } else { 0 } {
-            let bound = if rng.random() {
-                rng.random_range(0..=slots + 9)
-            } else {
-                rng.random()
-            };
+            let bound = if rng.random() { rng.random_range(0..=slots + 9) } else { rng.random() };
             bytes.extend(bound.to_le_bytes());
         }
         bytes.extend(slots.to_le_bytes());
@@ -137,10 +106,7 @@ fn whatever_opens_can_be_asked_and_narrowed() {
             continue;
         };
         opened += 1;
-        let singly = asked
-            .iter()
-            .filter(|&&hash| view.contains_hash(hash))
-            .count();
+        let singly = asked.iter().filter(|&&hash| view.contains_hash(hash)).count();
         assert_eq!(count_passing(view, &asked), singly);
         assert!((0.0..=1.0).contains(&view.false_positive_rate().unwrap()));
         if let Some(narrower) = view

@@ -42,10 +42,7 @@ fn count_passing(view: FuseView<'_>, hashes: &[u64]) -> usize {
 
 #[track_caller]
 fn assert_holds(view: FuseView<'_>, hashes: &[u64]) {
-    assert!(
-        hashes.iter().all(|&hash| view.contains_hash(hash)),
-        "{view:?}"
-    );
+    assert!(hashes.iter().all(|&hash| view.contains_hash(hash)), "{view:?}");
     assert_eq!(count_passing(view, hashes), hashes.len(), "{view:?}");
 }
 
@@ -62,10 +59,5 @@ fn assert_count_is_likely(passed: usize, expected: f64, tolerance: f64, case: &s
 #[track_caller]
 fn assert_rate_is_as_stated(view: FuseView<'_>, absent: &[u64]) {
     let expected = view.false_positive_rate().unwrap() * absent.len() as f64;
-    assert_count_is_likely(
-        count_passing(view, absent),
-        expected,
-        0.0,
-        &format!("{view:?}"),
-    );
+    assert_count_is_likely(count_passing(view, absent), expected, 0.0, &format!("{view:?}"));
 }

@@ -52,20 +52,13 @@ fn a_builder_holds_no_more_than_its_stated_bound() {
     for (kind, bytes_per_key) in KINDS.into_iter().zip([20, 20, 10]) {
         let mut builder = FuseBuilder::new(kind, FilterSize::BitsPerKey(24.0)).unwrap();
         let held = measure(|| drop(finish(&mut builder, &hashes))).bytes_current;
-        assert!(
-            held <= (2 << 20) + bytes_per_key * 600_000,
-            "{kind}: {held}"
-        );
+        assert!(held <= (2 << 20) + bytes_per_key * 600_000, "{kind}: {held}");
     }
 }
 
 #[test]
 fn a_filter_holds_what_it_reports() {
-    let wide = build(
-        FuseKind::Ring,
-        FilterSize::Width(24),
-        &random_hashes(10_000, 1),
-    );
+    let wide = build(FuseKind::Ring, FilterSize::Width(24), &random_hashes(10_000, 1));
     let mut narrow = None;
     let held = measure(|| narrow = wide.view().to_narrowed(12_500)).bytes_current;
     assert_eq!(held, narrow.unwrap().memory_bytes() as i64);

@@ -9,11 +9,8 @@ fn any_sequence_of_narrowings_keeps_the_keys_and_the_stated_rate() {
         for seed in 1..=40 {
             let mut rng = rng(seed);
             let hashes = random_hashes(2f64.powf(rng.random_range(0.0..15.0)) as usize, seed);
-            let mut filter = build(
-                kind,
-                FilterSize::BitsPerKey(rng.random_range(8.0..45.0)),
-                &hashes,
-            );
+            let mut filter =
+                build(kind, FilterSize::BitsPerKey(rng.random_range(8.0..45.0)), &hashes);
             loop {
                 let len = filter.memory_bytes();
                 let cut = if rng.random() {
@@ -41,16 +38,12 @@ fn any_sequence_of_narrowings_keeps_the_keys_and_the_stated_rate() {
 fn narrowing_gives_the_bytes_of_a_filter_built_that_narrow() {
     for kind in KINDS {
         let hashes = random_hashes(5000, 1);
-        let built: Vec<_> = (1..=32)
-            .map(|width| build(kind, FilterSize::Width(width), &hashes))
-            .collect();
+        let built: Vec<_> =
+            (1..=32).map(|width| build(kind, FilterSize::Width(width), &hashes)).collect();
         for (index, wide) in built.iter().enumerate() {
             for narrow in &built[..=index] {
                 let narrowed = wide.view().to_narrowed(narrow.memory_bytes()).unwrap();
-                assert!(
-                    narrowed.as_bytes() == narrow.as_bytes(),
-                    "{wide:?} to {narrow:?}"
-                );
+                assert!(narrowed.as_bytes() == narrow.as_bytes(), "{wide:?} to {narrow:?}");
             }
         }
         let fractional = build(kind, FilterSize::BitsPerKey(10.0), &hashes);
@@ -80,10 +73,7 @@ fn a_filter_just_short_of_a_whole_width_gains_no_bit() {
         for step in 1..20 {
             let rate = (1.0 + f64::from(step + 780) / 1000.0) / 16.0;
             let filter = build(FuseKind::Ring, FilterSize::FalsePositiveRate(rate), &hashes);
-            let narrower = filter
-                .view()
-                .to_narrowed(filter.memory_bytes() - 1)
-                .unwrap();
+            let narrower = filter.view().to_narrowed(filter.memory_bytes() - 1).unwrap();
             assert_holds(narrower.view(), &hashes);
         }
     }

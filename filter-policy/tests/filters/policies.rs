@@ -13,24 +13,16 @@ fn keys(range: std::ops::Range<u32>) -> Vec<String> {
 
 fn bytes_of(policy: &dyn FilterPolicy, bits_per_key: f64, keys: &[String]) -> Vec<u8> {
     let mut builder = policy.builder(&BuildContext::new(bits_per_key)).unwrap();
-    keys.iter()
-        .for_each(|key| builder.add(HashedKey::new(key.as_bytes())));
+    keys.iter().for_each(|key| builder.add(HashedKey::new(key.as_bytes())));
     builder.finish().unwrap()
 }
 
 /// Asks one by one and in a batch, which must agree.
 fn passing(filter: &dyn Filter, keys: &[String]) -> usize {
-    let keys: Vec<_> = keys
-        .iter()
-        .map(|key| HashedKey::new(key.as_bytes()))
-        .collect();
+    let keys: Vec<_> = keys.iter().map(|key| HashedKey::new(key.as_bytes())).collect();
     let mut answers = vec![false; keys.len()];
     filter.may_contain_batch(&keys, &mut answers);
-    assert!(
-        keys.iter()
-            .zip(&answers)
-            .all(|(&key, &passed)| filter.may_contain(key) == passed)
-    );
+    assert!(keys.iter().zip(&answers).all(|(&key, &passed)| filter.may_contain(key) == passed));
     answers.iter().filter(|&&passed| passed).count()
 }
 
@@ -57,10 +49,7 @@ fn every_policy_keeps_its_keys_its_budget_and_its_stated_rate() {
                 assert_eq!(filter.narrowed(usize::MAX).is_some(), policy.can_narrow());
                 if count == 20_000 {
                     let budget = (2500.0 * bits) as usize;
-                    assert!(
-                        (budget - 64..=budget).contains(&filter.memory_bytes()),
-                        "{name}"
-                    );
+                    assert!((budget - 64..=budget).contains(&filter.memory_bytes()), "{name}");
                     let expected = filter.false_positive_rate().unwrap() * 1e5;
                     assert_count_is_likely(passing(&*filter, &absent), expected, 0.03, name);
                 }
@@ -72,9 +61,7 @@ fn every_policy_keeps_its_keys_its_budget_and_its_stated_rate() {
 #[test]
 fn bloom_passes_under_one_percent_at_10_bits() {
     let policy = policy_by_name("bloom").unwrap();
-    let filter = policy
-        .open(bytes_of(&*policy, 10.0, &keys(0..50_000)))
-        .unwrap();
+    let filter = policy.open(bytes_of(&*policy, 10.0, &keys(0..50_000))).unwrap();
     assert!(filter.false_positive_rate().unwrap() < 0.01);
 }
 
@@ -101,11 +88,7 @@ fn no_policy_misreads_the_bytes_of_another() {
         let bytes = bytes_of(&*policy_by_name(writer).unwrap(), 10.0, &present);
         for reader in POLICY_NAMES {
             if let Ok(filter) = policy_by_name(reader).unwrap().open(bytes.clone()) {
-                assert_eq!(
-                    passing(&*filter, &present),
-                    1000,
-                    "{writer} read by {reader}"
-                );
+                assert_eq!(passing(&*filter, &present), 1000, "{writer} read by {reader}");
             }
         }
     }
@@ -113,20 +96,10 @@ fn no_policy_misreads_the_bytes_of_another() {
 
 #[test]
 fn policies_decline_when_there_are_no_bits() {
-    assert!(
-        policy_by_name("none")
-            .unwrap()
-            .builder(&BuildContext::new(10.0))
-            .is_none()
-    );
+    assert!(policy_by_name("none").unwrap().builder(&BuildContext::new(10.0)).is_none());
     for name in POLICY_NAMES {
         for bits in [0.0, -1.0, f64::NAN] {
-            assert!(
-                policy_by_name(name)
-                    .unwrap()
-                    .builder(&BuildContext::new(bits))
-                    .is_none()
-            );
+            assert!(policy_by_name(name).unwrap().builder(&BuildContext::new(bits)).is_none());
         }
     }
 }
@@ -137,11 +110,6 @@ fn a_policys_own_size_overrides_the_context() {
     let bytes = bytes_of(&policy, 20.0, &keys(0..100));
     assert_eq!(FuseView::open(&bytes).unwrap().width(), 5.0);
 
-    let builder = policy
-        .with_size(FilterSize::Width(0))
-        .builder(&BuildContext::new(10.0));
-    assert!(matches!(
-        builder.unwrap().finish(),
-        Err(FilterError::InvalidSize(_))
-    ));
+    let builder = policy.with_size(FilterSize::Width(0)).builder(&BuildContext::new(10.0));
+    assert!(matches!(builder.unwrap().finish(), Err(FilterError::InvalidSize(_))));
 }

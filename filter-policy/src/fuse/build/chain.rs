@@ -22,17 +22,11 @@ pub(super) fn shape(kind: FuseKind, keys: u32, failures: u8) -> Shape {
     };
     // Just past a size where the segment doubles, a chain has so few segments that most seeds
     // fail. Every second try halves them in the same space; from the fifth, the array grows too.
-    let segment_bits = (segment_bits as u8)
-        .min(MAX_CHAIN_SEGMENT_BITS)
-        .saturating_sub(failures % 2);
+    let segment_bits =
+        (segment_bits as u8).min(MAX_CHAIN_SEGMENT_BITS).saturating_sub(failures % 2);
     let growth = 1.0 + f64::from((failures / 4).min(32)) / 64.0;
     let segments = ((f64::from(keys) * factor * growth) as u32).div_ceil(1 << segment_bits);
-    geometry(
-        kind,
-        keys,
-        segments.max(kind.arity()) << segment_bits,
-        segment_bits,
-    )
+    geometry(kind, keys, segments.max(kind.arity()) << segment_bits, segment_bits)
 }
 
 /// A binary logarithm to 20 bits. The standard library's may round differently on each system.
@@ -106,16 +100,9 @@ impl<'a, const ARITY: usize> Keys<'a, ARITY> {
             };
             hashes.partition_point(is_before) as u32
         };
-        let first_keys = (0..shape.slots)
-            .step_by(shape.segment() as usize)
-            .map(first_key)
-            .collect();
-        Self {
-            hashes,
-            starts,
-            segment_bits: shape.segment_bits,
-            first_keys,
-        }
+        let first_keys =
+            (0..shape.slots).step_by(shape.segment() as usize).map(first_key).collect();
+        Self { hashes, starts, segment_bits: shape.segment_bits, first_keys }
     }
 
     /// `slots[step][key]`.
@@ -144,11 +131,7 @@ impl<'a, const ARITY: usize> Keys<'a, ARITY> {
         for step in 1..ARITY {
             for key in 0..STAGE {
                 let slot = slots[step][key];
-                slots[step][key] = if slot == own[key] {
-                    slots[0][key]
-                } else {
-                    slot
-                };
+                slots[step][key] = if slot == own[key] { slots[0][key] } else { slot };
             }
         }
         slots[0] = own;
@@ -174,11 +157,7 @@ fn count<const ARITY: usize>(keys: &Keys<'_, ARITY>, cells: &mut [u32]) -> Optio
     let (whole, rest) = keys.hashes.as_chunks();
     let mut padded = [0; STAGE];
     padded[..rest.len()].copy_from_slice(rest);
-    for (hashes, len) in whole
-        .iter()
-        .map(|hashes| (hashes, STAGE))
-        .chain([(&padded, rest.len())])
-    {
+    for (hashes, len) in whole.iter().map(|hashes| (hashes, STAGE)).chain([(&padded, rest.len())]) {
         let slots = keys.slots(hashes);
         for key in 0..len.min(STAGE) {
             for step in &slots {

@@ -82,10 +82,7 @@ pub(super) fn solve(rows: &mut [Row], unknowns: usize) -> Option<[u32; MAX_UNKNO
     for (row, &unknown) in rows[..rank].iter().zip(&decided) {
         values[usize::from(unknown)] = row.0[0];
     }
-    rows[rank..]
-        .iter()
-        .all(|row| row.0[0] == 0)
-        .then_some(values)
+    rows[rank..].iter().all(|row| row.0[0] == 0).then_some(values)
 }
 
 /// Moves to the front rows whose `byte`s are independent and span those of all the rows.

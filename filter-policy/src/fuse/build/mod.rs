@@ -38,10 +38,7 @@ impl Scratch {
     }
 
     pub(super) fn memory_bytes(&self) -> usize {
-        let shard = self
-            .shard
-            .as_ref()
-            .map_or(0, |_| shard::Solver::MEMORY_BYTES);
+        let shard = self.shard.as_ref().map_or(0, |_| shard::Solver::MEMORY_BYTES);
         self.hashes.memory_bytes() + shard
     }
 
@@ -76,9 +73,7 @@ impl Scratch {
                 return packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds);
             }
         }
-        Err(FilterError::Build(
-            "the hashes collide under all 256 seeds".to_owned(),
-        ))
+        Err(FilterError::Build("the hashes collide under all 256 seeds".to_owned()))
     }
 
     /// Packs the slots and returns the shard bounds, unless this seed fails.
@@ -107,15 +102,7 @@ pub(super) fn first_shape(kind: FuseKind, keys: u32) -> Shape {
 }
 
 fn geometry(kind: FuseKind, keys: u32, slots: u32, segment_bits: u8) -> Shape {
-    Shape {
-        kind,
-        segment_bits,
-        seed: 0,
-        width: 0,
-        keys,
-        slots,
-        wide_slots: 0,
-    }
+    Shape { kind, segment_bits, seed: 0, width: 0, keys, slots, wide_slots: 0 }
 }
 
 /// Visits the index of each item that passes `test`. Vectors test 64 items at a time.

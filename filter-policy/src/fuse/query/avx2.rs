@@ -82,10 +82,8 @@ impl Simd for Avx2 {
         // SAFETY: the slice has 8 bytes, and each becomes 0 or 1.
         unsafe {
             let own_bits = _mm_set1_epi64x(0x8040_2010_0804_0201_u64 as i64);
-            let bytes = _mm_min_epu8(
-                _mm_and_si128(_mm_set1_epi8(bits as i8), own_bits),
-                _mm_set1_epi8(1),
-            );
+            let bytes =
+                _mm_min_epu8(_mm_and_si128(_mm_set1_epi8(bits as i8), own_bits), _mm_set1_epi8(1));
             _mm_storel_epi64(answers[..8].as_mut_ptr().cast(), bytes);
         }
     }

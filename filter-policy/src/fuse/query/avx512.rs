@@ -71,10 +71,7 @@ impl Simd for Avx512 {
     fn store_bits(self, bits: u32, answers: &mut [bool]) {
         // SAFETY: the slice has 16 bytes, and each becomes 0 or 1.
         unsafe {
-            _mm_storeu_si128(
-                answers[..16].as_mut_ptr().cast(),
-                _mm_maskz_set1_epi8(bits as u16, 1),
-            )
+            _mm_storeu_si128(answers[..16].as_mut_ptr().cast(), _mm_maskz_set1_epi8(bits as u16, 1))
         }
     }
 

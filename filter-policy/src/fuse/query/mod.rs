@@ -56,11 +56,7 @@ impl<B: Deref<Target = [u8]>> Reader<B> {
 
     #[inline]
     pub(super) fn borrowed(&self) -> Reader<&[u8]> {
-        Reader {
-            stored: self.stored.borrowed(),
-            plan: self.plan,
-            cpu: self.cpu,
-        }
+        Reader { stored: self.stored.borrowed(), plan: self.plan, cpu: self.cpu }
     }
 
     #[inline]

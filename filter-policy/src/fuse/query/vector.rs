@@ -156,21 +156,13 @@ fn place_in_chain<S: Simd, const ARITY: usize>(
     let (fingerprints, high) = s.split_64(mixed);
     let first = s.mul_high(high, s.splat(shape.slots - shape.span()));
     let [low, high] = offset_words(s, mixed);
-    let offsets = [
-        s.shift_right(high, s.splat(16)),
-        high,
-        s.shift_right(low, s.splat(16)),
-    ];
+    let offsets = [s.shift_right(high, s.splat(16)), high, s.shift_right(low, s.splat(16))];
     let mut slots = [first; ARITY];
     for step in 1..ARITY.min(4) {
         let offset = s.and(offsets[step - 1], s.splat(shape.segment() - 1));
         slots[step] = s.xor(s.add(first, s.splat(step as u32 * shape.segment())), offset);
     }
-    Placed {
-        fingerprints,
-        slots,
-        reach: slots[ARITY - 1],
-    }
+    Placed { fingerprints, slots, reach: slots[ARITY - 1] }
 }
 
 #[inline(always)]
@@ -185,12 +177,8 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
     let (shard, turn) = (s.mul_high(high, shards), s.mul_low(high, shards));
     let (bounds, at) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
     // SAFETY: each `shard` is below the number of shards, and there is one bound more than that.
-    let (start, end) = unsafe {
-        (
-            s.gather(bounds.as_ptr(), at),
-            s.gather(bounds[4..].as_ptr(), at),
-        )
-    };
+    let (start, end) =
+        unsafe { (s.gather(bounds.as_ptr(), at), s.gather(bounds[4..].as_ptr(), at)) };
     let len = s.sub(end, start);
     let is_shard = s.at_most(start, end)
         & s.at_most(end, s.splat(shape.slots))
@@ -209,31 +197,19 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
         let shift = s.add(variant, s.splat(step as u32 % 2 * 16));
         let offset = s.shift_right(offsets[step / 2], shift);
         let offset = s.and(offset, s.splat(covered * shape.segment() - 1));
-        let from = if step == RING_STEPS.len() - 1 {
-            ahead
-        } else {
-            first
-        };
+        let from = if step == RING_STEPS.len() - 1 { ahead } else { first };
         ahead = s.add(s.add(from, s.splat(1 + skipped * shape.segment())), offset);
         slots[step + 1] = s.add(start, s.min(ahead, s.sub(ahead, len)));
     }
-    let reach = s.min(
-        s.add(slots[0], s.splat(shape.span())),
-        s.sub(end, s.splat(1)),
-    );
-    Some(Placed {
-        fingerprints,
-        slots,
-        reach,
-    })
+    let reach = s.min(s.add(slots[0], s.splat(shape.span())), s.sub(end, s.splat(1)));
+    Some(Placed { fingerprints, slots, reach })
 }
 
 /// The low and the high half of the product that places the slots after the first.
 #[inline(always)]
 fn offset_words<S: Simd>(s: S, mixed: [S::V; 2]) -> [S::V; 2] {
     let golden = s.splat_64(GOLDEN);
-    s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)])
-        .into()
+    s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)]).into()
 }
 
 #[inline(always)]
@@ -261,10 +237,8 @@ fn passing<S: Simd, const ARITY: usize>(
     keys: &Placed<S::V, ARITY>,
 ) -> u32 {
     let (shape, zero) = (stored.shape(), s.splat(0));
-    let (slot_bytes, width) = (
-        stored.bytes()[HEADER_BYTES..].as_ptr(),
-        s.splat(shape.width.into()),
-    );
+    let (slot_bytes, width) =
+        (stored.bytes()[HEADER_BYTES..].as_ptr(), s.splat(shape.width.into()));
     let mut xor = keys.fingerprints;
     for slots in keys.slots {
         // SAFETY: the slots are the filter's, and at least 8 bytes follow the last.
@@ -286,9 +260,7 @@ fn passing<S: Simd, const ARITY: usize>(
     let mut xor = s.shift_right(keys.fingerprints, width);
     for slots in keys.slots {
         // SAFETY: only wide slots are read, and at least 8 bytes follow their bits.
-        xor = s.xor(xor, unsafe {
-            bits_at(s, extra_bits, s.min(slots, last_wide))
-        });
+        xor = s.xor(xor, unsafe { bits_at(s, extra_bits, s.min(slots, last_wide)) });
     }
     passing & (s.at_most(s.and(xor, s.splat(1)), zero) | !s.at_most(keys.reach, last_wide))
 }
