@@ -67,14 +67,8 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    pub(crate) const SETTLED: Self = Self {
-        name: "settled",
-        runs: &[100, 10, 1],
-    };
-    const BUSY: Self = Self {
-        name: "busy",
-        runs: &[400, 40, 4, 1, 1, 1, 1],
-    };
+    pub(crate) const SETTLED: Self = Self { name: "settled", runs: &[100, 10, 1] };
+    const BUSY: Self = Self { name: "busy", runs: &[400, 40, 4, 1, 1, 1, 1] };
 }
 
 /// So many keys, spread evenly over all 16-byte strings.

@@ -26,8 +26,8 @@ const TARGET: f64 = 6.0;
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let flags = Flags::parse(&["keys", "reads", "shape"])?;
-    let keys = Keys(flags.number("keys", 224_000, 22_400)?);
-    let enough_reads = flags.number("reads", 1_000, 40)?;
+    let keys = Keys(flags.number("keys", 1_000_000, 100_000)?);
+    let enough_reads = flags.number("reads", 1_000, 50)?;
     for shape in flags.shapes()? {
         println!("\nSlateDB, {} tree, {} keys", shape.name, keys.0);
         println!("One table per run; filters and indexes cached, data blocks not; in-memory store");

@@ -36,16 +36,8 @@ pub struct FuseFilterPolicy {
 
 impl Default for FuseFilterPolicy {
     fn default() -> Self {
-        let terms = Terms {
-            whole_keys: true,
-            extractor: None,
-        };
-        Self {
-            kind: FuseKind::Ring,
-            bits_per_key: 10.0,
-            name: terms.policy_name(),
-            terms,
-        }
+        let terms = Terms { whole_keys: true, extractor: None };
+        Self { kind: FuseKind::Ring, bits_per_key: 10.0, name: terms.policy_name(), terms }
     }
 }
 
@@ -58,10 +50,7 @@ impl FuseFilterPolicy {
         if !BITS_PER_KEY.contains(&bits_per_key) {
             return Err(Error::InvalidBitsPerKey(bits_per_key));
         }
-        Ok(Self {
-            bits_per_key,
-            ..Self::default()
-        })
+        Ok(Self { bits_per_key, ..Self::default() })
     }
 
     /// Sets the kind of filter to build. Tables of every kind are read whatever this says.

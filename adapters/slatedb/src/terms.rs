@@ -47,8 +47,7 @@ impl Terms {
             FilterTarget::Range { .. } => return Ok(None),
         };
         let len = extractor.prefix_len(&target);
-        len.map(|len| bytes.get(..len).ok_or(PrefixTooLong))
-            .transpose()
+        len.map(|len| bytes.get(..len).ok_or(PrefixTooLong)).transpose()
     }
 
     /// What the filter must hold if anything matches `target`; `None` if it cannot tell.

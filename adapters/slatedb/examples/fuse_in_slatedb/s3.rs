@@ -14,9 +14,7 @@ pub(crate) fn connect(
     bucket: &str,
 ) -> Result<Arc<dyn ObjectStore>, Box<dyn Error>> {
     if !endpoint.starts_with("http://") && !endpoint.starts_with("https://") {
-        return Err(
-            format!("the endpoint {endpoint:?} must start with http:// or https://").into(),
-        );
+        return Err(format!("the endpoint {endpoint:?} must start with http:// or https://").into());
     }
     let required = |name| env::var(name).map_err(|error| format!("{name}: {error}"));
     let mut builder = AmazonS3Builder::new()
@@ -32,10 +30,7 @@ pub(crate) fn connect(
         builder = builder.with_token(token);
     }
     // Fails only if a provider is installed already.
-    #[allow(
-        deprecated,
-        reason = "a program of your own can use SlateDB's `aws` feature instead"
-    )]
+    #[allow(deprecated, reason = "a program of your own can use SlateDB's `aws` feature instead")]
     let _ = rustls::crypto::ring::default_provider().install_default();
     Ok(Arc::new(builder.build()?))
 }

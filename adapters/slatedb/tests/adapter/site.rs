@@ -55,10 +55,7 @@ pub(crate) struct Site {
 
 impl Site {
     pub(crate) fn in_memory() -> Self {
-        Self {
-            store: Arc::new(InMemory::new()),
-            path: "db".to_owned(),
-        }
+        Self { store: Arc::new(InMemory::new()), path: "db".to_owned() }
     }
 
     pub(crate) async fn writer(&self, policies: Policies, compaction: Compaction) -> Db {

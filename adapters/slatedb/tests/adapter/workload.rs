@@ -21,10 +21,7 @@ pub(crate) struct Workload {
 
 impl Workload {
     pub(crate) fn new(seed: u64) -> Self {
-        Self {
-            random: Xoshiro256PlusPlus::seed_from_u64(seed),
-            model: BTreeMap::new(),
-        }
+        Self { random: Xoshiro256PlusPlus::seed_from_u64(seed), model: BTreeMap::new() }
     }
 
     /// The next table's worth of writes, already applied to the model.
