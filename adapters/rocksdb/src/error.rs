@@ -1,0 +1,50 @@
+//! What can go wrong in this crate.
+
+#[cfg(feature = "copy")]
+use std::path::PathBuf;
+
+/// Why the filter could not be set, or a database could not be copied.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is out of range.
+    #[error("invalid fuse filter settings: {0}")]
+    InvalidConfig(String),
+    /// The options ask for plain or cuckoo tables, which take no filter policy.
+    #[error("fuse filters need block-based tables, and these options ask for another format")]
+    NotBlockBased,
+    /// The shim implements internal interfaces of RocksDB, which change between releases.
+    #[error("fusekv-rocksdb was built for RocksDB {expected}, but {found} is loaded")]
+    VersionMismatch {
+        /// The version of the headers that the shim was compiled with.
+        expected: String,
+        /// The version of the library in this process.
+        found: String,
+    },
+    /// RocksDB could not open or read the database to copy.
+    #[cfg(feature = "copy")]
+    #[error("cannot read the RocksDB database: {0}")]
+    Source(#[from] rocksdb::Error),
+    /// The new store could not be written or read back.
+    #[cfg(feature = "copy")]
+    #[error("cannot write the fusekv store: {0}")]
+    Store(#[from] fusekv::Error),
+    /// The destination of a copy is not empty, or cannot be made.
+    #[cfg(feature = "copy")]
+    #[error("cannot copy to {}: {source}", path.display())]
+    Destination {
+        /// The destination.
+        path: PathBuf,
+        /// What stands in the way.
+        source: std::io::Error,
+    },
+    /// The copy, read back, is not what the source holds.
+    #[cfg(feature = "copy")]
+    #[error("the copy of column family {family:?} differs from its source: {reason}")]
+    CopyDiffers {
+        /// The column family.
+        family: String,
+        /// The first difference found.
+        reason: String,
+    },
+}

@@ -1,0 +1,179 @@
+//! Copying a RocksDB database into a fusekv store.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use fusekv_rocksdb::{CopyReport, Error, FuseConfig, copy_database, copy_open_database};
+use rocksdb::{DB, MergeOperands, Options};
+use tempfile::TempDir;
+
+use crate::setup::{Feature, fuse_options, table_keys, write_table};
+
+struct Folders {
+    root: TempDir,
+    source: PathBuf,
+    dest: PathBuf,
+}
+
+impl Folders {
+    fn new() -> Self {
+        let root = tempfile::tempdir().unwrap();
+        let (source, dest) = (root.path().join("source"), root.path().join("dest"));
+        Self { root, source, dest }
+    }
+
+    fn copy(&self) -> Result<CopyReport, Error> {
+        copy_database(&self.source, &self.dest, fusekv::Options::default())
+    }
+
+    fn copied(&self, keyspace: &str) -> Vec<(String, String)> {
+        let store = fusekv::Db::open(&self.dest, fusekv::Options::default()).unwrap();
+        let text = |bytes: &[u8]| String::from_utf8(bytes.to_vec()).unwrap();
+        let entries = store.open_keyspace(keyspace).unwrap().iter();
+        let entries = entries.map(Result::unwrap);
+        entries.map(|(k, v)| (text(&k), text(&v))).collect()
+    }
+
+    /// The error of a copy that must fail and leave nothing behind.
+    #[track_caller]
+    fn refusal(&self) -> String {
+        let before = fs::read_dir(&self.root).unwrap().count();
+        let message = self.copy().unwrap_err().to_string();
+        assert_eq!(fs::read_dir(&self.root).unwrap().count(), before);
+        message
+    }
+
+    fn source_file(&self, name_part: &str) -> Vec<PathBuf> {
+        let named =
+            |path: &PathBuf| path.file_name().unwrap().to_string_lossy().contains(name_part);
+        contents(&self.source).into_keys().filter(named).collect()
+    }
+}
+
+fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = fs::read_dir(folder).unwrap().map(|e| e.unwrap().path());
+    let with_bytes = |path: PathBuf| (path.clone(), fs::read(path).unwrap());
+    paths.map(with_bytes).collect()
+}
+
+fn pairs<const N: usize>(pairs: [(&str, &str); N]) -> [(String, String); N] {
+    pairs.map(|(key, value)| (key.to_owned(), value.to_owned()))
+}
+
+#[test]
+fn every_family_is_copied_from_tables_and_log_and_the_source_is_untouched() {
+    let folders = Folders::new();
+    let options = fuse_options(&[Feature::Prefixes], FuseConfig::default());
+    let families = ["default", "users", "empty"].map(|name| (name, options.clone()));
+    let db = DB::open_cf_with_opts(&options, &folders.source, families).unwrap();
+    write_table(&db, 0);
+    let default = db.cf_handle("default").unwrap();
+    db.delete_range_cf(default, "0500", "1").unwrap();
+    let users = db.cf_handle("users").unwrap();
+    let large = "x".repeat(3 << 20);
+    for (key, value) in [("", "no key"), ("gone", "1"), ("large", &large), ("no value", "")] {
+        db.put_cf(users, key, value).unwrap();
+    }
+    db.delete_cf(users, "gone").unwrap();
+    drop(db);
+
+    let before = contents(&folders.source);
+    let report = folders.copy().unwrap();
+    assert!(contents(&folders.source) == before);
+    let counts: BTreeMap<_, _> = report.families.iter().map(|f| (&*f.name, f.entries)).collect();
+    assert_eq!(counts, [("default", 2500), ("users", 3), ("empty", 0)].into());
+    let kept: Vec<_> = table_keys(0).take(2500).map(|k| (k.clone(), k)).collect();
+    assert_eq!(folders.copied("default"), kept);
+    assert!(
+        folders.copied("users") == pairs([("", "no key"), ("large", &large), ("no value", "")])
+    );
+    assert_eq!(folders.copied("empty"), []);
+}
+
+#[test]
+fn a_source_with_no_options_file_is_copied_into_an_empty_folder() {
+    let folders = Folders::new();
+    write_table(&DB::open_default(&folders.source).unwrap(), 0);
+    for file in folders.source_file("OPTIONS") {
+        fs::remove_file(file).unwrap();
+    }
+    fs::create_dir(&folders.dest).unwrap();
+    assert_eq!(folders.copy().unwrap().families[0].entries, 5000);
+}
+
+fn concatenate(_key: &[u8], old: Option<&[u8]>, operands: &MergeOperands) -> Option<Vec<u8>> {
+    Some(old.into_iter().chain(operands).flatten().copied().collect())
+}
+
+#[test]
+fn merges_need_the_open_database_whether_in_the_log_or_in_tables() {
+    for flushed in [false, true] {
+        let folders = Folders::new();
+        let mut options = Options::default();
+        options.create_if_missing(true);
+        options.set_merge_operator_associative("concatenate", concatenate);
+        let open =
+            || DB::open_cf_with_opts(&options, &folders.source, [("default", options.clone())]);
+        let db = open().unwrap();
+        db.put("a", "1").unwrap();
+        db.merge("b", "2").unwrap();
+        db.merge("b", "3").unwrap();
+        db.put("c", "4").unwrap();
+        if flushed {
+            db.flush().unwrap();
+        }
+        drop(db);
+        let message = folders.refusal();
+        assert!(message.contains("merge_operator"), "{message}");
+
+        let db = open().unwrap();
+        let families = [("default", db.cf_handle("default").unwrap())];
+        copy_open_database(&db, &families, &folders.dest, fusekv::Options::default()).unwrap();
+        let expected = pairs([("a", "1"), ("b", "23"), ("c", "4")]);
+        assert_eq!(folders.copied("default"), expected);
+    }
+}
+
+#[test]
+fn another_key_order_becomes_bytewise() {
+    let folders = Folders::new();
+    let reversed = "create_if_missing=true;comparator=rocksdb.ReverseBytewiseComparator";
+    let options = Options::default().get_options_from_string(reversed);
+    write_table(&DB::open(&options.unwrap(), &folders.source).unwrap(), 0);
+    folders.copy().unwrap();
+    let keys = folders.copied("default").into_iter().map(|(key, _)| key);
+    assert!(keys.eq(table_keys(0)));
+}
+
+#[test]
+fn a_damaged_table_fails_the_copy() {
+    let folders = Folders::new();
+    write_table(&DB::open_default(&folders.source).unwrap(), 0);
+    let table = &folders.source_file(".sst")[0];
+    let mut bytes = fs::read(table).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    fs::write(table, bytes).unwrap();
+    assert!(folders.refusal().contains("Corruption"));
+}
+
+#[test]
+fn a_key_too_large_for_the_store_fails_the_copy() {
+    let folders = Folders::new();
+    let key = vec![0; fusekv::MAX_KEY_BYTES + 1];
+    DB::open_default(&folders.source).unwrap().put(key, "").unwrap();
+    assert!(folders.refusal().contains("key"));
+}
+
+#[test]
+fn a_missing_source_or_a_used_destination_is_refused() {
+    let folders = Folders::new();
+    assert!(folders.refusal().contains("source/CURRENT"));
+
+    write_table(&DB::open_default(&folders.source).unwrap(), 0);
+    folders.copy().unwrap();
+    let before = contents(&folders.dest);
+    assert!(folders.refusal().contains("not empty"));
+    assert!(contents(&folders.dest) == before);
+}
