@@ -1,0 +1,165 @@
+//! The filters on their own: space, scratch, and speed beside xorf and RocksDB's Ribbon.
+
+mod count;
+mod heap;
+mod race;
+mod ribbon;
+mod sides;
+mod space;
+mod store;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+use fusekv_benches::{Axis, CommonArgs, Goal, LinePlot, Series, Target, parse_count};
+use fusekv_filter::FuseKind;
+use serde::Serialize;
+
+use count::short;
+use race::{Effort, Work};
+use sides::{HashSide, Key, PolicySide, Side, Xorf};
+
+const KINDS: [FuseKind; 3] = [FuseKind::ThreeWise, FuseKind::FourWise, FuseKind::Ring];
+/// The setting at which Ribbon takes about 10 real bits per key.
+const RIBBON_BLOOM_BITS: u8 = 15;
+
+/// Measures the filters on their own, and judges them against their targets
+#[derive(Parser)]
+struct Args {
+    #[command(flatten)]
+    common: CommonArgs,
+    /// The sections to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<Section>,
+    /// Key counts in place of each section's own, such as 100k,1M
+    #[arg(long, value_delimiter = ',', value_parser = parse_count)]
+    keys: Vec<u64>,
+    /// Timed rounds [default: 7]
+    #[arg(long, value_parser = parse_count)]
+    rounds: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Section {
+    Space,
+    Xorf,
+    Ribbon,
+    Store,
+}
+
+impl Args {
+    fn runs(&self, section: Section) -> bool {
+        self.only.is_empty() || self.only.contains(&section)
+    }
+
+    fn sizes(&self, full: &[usize]) -> Vec<usize> {
+        if !self.keys.is_empty() {
+            return self.keys.iter().map(|&keys| keys as usize).collect();
+        }
+        let most = self.common.pick(100_000, usize::MAX);
+        full.iter().copied().filter(|&keys| keys <= most).collect()
+    }
+
+    fn effort(&self) -> Effort {
+        Effort {
+            rounds: self.rounds.unwrap_or(self.common.pick(2, 7)) as usize,
+            queries: self.common.pick(100_000, 1_000_000),
+        }
+    }
+}
+
+#[derive(Default, Serialize)]
+struct Report {
+    space: Vec<space::Row>,
+    beside_xorf: Vec<race::Row>,
+    beside_ribbon: Vec<race::Row>,
+    store: Vec<store::Row>,
+    targets: Vec<Target>,
+}
+
+fn main() -> Result<()> {
+    let args = Args::parse();
+    let mut report = Report::default();
+    if args.runs(Section::Space) {
+        measure_space(&args, &mut report)?;
+    }
+    if args.runs(Section::Xorf) {
+        race_xorf(&args, &mut report)?;
+    }
+    if args.runs(Section::Ribbon) {
+        race_ribbon(&args, &mut report)?;
+    }
+    if args.runs(Section::Store) {
+        let tables = args.common.pick(7, 70);
+        report.store = store::measure(tables, args.effort())?;
+        println!("fuse-ring on {tables} tables of 70,000 keys\n\n{}", store::table(&report.store));
+    }
+    println!("{}", Target::table(&report.targets));
+    args.common.write_json("filters", &report)
+}
+
+fn measure_space(args: &Args, report: &mut Report) -> Result<()> {
+    for keys in args.sizes(&[1_000, 10_000, 100_000, 1_000_000, 10_000_000]) {
+        for kind in KINDS {
+            let row = space::measure(kind, keys, 10 * args.effort().queries)?;
+            report.targets.extend(space::targets(&row));
+            report.space.push(row);
+        }
+    }
+    println!("Space with 8-bit fingerprints\n\n{}", space::table(&report.space));
+    let series = |kind: FuseKind| {
+        let rows = report.space.iter().filter(|row| row.filter == kind.name());
+        Series::new(kind.name(), rows.map(|row| (row.keys as f64, row.overhead_percent.median)))
+    };
+    let plot = LinePlot {
+        title: "Space over the bound, 8-bit fingerprints",
+        x: Axis::Log("keys"),
+        y: Axis::Linear("% over the bound"),
+        series: KINDS.map(series).into(),
+    };
+    plot.write(&args.common.output("filters-space.svg")?)
+}
+
+fn race_xorf(args: &Args, report: &mut Report) -> Result<()> {
+    for keys in args.sizes(&[100_000, 1_000_000]) {
+        let mut sides: Vec<(_, Box<dyn Side<u64>>)> = vec![("xorf", Box::new(Xorf::default()))];
+        for kind in KINDS {
+            sides.push((kind.name(), Box::new(HashSide::new(kind)?)));
+        }
+        let rows = race::race(&mut sides, keys, args.effort())?;
+        let goals = [(Work::Build, 1.5), (Work::Single, 1.0), (Work::Batch, 2.0)];
+        report.targets.extend(goals.map(|(work, goal)| speed_target(&rows, work, goal)));
+        report.beside_xorf.extend(rows);
+    }
+    let table = race::table(&report.beside_xorf);
+    println!("Beside xorf: 64-bit keys, 8-bit fingerprints, ns per key\n\n{table}");
+    Ok(())
+}
+
+fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
+    for keys in args.sizes(&[100_000, 1_000_000, 10_000_000]) {
+        let mut sides: [(_, Box<dyn Side<Key>>); 3] = [
+            ("Ribbon", Box::new(ribbon::Ribbon::new(RIBBON_BLOOM_BITS))),
+            ("fuse-ring", Box::new(PolicySide::new("fuse-ring")?)),
+            ("bloom", Box::new(PolicySide::new("bloom")?)),
+        ];
+        let rows = race::race(&mut sides, keys, args.effort())?;
+        let goals = [
+            (Work::Build, if keys < 1_000_000 { 2.0 } else { 3.0 }),
+            (Work::Single, if keys <= 1_000_000 { 2.0 } else { 1.0 }),
+            (Work::Batch, if keys <= 1_000_000 { 4.0 } else { 2.5 }),
+        ];
+        report.targets.extend(goals.map(|(work, goal)| speed_target(&rows, work, goal)));
+        report.beside_ribbon.extend(rows);
+    }
+    let table = race::table(&report.beside_ribbon);
+    println!("Beside RocksDB's Ribbon: 16-byte keys, hashing included, ns per key\n\n{table}");
+    Ok(())
+}
+
+/// The second of `rows` against the first.
+fn speed_target(rows: &[race::Row], work: Work, goal: f64) -> Target {
+    let (peer, ours) = (&rows[0], &rows[1]);
+    let keys = short(ours.keys);
+    let name = format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
+    Target::new(name, Goal::AtLeast(goal), ours.speedup(peer, work))
+}

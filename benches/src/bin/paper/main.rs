@@ -1,0 +1,139 @@
+//! The experiments of "Binary Fuse Filters: Fast and Smaller Than Xor Filters", by Graf and Lemire.
+
+mod contenders;
+#[path = "../filters/count.rs"]
+mod count;
+mod measure;
+mod published;
+#[path = "../filters/ribbon.rs"]
+mod ribbon;
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::{Parser, ValueEnum};
+use fusekv_benches::{Axis, CommonArgs, LinePlot, Series, Table, parse_count, three_digits};
+use serde::Serialize;
+
+use count::short;
+use measure::{Effort, Row};
+
+const MIN_KEYS: u64 = 1_000;
+/// Above this, a round takes so long that there are three, as in the paper, and not five.
+const MAX_KEYS_FOR_FIVE_ROUNDS: usize = 10_000_000;
+
+/// Repeats the experiments of the binary fuse paper, with its figures beside ours
+#[derive(Parser)]
+struct Args {
+    #[command(flatten)]
+    common: CommonArgs,
+    /// The sections to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<Section>,
+    /// The largest set of keys [default: 100M, which takes 9 GiB of memory]
+    #[arg(long, value_parser = parse_count)]
+    keys: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Section {
+    /// Xor and fuse filters, from 1,000 keys up
+    Sizes,
+    /// Every filter, on the largest set
+    Families,
+}
+
+impl Args {
+    fn runs(&self, section: Section) -> bool {
+        self.only.is_empty() || self.only.contains(&section)
+    }
+
+    fn effort(&self, keys: usize) -> Effort {
+        let is_large = keys > MAX_KEYS_FOR_FIVE_ROUNDS;
+        Effort {
+            rounds: self.common.pick(1, if is_large { 3 } else { 5 }),
+            queries: self.common.pick(200_000, if is_large { 10_000_000 } else { 2_000_000 }),
+            min_build_time: Duration::from_millis(self.common.pick(5, 100)),
+        }
+    }
+}
+
+#[derive(Default, Serialize)]
+struct Report {
+    sizes: Vec<Row>,
+    families: Vec<Row>,
+    published: Vec<published::Claim>,
+}
+
+/// A quantity of a row, the stem of its plot's file, and its label.
+type Quantity = (fn(&Row) -> f64, &'static str, &'static str);
+
+const BITS_PER_KEY: Quantity = (|row| row.bits_per_key, "space", "bits per key");
+const OVERHEAD: Quantity = (|row| row.overhead_percent, "space", "% over the bound");
+const BUILD: Quantity = (|row| row.build_ns.median, "build", "build, ns per key");
+const QUERY: Quantity = (|row| row.query_ns.median, "query", "query, ns");
+
+fn main() -> Result<()> {
+    let args = Args::parse();
+    let most = args.keys.unwrap_or(args.common.pick(100_000, 100_000_000));
+    ensure!(most >= MIN_KEYS, "--keys must be at least {MIN_KEYS}");
+    let mut report = Report::default();
+    if args.runs(Section::Families) {
+        report.families = measure_families(&args, most as usize)?;
+        report.published = published::compare(&report.families);
+        println!("Beside the paper\n\n{}", published::table(&report.published));
+    }
+    if args.runs(Section::Sizes) {
+        report.sizes = measure_sizes(&args, most as usize, &report.families)?;
+    }
+    args.common.write_json("paper", &report)
+}
+
+fn measure_families(args: &Args, keys: usize) -> Result<Vec<Row>> {
+    let rows = measure::measure(&contenders::all(), keys, args.effort(keys))?;
+    println!("Every filter; a quarter of the queries are in the set\n\n{}", measure::table(&rows));
+    let title = format!("{} keys", short(keys));
+    for (value, stem, label) in [OVERHEAD, BUILD, QUERY] {
+        let series = by_family(&rows, |row| (row.false_positive_rate * 100.0, value(row)));
+        let plot = LinePlot { title: &title, x: Axis::Log("false positives, %"), y: Axis::Linear(label), series };
+        plot.write(&args.common.output(&format!("paper-{stem}-by-rate.svg"))?)?;
+    }
+    Ok(rows)
+}
+
+/// `largest` may already hold the rows for `most` keys.
+fn measure_sizes(args: &Args, most: usize, largest: &[Row]) -> Result<Vec<Row>> {
+    let contenders = contenders::xor_and_fuse();
+    let powers = std::iter::successors(Some(MIN_KEYS as usize), |keys| keys.checked_mul(10));
+    let mut rows = Vec::new();
+    for keys in powers.take_while(|&keys| keys < most).chain(largest.is_empty().then_some(most)) {
+        rows.extend(measure::measure(&contenders, keys, args.effort(keys))?);
+    }
+    let is_wanted = |row: &&Row| contenders.iter().any(|it| (it.family, it.bits) == (row.filter, row.bits));
+    rows.extend(largest.iter().filter(is_wanted).cloned());
+
+    for (value, stem, label) in [BITS_PER_KEY, BUILD, QUERY] {
+        let mut table = Table::new(["keys"].into_iter().chain(contenders.iter().map(|it| it.family)));
+        for rows in rows.chunks(contenders.len()) {
+            let figures = rows.iter().map(|row| three_digits(value(row)));
+            table.row([short(rows[0].keys)].into_iter().chain(figures));
+        }
+        println!("8-bit fingerprints: {label}\n\n{table}");
+        let series = by_family(&rows, |row| (row.keys as f64, value(row)));
+        let plot = LinePlot { title: "8-bit fingerprints", x: Axis::Log("keys"), y: Axis::Linear(label), series };
+        plot.write(&args.common.output(&format!("paper-{stem}-by-keys.svg"))?)?;
+    }
+    Ok(rows)
+}
+
+/// One line for each family, in the order of its first row.
+fn by_family(rows: &[Row], point: impl Fn(&Row) -> (f64, f64)) -> Vec<Series> {
+    let mut families = Vec::new();
+    for row in rows {
+        if !families.contains(&row.filter) {
+            families.push(row.filter);
+        }
+    }
+    let series = |family| Series::new(family, rows.iter().filter(|row| row.filter == family).map(&point));
+    families.into_iter().map(series).collect()
+}
