@@ -1,40 +1,29 @@
 //! Wasted reads, from RocksDB's perf context.
 
-use fusekv_rocksdb::FuseConfig;
 use rocksdb::perf::set_perf_stats;
 use rocksdb::{PerfContext, PerfMetric, PerfStatsLevel};
 
 use crate::tables::filter_bytes;
 use crate::tree::{Filter, Tree};
 use crate::workload::{Keys, Result, Shape, Wasted, absent_keys, value};
-use crate::{BITS_PER_KEY, Plan};
+use crate::{Plan, SIDES};
 
 const HEADER: &str = "filter                   runs  bits/key  probes/miss  misses    read calls  \
     reads per 1,000 misses";
 const PRESENT_KEYS_CHECKED: u64 = 100_000;
 
-/// Every side on the same runs.
-pub(crate) fn on_equal_trees(plan: &Plan, shape: Shape) -> Result<()> {
-    println!("\nRocksDB, {} tree, {plan}\n{HEADER}", shape.name);
-    let build = |filter: &dyn Fn(usize) -> Filter| {
-        Tree::with_shape(plan.keys, shape, plan.table_bytes, filter)
-    };
-    let row = |name, tree: &Tree| measure(name, tree, plan.keys, plan.enough_reads);
+/// Every side on the same runs, and Ribbon given our level widths by hand.
+pub(crate) fn on_equal_trees(plan: &Plan, shape: Shape, trees: &[Tree; 4]) -> Result<()> {
+    println!("\n{HEADER}");
+    let row = |side: usize| measure(SIDES[side], &trees[side], plan.keys, plan.enough_reads);
+    let (bloom, ribbon, equal, by_level) = (row(0)?, row(1)?, row(2)?, row(3)?);
 
-    let (bloom, bloom_bits) = row("Bloom", &build(&|_| Filter::Bloom(BITS_PER_KEY))?)?;
-    let (ribbon, ribbon_bits) = row("Ribbon", &build(&|_| plan.ribbon)?)?;
-    // No more memory than either peer really took, with room for our five-byte trailers.
-    let bits = BITS_PER_KEY.min(bloom_bits).min(ribbon_bits) - 0.002;
-    let config = FuseConfig::default().bits_per_key(bits);
-    let (equal, _) = row("fuse-ring", &build(&|_| Filter::Fuse(config))?)?;
-    let tree = build(&|_| Filter::Fuse(config.level_widths(true)))?;
-    let (by_level, _) = row("fuse-ring, level widths", &tree)?;
-
-    let same_widths = tree.runs.iter().map(|(keys, bytes)| {
+    let same_widths = trees[3].runs.iter().map(|(keys, bytes)| {
         Filter::ribbon_of(keys.bits_each(*bytes), keys.0.min(plan.keys_per_table()))
     });
     let same_widths = same_widths.collect::<Result<Vec<_>>>()?;
-    let (by_hand, _) = row("Ribbon, the same widths", &build(&|run| same_widths[run])?)?;
+    let tree = Tree::with_shape(plan.keys, shape, plan.table_bytes, |run| same_widths[run])?;
+    let by_hand = measure("Ribbon, the same widths", &tree, plan.keys, plan.enough_reads)?;
 
     equal.print_gain("equal widths against Bloom", &bloom, Some(8.0));
     equal.print_gain("equal widths against Ribbon", &ribbon, Some(1.1));
@@ -44,18 +33,16 @@ pub(crate) fn on_equal_trees(plan: &Plan, shape: Shape) -> Result<()> {
 }
 
 /// Each side on the tree that RocksDB grows for it, whose shape differs from load to load.
-pub(crate) fn on_grown_trees(plan: &Plan) -> Result<()> {
-    println!("\nRocksDB, its own trees, {plan}\n{HEADER}");
-    let shuffled = crate::shuffled(plan.keys);
-    for (name, filter) in plan.sides() {
-        let tree = Tree::grown(&shuffled, plan.table_bytes, filter)?;
-        measure(name, &tree, plan.keys, plan.enough_reads.div_ceil(10))?;
+pub(crate) fn on_grown_trees(plan: &Plan, trees: &[Tree]) -> Result<()> {
+    println!("\n{HEADER}");
+    for (name, tree) in SIDES.iter().zip(trees) {
+        measure(name, tree, plan.keys, plan.enough_reads.div_ceil(20))?;
     }
     Ok(())
 }
 
-/// Prints a row, and returns its count and its real bits per key.
-fn measure(name: &str, tree: &Tree, keys: Keys, enough_reads: u64) -> Result<(Wasted, f64)> {
+/// Prints a row, and returns its count.
+fn measure(name: &str, tree: &Tree, keys: Keys, enough_reads: u64) -> Result<Wasted> {
     // The stride is prime, so that the sample meets every run.
     for step in 0..PRESENT_KEYS_CHECKED.min(keys.0) {
         let key = keys.nth(step * 1_000_003 % keys.0);
@@ -90,7 +77,7 @@ fn measure(name: &str, tree: &Tree, keys: Keys, enough_reads: u64) -> Result<(Wa
         probes as f64 / wasted.misses as f64,
         wasted.misses,
     );
-    Ok((wasted, bits))
+    Ok(wasted)
 }
 
 /// The operating system's count for this process, as a check on RocksDB's. Linux only.

@@ -14,11 +14,16 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rocksdb::{DB, ReadOptions};
-use tree::Filter;
-use workload::{Flags, Key, Keys, Result};
+use tables::filter_bytes;
+use tree::{Filter, Tree};
+use workload::{Flags, Key, Keys, Result, Shape};
 
 const BITS_PER_KEY: f64 = 10.0;
-const PARTS: [&str; 4] = ["equal", "grown", "gets", "load"];
+/// Room for the five bytes that end each of our filter blocks.
+const TRAILER_BITS_PER_KEY: f64 = 0.002;
+const PARTS: [&str; 4] = ["reads", "gets", "load", "grown"];
+const SIDES: [&str; 4] = ["Bloom", "Ribbon", "fuse-ring", "fuse-ring, level widths"];
+const RIBBON_SIDE: usize = 1;
 /// A key and its value in a data block, near enough.
 const ENTRY_BYTES: u64 = 126;
 
@@ -33,16 +38,22 @@ struct Plan {
 }
 
 impl Plan {
-    const RIBBON_SIDE: usize = 1;
+    /// One for each of [`SIDES`].
+    fn filters(&self, fuse_bits: f64) -> [Filter; 4] {
+        let fuse = FuseConfig::default().bits_per_key(fuse_bits);
+        let by_level = fuse.level_widths(true);
+        [Filter::Bloom(BITS_PER_KEY), self.ribbon, Filter::Fuse(fuse), Filter::Fuse(by_level)]
+    }
 
-    fn sides(&self) -> [(&'static str, Filter); 4] {
-        let fuse = FuseConfig::default().bits_per_key(BITS_PER_KEY);
-        [
-            ("Bloom", Filter::Bloom(BITS_PER_KEY)),
-            ("Ribbon", self.ribbon),
-            ("fuse-ring", Filter::Fuse(fuse)),
-            ("fuse-ring, level widths", Filter::Fuse(fuse.level_widths(true))),
-        ]
+    /// One for each of [`SIDES`]. Ours get no more memory than either peer really took.
+    fn equal_trees(&self, shape: Shape) -> Result<[Tree; 4]> {
+        let build = |filter| Tree::with_shape(self.keys, shape, self.table_bytes, |_| filter);
+        let [bloom, ribbon, ..] = self.filters(BITS_PER_KEY);
+        let (bloom, ribbon) = (build(bloom)?, build(ribbon)?);
+        let peer_bytes = filter_bytes(&bloom.db)?.min(filter_bytes(&ribbon.db)?);
+        let bits = BITS_PER_KEY.min(self.keys.bits_each(peer_bytes)) - TRAILER_BITS_PER_KEY;
+        let [.., equal, by_level] = self.filters(bits);
+        Ok([bloom, ribbon, build(equal)?, build(by_level)?])
     }
 
     fn keys_per_table(&self) -> u64 {
@@ -74,23 +85,32 @@ fn main() -> Result<()> {
         enough_reads: flags.number("reads", 20_000, 300)?,
         ribbon: Filter::ribbon_of(BITS_PER_KEY, keys.0.min(table_bytes / ENTRY_BYTES))?,
     };
-    let rounds = flags.number("rounds", 5, 3)? as usize;
-    let gets = flags.number("gets", 300_000, 20_000)? as usize;
+    let get_rounds = flags.number("rounds", 21, 3)? as usize;
+    let load_rounds = flags.number("rounds", 5, 3)? as usize;
+    let grown_rounds = flags.number("rounds", 1, 1)? as usize;
+    let gets = flags.number("gets", 50_000, 10_000)? as usize;
 
     println!("RocksDB: {}", tree::SETTINGS);
-    for shape in flags.shapes()? {
-        if wanted("equal") {
-            count::on_equal_trees(&plan, shape)?;
+    if wanted("reads") || wanted("gets") {
+        for shape in flags.shapes()? {
+            println!("\nRocksDB, {} tree, {plan}", shape.name);
+            let trees = plan.equal_trees(shape)?;
+            if wanted("gets") {
+                time::absent_gets(&trees, get_rounds, gets)?;
+            }
+            if wanted("reads") {
+                count::on_equal_trees(&plan, shape, &trees)?;
+            }
         }
-        if wanted("gets") {
-            time::absent_gets(&plan, shape, rounds, gets)?;
-        }
+    }
+    // The shapes differ too little in the work of loading to time both.
+    if let (true, Some(shape)) = (wanted("load"), flags.shapes()?.first()) {
+        println!("\nRocksDB, {} tree, {plan}", shape.name);
+        time::load_of_equal_trees(&plan, *shape, load_rounds)?;
     }
     if wanted("grown") {
-        count::on_grown_trees(&plan)?;
-    }
-    if wanted("load") {
-        time::load(&plan, rounds)?;
+        println!("\nRocksDB, its own trees, {plan}");
+        count::on_grown_trees(&plan, &time::load_in_random_order(&plan, grown_rounds)?)?;
     }
     Ok(())
 }

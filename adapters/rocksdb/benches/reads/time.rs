@@ -2,58 +2,66 @@
 
 use std::time::Instant;
 
-use crate::Plan;
 use crate::tree::Tree;
 use crate::workload::{Key, Result, Shape, absent_keys};
+use crate::{BITS_PER_KEY, Plan, RIBBON_SIDE, SIDES};
 
-pub(crate) fn absent_gets(plan: &Plan, shape: Shape, rounds: usize, gets: usize) -> Result<()> {
-    println!("\nRocksDB, gets of absent keys, {} tree, {plan}", shape.name);
-    let trees = plan
-        .sides()
-        .into_iter()
-        .map(|(_, filter)| Tree::with_shape(plan.keys, shape, plan.table_bytes, |_| filter));
-    let trees = trees.collect::<Result<Vec<_>>>()?;
+const TARGET: &str = "target: both fuse-ring rows at most 1.00";
+
+pub(crate) fn absent_gets(trees: &[Tree; 4], rounds: usize, gets: usize) -> Result<()> {
     let absent: Vec<Key> = absent_keys().take(rounds * gets).collect();
-    compare(plan, rounds, gets, |side, round| {
-        let keys = absent[round * gets..][..gets].iter().copied();
-        crate::miss(&trees[side].db, keys)
-    })
+    compare("get of an absent key", rounds, gets, |side, round| {
+        crate::miss(&trees[side].db, absent[round * gets..][..gets].iter().copied())
+    })?;
+    println!("{TARGET}");
+    Ok(())
 }
 
-pub(crate) fn load(plan: &Plan, rounds: usize) -> Result<()> {
-    println!("\nRocksDB, load in random order until compaction is done, {plan}");
+/// Every side does the same writes, flushes and compactions.
+pub(crate) fn load_of_equal_trees(plan: &Plan, shape: Shape, rounds: usize) -> Result<()> {
+    let filters = plan.filters(BITS_PER_KEY);
+    compare("key loaded", rounds, plan.keys.0 as usize, |side, _| {
+        Tree::with_shape(plan.keys, shape, plan.table_bytes, |_| filters[side])
+    })?;
+    println!("{TARGET}");
+    Ok(())
+}
+
+/// Until compaction is done, whose amount varies from load to load by more than any filter costs.
+/// Returns the last tree of each side.
+pub(crate) fn load_in_random_order(plan: &Plan, rounds: usize) -> Result<Vec<Tree>> {
     let shuffled = crate::shuffled(plan.keys);
-    compare(plan, rounds, shuffled.len(), |side, _| {
-        Tree::grown(&shuffled, plan.table_bytes, plan.sides()[side].1)
+    compare("key loaded", rounds, shuffled.len(), |side, _| {
+        Tree::grown(&shuffled, plan.table_bytes, plan.filters(BITS_PER_KEY)[side])
     })
 }
 
-/// Times `work(side, round)`, but not the drop of what it returns.
+/// Times `work(side, round)`, but not the drop of its result. Returns each side's last result.
 fn compare<T>(
-    plan: &Plan,
+    operation: &str,
     rounds: usize,
     operations: usize,
     mut work: impl FnMut(usize, usize) -> Result<T>,
-) -> Result<()> {
-    let names = plan.sides().map(|(name, _)| name);
-    let mut nanos = vec![Vec::new(); names.len()];
+) -> Result<Vec<T>> {
+    let mut nanos = SIDES.map(|_| Vec::new());
+    let mut results = SIDES.map(|_| None);
     for round in 0..rounds {
-        for turn in 0..names.len() {
-            let side = (round + turn) % names.len();
+        for turn in 0..SIDES.len() {
+            let side = (round + turn) % SIDES.len();
             let start = Instant::now();
-            let _kept = work(side, round)?;
+            let result = work(side, round)?;
             nanos[side].push(start.elapsed().as_nanos() as f64 / operations as f64);
+            results[side] = (round + 1 == rounds).then_some(result);
         }
     }
-    println!("filter                   ns per key (range of {rounds})    time against Ribbon");
-    let ribbon = &nanos[Plan::RIBBON_SIDE];
-    for (name, nanos) in names.iter().zip(&nanos) {
-        let ratios = nanos.iter().zip(ribbon).map(|(side, ribbon)| side / ribbon);
+    println!("\nTime per {operation}: median and range of {rounds}");
+    println!("filter                   ns                 against Ribbon");
+    for (name, own) in SIDES.iter().zip(&nanos) {
+        let ratios = own.iter().zip(&nanos[RIBBON_SIDE]).map(|(own, ribbon)| own / ribbon);
         let ratios = median_and_range(ratios.collect(), 2);
-        println!("{name:<24} {:<26} {ratios}", median_and_range(nanos.clone(), 0));
+        println!("{name:<24} {:<18} {ratios}", median_and_range(own.clone(), 0));
     }
-    println!("target: both fuse-ring rows at most 1.00");
-    Ok(())
+    Ok(results.into_iter().flatten().collect())
 }
 
 fn median_and_range(mut values: Vec<f64>, decimals: usize) -> String {
