@@ -1,3 +1,29 @@
-//! An embeddable LSM key-value store whose tables carry binary fuse filters.
+#![doc = include_str!("../README.md")]
 
+mod coding;
+mod compaction;
+mod counters;
+mod db;
+mod entry;
+mod error;
 pub mod fs;
+mod key;
+mod memtable;
+mod prefix;
+mod range_delete;
+pub mod table;
+mod version;
+mod wal;
+
+pub use bytes::Bytes;
+pub use db::{
+    BackgroundJob, CacheStats, Cursor, Db, FilterAllocation, FilterBudget, Iter, Keyspace,
+    KeyspaceOptions, KeyspaceStats, LevelStats, Mismatch, Options, ReadOptions, Reader, Snapshot,
+    Stats, TableStats, VerifyReport, WriteBatch, WriteOptions, Writer, verify,
+};
+pub use entry::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
+pub use error::{Error, Result};
+pub use fusekv_filter as filter;
+pub use prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+pub use table::FilterState;
+pub use table::compression::Compression;

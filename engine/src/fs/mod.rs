@@ -1,6 +1,8 @@
 //! The file system as the store sees it. All I/O goes through [`FileSystem`], so that a test can
 //! count it, fail it or cut the power under it.
 
+mod file;
+mod folder;
 mod real;
 #[cfg(feature = "simulation")]
 pub mod sim;
@@ -10,6 +12,8 @@ use std::fmt::Debug;
 use std::io;
 use std::path::Path;
 
+pub(crate) use file::{InputFile, OutputFile};
+pub(crate) use folder::{Folder, StoreFile};
 pub use real::RealFileSystem;
 
 /// The calls that the store makes on folders and names.

@@ -28,9 +28,7 @@ impl FileSystem for RealFileSystem {
     }
 
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
-        fs::read_dir(dir)?
-            .map(|entry| Ok(entry?.file_name()))
-            .collect()
+        fs::read_dir(dir)?.map(|entry| Ok(entry?.file_name())).collect()
     }
 
     fn create_dir(&self, dir: &Path) -> io::Result<()> {
@@ -56,11 +54,7 @@ impl FileSystem for RealFileSystem {
     fn lock(&self, path: &Path, mode: LockMode) -> io::Result<Box<dyn Send + Sync>> {
         let exclusive = mode == LockMode::Exclusive;
         let mut options = OpenOptions::new();
-        let file = options
-            .read(true)
-            .write(exclusive)
-            .create(exclusive)
-            .open(path)?;
+        let file = options.read(true).write(exclusive).create(exclusive).open(path)?;
         if exclusive {
             file.try_lock()?;
         } else {
@@ -124,23 +118,16 @@ impl ReadableFile for DirectFile {
 #[cfg(target_os = "linux")]
 fn open_direct(path: &Path) -> io::Result<File> {
     use std::os::unix::fs::OpenOptionsExt;
-    let opened = OpenOptions::new()
-        .read(true)
-        .custom_flags(libc::O_DIRECT)
-        .open(path);
+    let opened = OpenOptions::new().read(true).custom_flags(libc::O_DIRECT).open(path);
     opened.map_err(|error| match error.kind() {
-        io::ErrorKind::InvalidInput => io::Error::new(
-            io::ErrorKind::Unsupported,
-            "this file system has no direct I/O",
-        ),
+        io::ErrorKind::InvalidInput => {
+            io::Error::new(io::ErrorKind::Unsupported, "this file system has no direct I/O")
+        }
         _ => error,
     })
 }
 
 #[cfg(not(target_os = "linux"))]
 fn open_direct(_: &Path) -> io::Result<File> {
-    Err(io::Error::new(
-        io::ErrorKind::Unsupported,
-        "direct I/O needs Linux",
-    ))
+    Err(io::Error::new(io::ErrorKind::Unsupported, "direct I/O needs Linux"))
 }

@@ -25,11 +25,7 @@ impl SimFileSystem {
 
     fn handle(&self, path: &Path, file: Arc<File>) -> Box<Handle> {
         self.0.open_files.fetch_add(1, Relaxed);
-        Box::new(Handle {
-            disk: self.0.clone(),
-            path: path.to_owned(),
-            file,
-        })
+        Box::new(Handle { disk: self.0.clone(), path: path.to_owned(), file })
     }
 }
 

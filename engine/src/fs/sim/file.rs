@@ -46,10 +46,7 @@ impl File {
     }
 
     pub(super) fn remains(&self) -> Remains {
-        Remains {
-            id: self.id,
-            content: self.content.clone(),
-        }
+        Remains { id: self.id, content: self.content.clone() }
     }
 
     pub(super) fn bytes(&self) -> Arc<Vec<u8>> {
@@ -77,13 +74,9 @@ impl File {
     pub(super) fn overwrite(&self, bytes: &[u8]) {
         let mut content = self.content.write();
         self.disk_used_bytes.fetch_add(bytes.len() as u64, Relaxed);
-        self.disk_used_bytes
-            .fetch_sub(content.bytes.len() as u64, Relaxed);
-        *content = Content {
-            bytes: Arc::new(bytes.to_vec()),
-            settled: bytes.len(),
-            doubtful: Vec::new(),
-        };
+        self.disk_used_bytes.fetch_sub(content.bytes.len() as u64, Relaxed);
+        *content =
+            Content { bytes: Arc::new(bytes.to_vec()), settled: bytes.len(), doubtful: Vec::new() };
     }
 
     /// Makes the bytes before `end` safe.

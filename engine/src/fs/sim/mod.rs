@@ -101,10 +101,7 @@ impl SimFileSystem {
     }
 
     fn holding(tree: Tree) -> Self {
-        Self(Arc::new(Disk {
-            tree: Mutex::new(tree),
-            ..Disk::default()
-        }))
+        Self(Arc::new(Disk { tree: Mutex::new(tree), ..Disk::default() }))
     }
 
     /// Asks `choose` before every call whether it should go wrong.

@@ -65,10 +65,7 @@ fn calls_succeed_and_fail_as_on_the_real_file_system() {
         kinds.collect()
     }
     let real = tempfile::tempdir().unwrap();
-    assert_eq!(
-        script(&SimFileSystem::new(), path("/")),
-        script(&RealFileSystem, real.path())
-    );
+    assert_eq!(script(&SimFileSystem::new(), path("/")), script(&RealFileSystem, real.path()));
 }
 
 #[test]
@@ -90,9 +87,7 @@ fn power_loss_can_expose_the_bytes_of_a_removed_file() {
     let fs = SimFileSystem::new();
     durable_file(&fs, "1.log", b"old secret");
     fs.remove_file(path("1.log")).unwrap();
-    durable_file(&fs, "2.log", b"new")
-        .write(b" record")
-        .unwrap();
+    durable_file(&fs, "2.log", b"new").write(b" record").unwrap();
     assert!(versions_of(&fs, "2.log").contains(&b"new secret"[..]));
 }
 
@@ -229,10 +224,7 @@ fn read_only_media_serves_and_counts_reads_and_refuses_changes() {
     assert_eq!(reader.read_at(&mut buffer, 9).unwrap(), 0);
     assert_eq!(&buffer, b"bc\0");
     let counts = fs.counts();
-    assert_eq!(
-        (counts.reads, counts.bytes_read, counts.open_files),
-        (2, 2, 2)
-    );
+    assert_eq!((counts.reads, counts.bytes_read, counts.open_files), (2, 2, 2));
 }
 
 #[test]

@@ -157,10 +157,7 @@ impl Tree {
     pub(super) fn create_dir(&mut self, dir: &Path) -> io::Result<()> {
         let (parent, name) = self.vacancy(dir)?;
         self.change(parent, None, Some(name), Entry::Folder(self.folders.len()));
-        self.folders.push(Folder {
-            device: self.folders[parent].device,
-            ..Folder::default()
-        });
+        self.folders.push(Folder { device: self.folders[parent].device, ..Folder::default() });
         Ok(())
     }
 
@@ -236,10 +233,7 @@ impl Tree {
         };
         let mut folders = Vec::new();
         for old in &self.folders {
-            let mut new = Folder {
-                device: old.device,
-                ..Folder::default()
-            };
+            let mut new = Folder { device: old.device, ..Folder::default() };
             let mut durable = old.durable.clone();
             for (tick, change) in &old.unsynced {
                 match loss.as_mut().map(PowerLoss::keeps_change) {
@@ -267,12 +261,7 @@ impl Tree {
             }
             folders.push(new);
         }
-        Self {
-            folders,
-            used_bytes,
-            freed: self.freed.clone(),
-            ..*self
-        }
+        Self { folders, used_bytes, freed: self.freed.clone(), ..*self }
     }
 }
 

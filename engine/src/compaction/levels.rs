@@ -1,0 +1,55 @@
+//! How large each level should be. Targets follow from the size of the last level, so that about
+//! nine tenths of the data lie there at every size of the store.
+
+use crate::counters::LEVELS;
+use crate::version::{LAST_LEVEL, Version};
+
+/// Level 0 is compacted when it has this many runs.
+pub(crate) const LEVEL0_TRIGGER: usize = 4;
+const FANOUT: u64 = 10;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Targets {
+    /// 0 for the levels that should be empty.
+    pub(super) bytes: [u64; LEVELS],
+    /// Where level 0 goes.
+    pub(super) first_level: usize,
+}
+
+impl Targets {
+    pub(crate) fn new(version: &Version, memtable_bytes: usize) -> Self {
+        let mut sizes = [0; LEVELS];
+        version.tables().for_each(|(level, table)| sizes[level] += table.bytes());
+        Self::for_sizes(sizes, (LEVEL0_TRIGGER * memtable_bytes) as u64)
+    }
+
+    fn for_sizes(sizes: [u64; LEVELS], base_bytes: u64) -> Self {
+        let mut bytes = [0; LEVELS];
+        let (mut level, mut size) = (LAST_LEVEL, sizes[1..].iter().copied().max().unwrap_or(0));
+        bytes[level] = u64::MAX;
+        while size > base_bytes && level > 1 {
+            (level, size) = (level - 1, size / FANOUT);
+            bytes[level] = size.max(base_bytes);
+        }
+        // Level 0 is newer than every other level, so it may pass none that holds tables.
+        let first_level = (1..level).find(|&level| sizes[level] > 0).unwrap_or(level);
+        Self { bytes, first_level }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn targets_shrink_tenfold_from_the_last_level() {
+        let targets = Targets::for_sizes([0, 0, 0, 0, 0, 0, 50_000], 100);
+        assert_eq!(targets, Targets { bytes: [0, 0, 0, 100, 500, 5000, u64::MAX], first_level: 3 });
+        assert_eq!(Targets::for_sizes([500, 0, 0, 0, 0, 0, 100], 100).first_level, LAST_LEVEL);
+    }
+
+    #[test]
+    fn level_0_never_passes_a_level_that_holds_tables() {
+        assert_eq!(Targets::for_sizes([0, 0, 1, 0, 0, 0, 50], 100).first_level, 2);
+    }
+}

@@ -1,0 +1,69 @@
+//! Clears up after range deletions: drops the tables that they cover, then the deletions themselves.
+
+use std::sync::Arc;
+
+use super::Compaction;
+use super::levels::Targets;
+use super::pick::all_of_level0;
+use super::retention::Snapshots;
+use crate::key::KeyRange;
+use crate::range_delete::RangeDelete;
+use crate::version::live_table::LiveTable;
+use crate::version::{Edit, Version};
+
+/// Range deletions stay in memory and in the manifest. Past this many, tables are rewritten to
+/// be rid of them.
+const MAX_DELETES: usize = 4096;
+const MAX_DELETES_PER_TABLE: usize = 256;
+
+/// The tables that may hold an entry that `delete` hides, each after its level.
+fn pinning<'a>(
+    version: &'a Version,
+    delete: &'a RangeDelete,
+) -> impl Iterator<Item = (usize, &'a Arc<LiveTable>)> {
+    let range = KeyRange::new(&(&*delete.start..&*delete.end));
+    (version.runs.iter())
+        .flat_map(move |run| run.overlapping(&range).iter().map(|table| (run.level, table)))
+        .filter(|(_, table)| table.file.min_sequence().max(table.purged) < delete.sequence)
+}
+
+/// The edit that removes what no reader needs, if there is any. It rewrites nothing.
+pub(crate) fn purge(version: &Version, snapshots: &Snapshots) -> Option<Edit> {
+    let mut edit = Edit::default();
+    for delete in version.range_deletes.iter() {
+        let mut is_needed = false;
+        for (_, table) in pinning(version, delete) {
+            let is_covered = *delete.start <= *table.smallest()
+                && *table.largest() < *delete.end
+                && table.file.max_sequence() < delete.sequence
+                && snapshots.first_to_see(table.file.min_sequence()) >= delete.sequence;
+            if is_covered {
+                edit.removed.insert(table.number);
+            }
+            is_needed |= !is_covered;
+        }
+        if !is_needed {
+            edit.removed_deletes.insert(delete.sequence);
+        }
+    }
+    (!edit.removed.is_empty() || !edit.removed_deletes.is_empty()).then_some(edit)
+}
+
+/// A rewrite that brings the oldest range deletion nearer its end, if there are too many.
+pub(crate) fn relieve(
+    version: &Version,
+    targets: &Targets,
+    snapshots: &Snapshots,
+) -> Option<Compaction> {
+    if version.range_deletes.len() <= MAX_DELETES + MAX_DELETES_PER_TABLE * version.tables().count()
+    {
+        return None;
+    }
+    let oldest = version.range_deletes.iter().min_by_key(|delete| delete.sequence)?;
+    Some(
+        match pinning(version, oldest).next().filter(|_| oldest.sequence <= snapshots.oldest())? {
+            (0, _) => all_of_level0(version, targets),
+            (level, table) => Compaction::in_place(level, std::slice::from_ref(table)),
+        },
+    )
+}

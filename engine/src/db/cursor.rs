@@ -1,0 +1,68 @@
+//! A position among the entries of a range, which lends them without copying.
+
+use std::fmt;
+
+use super::store::scan::Scan;
+use crate::error::{Error, Result};
+use crate::key::successor;
+
+/// A key and its value, lent until the cursor moves.
+type Lent<'a> = Option<(&'a [u8], &'a [u8])>;
+
+/// A position in the range of an [`Iter`](crate::Iter), for scans that copy nothing or that turn.
+///
+/// Each move returns the key and value that it lands on, or `None` if there is none in the range.
+/// After `None` or an error, and at first, the cursor is on no entry: a seek puts it on one.
+pub struct Cursor {
+    pub(super) scan: Result<Scan>,
+}
+
+impl Cursor {
+    pub(super) fn new(scan: Result<Scan>) -> Self {
+        Self { scan }
+    }
+
+    /// Moves to the first entry.
+    pub fn first(&mut self) -> Result<Lent<'_>> {
+        self.seek([])
+    }
+
+    /// Moves to the last entry.
+    pub fn last(&mut self) -> Result<Lent<'_>> {
+        self.step(|scan| scan.seek_before(None))
+    }
+
+    /// Moves to the first entry at or after `key`.
+    pub fn seek(&mut self, key: impl AsRef<[u8]>) -> Result<Lent<'_>> {
+        self.step(|scan| scan.seek(key.as_ref()))
+    }
+
+    /// Moves to the last entry at or before `key`.
+    pub fn seek_back(&mut self, key: impl AsRef<[u8]>) -> Result<Lent<'_>> {
+        self.step(|scan| scan.seek_before(Some(&successor(key.as_ref()))))
+    }
+
+    /// Moves to the next entry.
+    #[inline]
+    pub fn advance(&mut self) -> Result<Lent<'_>> {
+        self.step(Scan::advance)
+    }
+
+    /// Moves to the entry before.
+    pub fn retreat(&mut self) -> Result<Lent<'_>> {
+        self.step(Scan::retreat)
+    }
+
+    #[inline]
+    pub(super) fn step(&mut self, step: impl FnOnce(&mut Scan) -> Result<()>) -> Result<Lent<'_>> {
+        let scan = self.scan.as_mut().map_err(|error| Error::clone(error))?;
+        step(scan)?;
+        Ok(scan.entry())
+    }
+}
+
+impl fmt::Debug for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cursor").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,171 @@
+//! The handle of one keyspace.
+
+use std::fmt;
+use std::ops::RangeBounds;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::iter::Iter;
+use super::reader::{ReadOptions, Reader};
+use super::snapshot::Snapshot;
+use super::store::Store;
+use super::store::close::CloseOnDrop;
+use super::store::tree::Tree;
+use super::writer::{Mismatch, WriteOptions, Writer};
+use crate::error::Result;
+use crate::key::KeyRange;
+use crate::table::TableOptions;
+
+/// An ordered map of bytes to bytes within a store. Clones are cheap, and keep the store open.
+///
+/// A write that fails with an I/O error may still be there after a reopen.
+#[derive(Clone)]
+pub struct Keyspace {
+    pub(super) owner: Arc<CloseOnDrop>,
+    pub(super) tree: Arc<Tree>,
+}
+
+impl Keyspace {
+    /// The keyspace's name.
+    pub fn name(&self) -> &str {
+        &self.tree.name
+    }
+
+    /// The value of `key`.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>> {
+        self.latest().get(key)
+    }
+
+    /// Whether `key` has a value.
+    pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.latest().contains_key(key)
+    }
+
+    /// Asks memtables and filters, with no I/O. `false` means that `key` has no value.
+    pub fn may_contain(&self, key: impl AsRef<[u8]>) -> bool {
+        self.latest().may_contain(key)
+    }
+
+    /// The values of `keys`, in their order and all from one moment. It is faster than single
+    /// reads: filters answer in batches, and no block is read twice.
+    pub fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Bytes>>> {
+        self.latest().multi_get(keys)
+    }
+
+    /// Every entry.
+    pub fn iter(&self) -> Iter {
+        self.latest().iter()
+    }
+
+    /// The entries whose keys lie in `range`, such as `"a".."m"`.
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Iter {
+        self.latest().range(range)
+    }
+
+    /// The entries whose keys start with `prefix`. If it holds a whole prefix of the keyspace's
+    /// extractor, the filters skip the tables that lack it.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
+        self.latest().prefix(prefix)
+    }
+
+    /// The same reads, of the keyspace as it was at `snapshot`.
+    pub fn at(&self, snapshot: &Snapshot) -> Reader<'_> {
+        self.reader(ReadOptions::default().snapshot(snapshot))
+    }
+
+    /// The same reads, under `options`.
+    #[inline]
+    pub fn reader(&self, options: ReadOptions) -> Reader<'_> {
+        Reader { keyspace: self, options }
+    }
+
+    /// Sets `key` to `value`.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.logged().put(key, value)
+    }
+
+    /// Deletes `key`, if it is there.
+    pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.logged().delete(key)
+    }
+
+    /// Deletes the keys from `start` up to, but not including, `end`, at the cost of one write.
+    /// An `end` before `start` is an error.
+    pub fn delete_range(&self, start: impl AsRef<[u8]>, end: impl AsRef<[u8]>) -> Result<()> {
+        self.logged().delete_range(start, end)
+    }
+
+    /// Sets `key` unless it has a value, atomically. Returns whether it did.
+    pub fn put_if_absent(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<bool> {
+        self.logged().put_if_absent(key, value)
+    }
+
+    /// Changes the value of `key` from `expected` to `new`, atomically. `None` stands for no value.
+    /// Other writers wait while the key is read.
+    pub fn compare_and_swap(
+        &self,
+        key: impl AsRef<[u8]>,
+        expected: Option<&[u8]>,
+        new: Option<&[u8]>,
+    ) -> Result<Result<(), Mismatch>> {
+        self.logged().compare_and_swap(key, expected, new)
+    }
+
+    /// The same writes, under `options`.
+    #[inline]
+    pub fn writer(&self, options: WriteOptions) -> Writer<'_> {
+        Writer { keyspace: self, options }
+    }
+
+    /// Options for a [`TableWriter`](crate::table::TableWriter) whose table this keyspace will ingest.
+    pub fn table_options(&self) -> TableOptions {
+        self.store().options_for_ingest(&self.tree)
+    }
+
+    /// Adds tables from a [`TableWriter`](crate::table::TableWriter) as one synced write, all or none.
+    ///
+    /// Their key ranges must not overlap each other. They are copied and verified, so the
+    /// originals may be removed afterwards. They go just above the newest table that they overlap.
+    pub fn ingest(&self, paths: &[PathBuf]) -> Result<()> {
+        self.store().ingest(&self.tree, paths)
+    }
+
+    /// Writes this keyspace's recent writes to a table, which makes them durable.
+    pub fn flush(&self) -> Result<()> {
+        self.store().flush(std::slice::from_ref(&self.tree))
+    }
+
+    /// Flushes, then rewrites the whole keyspace as one run. It works while compaction is paused.
+    pub fn compact(&self) -> Result<()> {
+        self.store().compact_range(&self.tree, KeyRange::default())
+    }
+
+    /// Like [`compact`](Self::compact), for the tables that overlap `range`.
+    pub fn compact_range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Result<()> {
+        self.store().compact_range(&self.tree, KeyRange::new(&range))
+    }
+
+    #[inline]
+    pub(super) fn store(&self) -> &Store {
+        &self.owner.0
+    }
+
+    #[inline]
+    fn latest(&self) -> Reader<'_> {
+        self.reader(ReadOptions::default())
+    }
+
+    #[inline]
+    fn logged(&self) -> Writer<'_> {
+        self.writer(WriteOptions::default())
+    }
+}
+
+impl fmt::Debug for Keyspace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = &self.store().folder.path;
+        f.debug_struct("Keyspace").field("store", path).field("name", &self.name()).finish()
+    }
+}

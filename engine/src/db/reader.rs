@@ -1,0 +1,104 @@
+//! Reads of one keyspace, with options.
+
+use std::ops::RangeBounds;
+
+use bytes::Bytes;
+
+use super::cursor::Cursor;
+use super::iter::Iter;
+use super::keyspace::Keyspace;
+use super::snapshot::Snapshot;
+use super::store::read::Read;
+use crate::error::Result;
+use crate::key::KeyRange;
+use crate::table::file::CacheUse;
+
+/// What a read sees, and what it does to the cache.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct ReadOptions {
+    snapshot: Option<Snapshot>,
+    fill_cache: bool,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self { snapshot: None, fill_cache: true }
+    }
+}
+
+impl ReadOptions {
+    /// Reads the store as it was at `snapshot`, not as it is.
+    pub fn snapshot(mut self, snapshot: &Snapshot) -> Self {
+        self.snapshot = Some(snapshot.clone());
+        self
+    }
+
+    /// `false` leaves the cache as it is, which suits a long scan.
+    pub fn fill_cache(mut self, fill: bool) -> Self {
+        self.fill_cache = fill;
+        self
+    }
+}
+
+/// The reads of a [`Keyspace`], under chosen [`ReadOptions`].
+#[derive(Debug, Clone)]
+pub struct Reader<'a> {
+    pub(super) keyspace: &'a Keyspace,
+    pub(super) options: ReadOptions,
+}
+
+impl Reader<'_> {
+    /// See [`Keyspace::get`].
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>> {
+        self.read(|read| read.get(key.as_ref()))
+    }
+
+    /// See [`Keyspace::contains_key`].
+    pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        Ok(self.get(key)?.is_some())
+    }
+
+    /// See [`Keyspace::may_contain`].
+    pub fn may_contain(&self, key: impl AsRef<[u8]>) -> bool {
+        self.read(|read| Ok(read.may_contain(key.as_ref()))).unwrap_or(true)
+    }
+
+    /// See [`Keyspace::multi_get`].
+    pub fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Bytes>>> {
+        self.read(|read| read.multi_get(&mut keys.iter().map(AsRef::as_ref)))
+    }
+
+    /// See [`Keyspace::iter`].
+    pub fn iter(&self) -> Iter {
+        self.scan(KeyRange::default(), None)
+    }
+
+    /// See [`Keyspace::range`].
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Iter {
+        self.scan(KeyRange::new(&range), None)
+    }
+
+    /// See [`Keyspace::prefix`].
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
+        self.scan(KeyRange::with_prefix(prefix.as_ref()), Some(prefix.as_ref()))
+    }
+
+    fn scan(&self, range: KeyRange, prefix: Option<&[u8]>) -> Iter {
+        Iter::new(Cursor::new(self.read(|read| Ok(read.scan(range, prefix)))))
+    }
+
+    #[inline]
+    fn read<T>(&self, work: impl FnOnce(Read<'_>) -> Result<T>) -> Result<T> {
+        let (tree, timeline) = (&self.keyspace.tree, &self.keyspace.store().timeline);
+        // The view comes first: compaction may drop what an earlier sequence number would read.
+        let view = tree.view.load();
+        view.check_open()?;
+        let read_at = match &self.options.snapshot {
+            Some(snapshot) => timeline.sequence_of(snapshot)?,
+            None => timeline.now(),
+        };
+        let cache_use = if self.options.fill_cache { CacheUse::Fill } else { CacheUse::ReadOnly };
+        work(Read { view: &view, read_at, cache_use, counters: &tree.counters })
+    }
+}

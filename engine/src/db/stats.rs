@@ -1,0 +1,185 @@
+//! Statistics, as plain values. Counts start at zero with each open.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use crate::table::FilterState;
+
+/// A store as a whole.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Entries in tables and memtables, counting tombstones and each version of a key.
+    pub entries: u64,
+    /// The number of tables.
+    pub tables: usize,
+    /// Their size on disk.
+    pub table_bytes: u64,
+    /// The memory of their filters.
+    pub filter_memory_bytes: usize,
+    /// The memory that recent writes take.
+    pub memtable_bytes: usize,
+    /// The cache of data blocks.
+    pub data_cache: CacheStats,
+    /// The cache of index partitions.
+    pub index_cache: CacheStats,
+    /// The sorted runs that a lookup may have to ask, in the keyspace that has most.
+    pub read_amplification: usize,
+    /// Bytes written to logs and tables for each byte of keys and values.
+    pub write_amplification: f64,
+    /// An estimate: the size of all tables, over the size of each keyspace's largest run.
+    pub space_amplification: f64,
+    /// Keys looked up by point reads.
+    pub lookups: u64,
+    /// Keys and values written, ingests aside.
+    pub user_bytes_written: u64,
+    /// Bytes written to logs.
+    pub log_bytes_written: u64,
+    /// Bytes of tables written by flushes.
+    pub flush_bytes_written: u64,
+    /// Bytes of tables written by compactions.
+    pub compaction_bytes_written: u64,
+    /// How often a writer was held back, for a flush or for compaction.
+    pub stalls: u64,
+    /// For how long in all.
+    pub stall_time: Duration,
+    /// Every level, from 0, summed over the keyspaces.
+    pub levels: Vec<LevelStats>,
+    /// Every keyspace, oldest first.
+    pub keyspaces: Vec<KeyspaceStats>,
+}
+
+/// One cache.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CacheStats {
+    /// The memory in use.
+    pub bytes: usize,
+    /// The most that it may use at present.
+    pub capacity: usize,
+    /// Reads that it served.
+    pub hits: u64,
+    /// Reads that went to a file.
+    pub misses: u64,
+}
+
+/// One keyspace.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct KeyspaceStats {
+    /// Its name.
+    pub name: String,
+    /// The name of the policy for its new tables.
+    pub filter_policy: String,
+    /// Entries that are not yet in a table.
+    pub memtable_entries: u64,
+    /// Range deletions that may still hide an entry.
+    pub range_deletes: usize,
+    /// Every level, from 0.
+    pub levels: Vec<LevelStats>,
+    /// Its tables, newest run first.
+    pub tables: Vec<TableStats>,
+}
+
+/// One level: the tables that are there now, and all reads of tables while they were there.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct LevelStats {
+    /// Its number. Level 0 holds the newest tables.
+    pub level: usize,
+    /// The sorted runs that its tables form.
+    pub runs: usize,
+    /// The number of tables.
+    pub tables: usize,
+    /// Their entries.
+    pub entries: u64,
+    /// Their size on disk.
+    pub bytes: u64,
+    /// The keys and prefixes in their filters.
+    pub filter_keys: u64,
+    /// The size of their filters in memory.
+    pub filter_memory_bytes: usize,
+    /// The size of their filters on disk.
+    pub filter_disk_bytes: u64,
+    /// The blocks that a lookup of an absent key is expected to read here, if such keys lie as the
+    /// stored ones do. Over several keyspaces, this is for one lookup in each.
+    pub expected_wasted_reads: f64,
+    /// Point reads that asked a filter.
+    pub filter_probes: u64,
+    /// Those that it answered with "absent".
+    pub filter_negatives: u64,
+    /// Those that it answered with "maybe" for a key that the table lacks.
+    pub false_positives: u64,
+    /// How many of those the filters' own rates predict.
+    pub expected_false_positives: f64,
+    /// Data blocks that reads and scans took from files.
+    pub blocks_read: u64,
+    /// Their size on disk.
+    pub bytes_read: u64,
+}
+
+impl LevelStats {
+    /// Filter bits in memory for each key, or 0 if there are none.
+    pub fn memory_bits_per_key(&self) -> f64 {
+        bits_per_key(self.filter_memory_bytes as u64, self.filter_keys)
+    }
+
+    /// Filter bits on disk for each key, or 0 if there are none.
+    pub fn disk_bits_per_key(&self) -> f64 {
+        bits_per_key(self.filter_disk_bytes, self.filter_keys)
+    }
+}
+
+/// One table. Its counts may run a little low if more than eight threads read at once.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TableStats {
+    /// The name of its file in the store's folder.
+    pub file_name: String,
+    /// Its level.
+    pub level: usize,
+    /// Its entries.
+    pub entries: u64,
+    /// Its size on disk.
+    pub bytes: u64,
+    /// Its first key.
+    pub smallest_key: Bytes,
+    /// Its last key.
+    pub largest_key: Bytes,
+    /// The name of the policy that built its filter, or `none`.
+    pub filter_policy: String,
+    /// Whether its filter is in use.
+    pub filter_state: FilterState,
+    /// The keys and prefixes in its filter.
+    pub filter_keys: u64,
+    /// The size of its filter in memory.
+    pub filter_memory_bytes: usize,
+    /// The size of its filter on disk.
+    pub filter_disk_bytes: u64,
+    /// The share of absent keys that is expected to pass now: 1 with no filter, and `None` if the
+    /// filter does not say.
+    pub false_positive_rate: Option<f64>,
+    /// Point reads of keys within its range that it lacks.
+    pub absent_probes: u64,
+    /// Those that its filter let through.
+    pub false_positives: u64,
+    /// How many of those the filter's own rate predicts.
+    pub expected_false_positives: f64,
+}
+
+impl TableStats {
+    /// Filter bits in memory for each key, or 0 if there are none.
+    pub fn memory_bits_per_key(&self) -> f64 {
+        bits_per_key(self.filter_memory_bytes as u64, self.filter_keys)
+    }
+
+    /// Filter bits on disk for each key, or 0 if there are none.
+    pub fn disk_bits_per_key(&self) -> f64 {
+        bits_per_key(self.filter_disk_bytes, self.filter_keys)
+    }
+}
+
+fn bits_per_key(bytes: u64, keys: u64) -> f64 {
+    if keys == 0 { 0.0 } else { 8.0 * bytes as f64 / keys as f64 }
+}

@@ -1,0 +1,106 @@
+//! Divides the memory limit.
+
+use crate::db::{FilterBudget, Options};
+use crate::error::{Error, Result};
+
+const DEFAULT_MEMTABLE_BYTES: usize = 32 << 20;
+const DEFAULT_CACHE_BYTES: usize = 64 << 20;
+const MAX_SCRATCH_BYTES: usize = 80 << 20;
+const MIN_LIMIT_BYTES: usize = 1 << 20;
+const MEMTABLE_SIZES: std::ops::RangeInclusive<usize> = 1 << 10..=2 << 30;
+/// A filter's builder takes up to 40 bytes per key, and a flush may run beside a compaction.
+const SCRATCH_BYTES_PER_KEY: usize = 2 * 40;
+
+#[derive(Debug)]
+pub(crate) struct MemoryPlan {
+    pub(super) memtable_bytes: usize,
+    /// For the memtables that take writes, over all keyspaces.
+    pub(super) active_bytes: usize,
+    /// For the memtables that wait for a flush.
+    pub(super) sealed_bytes: usize,
+    pub(super) max_filter_keys: u64,
+    cache_bytes: Option<usize>,
+    limit: Option<Limit>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Limit {
+    total: usize,
+    /// What is left for filters, indexes and a cache whose size was not set.
+    shared: usize,
+}
+
+impl Limit {
+    /// Indexes keep at least a sixteenth.
+    fn filter_room(self) -> usize {
+        self.shared - self.total / 16
+    }
+}
+
+impl MemoryPlan {
+    pub(super) fn new(options: &Options) -> Result<Self> {
+        let total = options.memory_limit.unwrap_or(usize::MAX);
+        if total < MIN_LIMIT_BYTES {
+            return Err(Error::invalid(format!(
+                "the memory limit must be 1 MiB or more, not {total} bytes"
+            )));
+        }
+        let memtable_bytes =
+            options.memtable_size.unwrap_or(DEFAULT_MEMTABLE_BYTES.min(total / 16));
+        if !MEMTABLE_SIZES.contains(&memtable_bytes) {
+            let reason = format!(
+                "the memtable size must be from 1 KiB to 2 GiB, not {memtable_bytes} bytes"
+            );
+            return Err(Error::invalid(reason));
+        }
+        let sealed_bytes = memtable_bytes.saturating_mul(2);
+        let active_bytes = (total / 8).clamp(sealed_bytes, memtable_bytes.saturating_mul(8));
+        let scratch_bytes = MAX_SCRATCH_BYTES.min(total / 8);
+        let parts = [sealed_bytes, active_bytes, scratch_bytes, options.cache_size.unwrap_or(0)];
+        let fixed = parts.into_iter().fold(0, usize::saturating_add);
+        if options.memory_limit.is_some() && fixed > total - total / 16 {
+            return Err(Error::invalid(format!(
+                "the memory limit of {total} bytes is too small for memtables of {memtable_bytes} \
+                 (four are counted) and a cache of {}",
+                options.cache_size.unwrap_or(0)
+            )));
+        }
+        Ok(Self {
+            memtable_bytes,
+            active_bytes,
+            sealed_bytes,
+            max_filter_keys: (scratch_bytes / SCRATCH_BYTES_PER_KEY) as u64,
+            cache_bytes: options.cache_size,
+            limit: options.memory_limit.map(|total| Limit { total, shared: total - fixed }),
+        })
+    }
+
+    /// The most that all filters may take. A cap that the limit has no room for is an error.
+    pub(crate) fn filter_cap(&self, budget: FilterBudget) -> Result<usize> {
+        match (budget, self.limit) {
+            (FilterBudget::Bytes(cap), Some(limit)) if cap > limit.filter_room() => {
+                Err(Error::invalid(format!(
+                    "a filter budget of {cap} bytes is over the {} that the memory limit leaves",
+                    limit.filter_room()
+                )))
+            }
+            (FilterBudget::Bytes(cap), _) => Ok(cap),
+            (FilterBudget::BitsPerKey(_), Some(limit)) => {
+                Ok(limit.filter_room().min(limit.total / 2))
+            }
+            (FilterBudget::BitsPerKey(_), None) => Ok(usize::MAX),
+        }
+    }
+
+    /// The capacities for indexes and for data blocks, while filters take `filter_bytes`.
+    pub(super) fn cache_capacities(&self, filter_bytes: usize) -> (usize, usize) {
+        match (self.limit.map(|limit| limit.shared.saturating_sub(filter_bytes)), self.cache_bytes)
+        {
+            (Some(rest), Some(cache)) => (rest, cache),
+            (Some(rest), None) => (rest / 2, rest / 2),
+            (None, cache) => {
+                (DEFAULT_CACHE_BYTES.max(filter_bytes), cache.unwrap_or(DEFAULT_CACHE_BYTES))
+            }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Finds policies and extractors by the names that tables and the manifest record.
+
+use std::sync::Arc;
+
+use fusekv_filter::{FilterPolicy, policy_by_name};
+use parking_lot::Mutex;
+
+use crate::db::{KeyspaceOptions, Options};
+use crate::error::Result;
+use crate::prefix::{FixedPrefix, PrefixExtractor};
+use crate::table::file::Table;
+
+pub(crate) struct Registry {
+    policies: Mutex<Vec<Arc<dyn FilterPolicy>>>,
+    extractors: Mutex<Vec<Arc<dyn PrefixExtractor>>>,
+}
+
+impl Registry {
+    pub(crate) fn new(options: &Options) -> Self {
+        let (policies, extractors) =
+            (options.policies.clone().into(), options.extractors.clone().into());
+        let registry = Self { policies, extractors };
+        registry.learn(&options.default_keyspace);
+        registry
+    }
+
+    /// Returns whether `options` gave a policy or an extractor under a name that was unknown.
+    pub(super) fn learn(&self, options: &KeyspaceOptions) -> bool {
+        let mut is_news = false;
+        if let Some(policy) = &options.policy {
+            is_news |= self.policy(policy.name()).is_none();
+            let mut policies = self.policies.lock();
+            policies.retain(|known| known.name() != policy.name());
+            policies.push(policy.clone());
+        }
+        if let Some(Some(extractor)) = &options.extractor
+            && self.extractor(extractor.name()).is_none()
+        {
+            is_news = true;
+            self.extractors.lock().push(extractor.clone());
+        }
+        is_news
+    }
+
+    pub(crate) fn policy(&self, name: &str) -> Option<Arc<dyn FilterPolicy>> {
+        let given = self.policies.lock().iter().rfind(|policy| policy.name() == name).cloned();
+        given.or_else(|| policy_by_name(name))
+    }
+
+    pub(crate) fn extractor(&self, name: &str) -> Option<Arc<dyn PrefixExtractor>> {
+        let given =
+            self.extractors.lock().iter().rfind(|extractor| extractor.name() == name).cloned();
+        given.or_else(|| FixedPrefix::by_name(name))
+    }
+
+    /// Checks `table` with its own policy and extractor, as far as they are known.
+    pub(crate) fn verify(&self, table: &Table) -> Result<()> {
+        let policy = table.properties.filter_policy.as_deref().and_then(|name| self.policy(name));
+        let extractor =
+            table.properties.prefix_extractor.as_deref().and_then(|name| self.extractor(name));
+        table.verify(policy.as_deref(), extractor.as_deref())
+    }
+}

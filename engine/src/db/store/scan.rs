@@ -1,0 +1,175 @@
+//! The entries of a range that one reader sees: the newest version of each key, unless deleted.
+
+use fusekv_filter::HashedKey;
+
+use super::read::Read;
+use super::tree::TableFilter;
+use crate::entry::{Sequence, Tag};
+use crate::error::Result;
+use crate::key::{KeyRange, compare, successor};
+use crate::memtable::MemtableCursor;
+use crate::range_delete::RangeDeletes;
+use crate::table::cursor::ScanContext;
+use crate::table::filter_block::may_contain;
+use crate::version::live_table::LiveTable;
+use crate::version::merge::{Merge, Source};
+use crate::version::run_cursor::RunCursor;
+
+/// It holds memtables and tables, and no filter.
+pub(crate) struct Scan {
+    merge: Merge,
+    range: KeyRange,
+    read_at: Sequence,
+    range_deletes: RangeDeletes,
+    position: Position,
+    /// The current key.
+    key: Vec<u8>,
+    /// The current value, when the merge has passed it.
+    value: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+enum Position {
+    Nowhere,
+    /// The merge moves forwards, and is on the current entry.
+    Forward,
+    /// The merge moves backwards, and is past every version of the current key.
+    Backward,
+}
+
+impl Read<'_> {
+    /// All keys in `range` start with `prefix`, if there is one.
+    pub(crate) fn scan(&self, range: KeyRange, prefix: Option<&[u8]>) -> Scan {
+        let tables = &*self.view.tables;
+        let mut range_deletes = tables.version.range_deletes.clone();
+        let mut sources = Vec::with_capacity(1 + self.view.sealed.len() + tables.filters.len());
+        for memtable in self.view.memtables().filter(|memtable| !memtable.is_empty()) {
+            memtable.range_deletes().inspect(|deletes| range_deletes.absorb(deletes));
+            sources.push(Source::Memtable(MemtableCursor::new(memtable.clone())));
+        }
+        let prefix = prefix.and_then(|prefix| self.prefix_of(prefix));
+        for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
+            let mut span = run.span(&range);
+            if let Some(prefix) = prefix {
+                // A table between two others of the span has nothing but the prefix.
+                let lacks =
+                    |index: usize| self.lacks_prefix(&run.tables[index], &filters[index], prefix);
+                span.start += usize::from(!span.is_empty() && lacks(span.start));
+                span.end -= usize::from(span.len() > 1 && lacks(span.end - 1));
+            }
+            if !span.is_empty() {
+                let counters = Some((self.counters.clone(), run.level));
+                let context = ScanContext { cache_use: self.cache_use, counters };
+                sources.extend(RunCursor::new(run, span, context).map(Source::Run));
+            }
+        }
+        let (merge, read_at, position) = (Merge::new(sources), self.read_at, Position::Nowhere);
+        Scan { merge, range, read_at, range_deletes, position, key: Vec::new(), value: Vec::new() }
+    }
+
+    fn lacks_prefix(&self, table: &LiveTable, filter: &TableFilter, prefix: HashedKey<'_>) -> bool {
+        if !filter.scope.prefixes {
+            return false;
+        }
+        table.traffic.stripes[self.counters.local().stripe].prefix_probes.add(1);
+        filter.filter.as_deref().is_some_and(|filter| !may_contain(filter, prefix))
+    }
+}
+
+impl Scan {
+    #[inline]
+    pub(crate) fn entry(&self) -> Option<(&[u8], &[u8])> {
+        match self.position {
+            Position::Nowhere => None,
+            Position::Forward => Some((&self.key, self.merge.current()?.value())),
+            Position::Backward => Some((&self.key, &self.value)),
+        }
+    }
+
+    pub(crate) fn leave(&mut self) {
+        self.position = Position::Nowhere;
+    }
+
+    /// Moves to the first entry at or after `key`.
+    pub(crate) fn seek(&mut self, key: &[u8]) -> Result<()> {
+        self.leave();
+        let key = key.max(&self.range.start);
+        if !self.range.ends_after(key) {
+            return Ok(());
+        }
+        self.merge.seek(key)?;
+        self.settle_forward(false)
+    }
+
+    /// Moves to the last entry before `key`, or to the last of all.
+    pub(crate) fn seek_before(&mut self, key: Option<&[u8]>) -> Result<()> {
+        self.leave();
+        self.merge.seek_before(key.into_iter().chain(self.range.end.as_deref()).min())?;
+        self.settle_backward()
+    }
+
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.position, Position::Nowhere) {
+            Position::Nowhere => Ok(()),
+            Position::Forward => self.merge.step().and_then(|()| self.settle_forward(true)),
+            Position::Backward => self.seek(&successor(&self.key)),
+        }
+    }
+
+    pub(crate) fn retreat(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.position, Position::Nowhere) {
+            Position::Nowhere => Ok(()),
+            Position::Forward => self.seek_before(Some(&self.key.clone())),
+            Position::Backward => self.settle_backward(),
+        }
+    }
+
+    /// With `is_key_done`, older versions of `self.key` are passed over.
+    #[inline]
+    fn settle_forward(&mut self, mut is_key_done: bool) -> Result<()> {
+        while let Some(entry) =
+            self.merge.current().filter(|entry| self.range.ends_after(entry.key()))
+        {
+            let (key, tag) = (entry.key(), entry.tag());
+            if tag.sequence() <= self.read_at && !(is_key_done && compare(key, &self.key).is_eq()) {
+                key.clone_into(&mut self.key);
+                is_key_done = true;
+                if self.is_live(tag) {
+                    self.position = Position::Forward;
+                    break;
+                }
+            }
+            self.merge.step()?;
+        }
+        Ok(())
+    }
+
+    /// Versions come oldest first here, so a key is settled only when the merge has passed it.
+    fn settle_backward(&mut self) -> Result<()> {
+        while let Some(entry) =
+            self.merge.current().filter(|entry| *entry.key() >= *self.range.start)
+        {
+            entry.key().clone_into(&mut self.key);
+            let mut newest = None;
+            while let Some(version) = self.merge.current().filter(|entry| *entry.key() == *self.key)
+            {
+                if version.tag().sequence() <= self.read_at {
+                    newest = Some(version.tag());
+                    version.value().clone_into(&mut self.value);
+                }
+                self.merge.step()?;
+            }
+            if newest.is_some_and(|tag| self.is_live(tag)) {
+                self.position = Position::Backward;
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn is_live(&self, tag: Tag) -> bool {
+        !tag.is_delete() && !self.range_deletes.hides(&self.key, tag.sequence(), self.read_at)
+    }
+}

@@ -1,0 +1,91 @@
+//! Open files that know their path, so that every error names it.
+
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use super::{FileSystem, ReadMode, ReadableFile, WritableFile};
+use crate::error::{Error, IoContext, Result};
+
+const COPY_CHUNK_BYTES: u64 = 1 << 20;
+
+pub(crate) struct InputFile {
+    path: PathBuf,
+    file: Box<dyn ReadableFile>,
+}
+
+impl InputFile {
+    pub(crate) fn open(fs: &dyn FileSystem, path: &Path, mode: ReadMode) -> Result<Self> {
+        let file = fs.open(path, mode).context("open", path)?;
+        Ok(Self { path: path.to_owned(), file })
+    }
+
+    pub(crate) fn size(&self) -> Result<u64> {
+        self.file.size().context("measure", &self.path)
+    }
+
+    /// Reads exactly `len` bytes. The caller has checked `len` against the file's size.
+    pub(crate) fn read(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len as usize];
+        self.fill(&mut bytes, offset)?;
+        Ok(bytes)
+    }
+
+    pub(crate) fn fill(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<()> {
+        while !buffer.is_empty() {
+            match self.file.read_at(buffer, offset) {
+                Ok(0) => return Err(Error::corruption(&self.path, offset, "the file ends early")),
+                Ok(count) => {
+                    buffer = &mut buffer[count..];
+                    offset += count as u64;
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error).context("read", &self.path),
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends this file to `output`, and syncs that.
+    pub(crate) fn copy_to(&self, output: &OutputFile) -> Result<()> {
+        let size = self.size()?;
+        for offset in (0..size).step_by(COPY_CHUNK_BYTES as usize) {
+            output.write(&self.read(offset, COPY_CHUNK_BYTES.min(size - offset))?)?;
+        }
+        output.sync()
+    }
+}
+
+pub(crate) struct OutputFile {
+    path: PathBuf,
+    file: Box<dyn WritableFile>,
+}
+
+impl OutputFile {
+    pub(crate) fn create(fs: &dyn FileSystem, path: &Path) -> Result<Self> {
+        let file = fs.create(path).context("create", path)?;
+        Ok(Self { path: path.to_owned(), file })
+    }
+
+    /// The same file, after a rename to `path`.
+    pub(crate) fn renamed(self, path: PathBuf) -> Self {
+        Self { path, ..self }
+    }
+
+    pub(crate) fn write(&self, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            match self.file.write(bytes) {
+                Ok(0) => {
+                    return Err(io::Error::from(ErrorKind::WriteZero)).context("write", &self.path);
+                }
+                Ok(count) => bytes = &bytes[count..],
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error).context("write", &self.path),
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.file.sync().context("sync", &self.path)
+    }
+}

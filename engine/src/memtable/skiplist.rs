@@ -1,0 +1,232 @@
+//! A skiplist for one writer and any number of readers, in one array of atomic words.
+//!
+//! A node is complete before a release store links it in, so readers need no lock, and because
+//! every word is atomic, the code needs no `unsafe`. Around a node's index lie:
+//!
+//! ```text
+//! links, highest level first | lengths (at the index) | tag | key | value
+//! ```
+
+use std::cmp::Ordering;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+use crate::entry::{Sequence, Tag};
+use crate::key::head;
+
+const MAX_HEIGHT: usize = 12;
+/// Each entry reserves this many links, and takes 4/3 on average.
+const RESERVED_LINKS: usize = 2;
+const WORD: usize = size_of::<u64>();
+/// The words of a node before its key: the lengths, then the tag.
+const HEADER_WORDS: usize = 2;
+/// The node before the first. It has links and nothing else.
+const HEAD: Node = Node(MAX_HEIGHT);
+const FIRST_FREE: usize = MAX_HEIGHT + 1;
+
+/// An entry: the index of its first header word.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Node(usize);
+
+/// Entries by ascending key, and the versions of one key newest first.
+pub(super) struct SkipList {
+    /// Zeroed by the allocator, so pages that are never written cost no memory.
+    words: Box<[AtomicU64]>,
+    free: AtomicUsize,
+    len: AtomicUsize,
+    /// Links that were reserved and not taken. Tall nodes draw on them, so room never runs out.
+    spare_links: AtomicUsize,
+    /// The last node of each level, so that keys in ascending order need no search.
+    tails: [AtomicUsize; MAX_HEIGHT],
+}
+
+impl SkipList {
+    /// The room to reserve for an entry.
+    #[inline]
+    pub(super) fn entry_bytes(key: &[u8], value: &[u8]) -> usize {
+        (RESERVED_LINKS + HEADER_WORDS + key.len().div_ceil(WORD) + value.len().div_ceil(WORD))
+            * WORD
+    }
+
+    pub(super) fn new(capacity_bytes: usize) -> Self {
+        Self {
+            words: bytemuck::zeroed_slice_box(
+                FIRST_FREE + MAX_HEIGHT + capacity_bytes.div_ceil(WORD),
+            ),
+            free: FIRST_FREE.into(),
+            len: 0.into(),
+            spare_links: MAX_HEIGHT.into(),
+            tails: [HEAD.0; MAX_HEIGHT].map(AtomicUsize::new),
+        }
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.len.load(Relaxed)
+    }
+
+    /// The caller has checked for room, and `tag` is newer than any in the list.
+    pub(super) fn insert(&self, key: &[u8], tag: Tag, value: &[u8]) {
+        let height = self.draw_height(tag);
+        let node = Node(self.free.load(Relaxed) + height);
+        self.words[node.0].store((value.len() as u64) << 16 | key.len() as u64, Relaxed);
+        self.words[node.0 + 1].store(tag.0, Relaxed);
+        let value_at = self.store_bytes(node.0 + HEADER_WORDS, key);
+        self.free.store(self.store_bytes(value_at, value), Relaxed);
+        self.len.store(self.len() + 1, Relaxed);
+
+        let mut before = self.tails.each_ref().map(|tail| Node(tail.load(Relaxed)));
+        if before[0] != HEAD && self.compare(before[0], key, head(key)).is_ge() {
+            self.descend(key, |level, node| before[level] = node);
+        }
+        for (level, before) in before.into_iter().enumerate().take(height) {
+            let after = self.link(before, level).load(Relaxed);
+            self.link(node, level).store(after, Relaxed);
+            self.link(before, level).store(node.0 as u64, Release);
+            if after == 0 {
+                self.tails[level].store(node.0, Relaxed);
+            }
+        }
+    }
+
+    fn draw_height(&self, tag: Tag) -> usize {
+        let lot = fusekv_filter::hash_key(&tag.0.to_le_bytes());
+        let available = self.spare_links.load(Relaxed) + RESERVED_LINKS;
+        let height = (1 + lot.trailing_zeros() as usize / 2).min(MAX_HEIGHT).min(available);
+        self.spare_links.store(available - height, Relaxed);
+        height
+    }
+
+    /// The newest version of `key` at or before `read_at`.
+    pub(super) fn find(&self, key: &[u8], read_at: Sequence) -> Option<Node> {
+        std::iter::successors(self.seek(key), |&node| self.next(node))
+            .take_while(|&node| self.compare(node, key, head(key)).is_eq())
+            .find(|&node| self.tag(node).sequence() <= read_at)
+    }
+
+    /// The first entry at or after `key`.
+    pub(super) fn seek(&self, key: &[u8]) -> Option<Node> {
+        self.descend(key, |_, _| {})
+    }
+
+    /// The last entry before `key`, or the last of all.
+    pub(super) fn seek_before(&self, key: Option<&[u8]>) -> Option<Node> {
+        self.last_where(|node| key.is_none_or(|key| self.compare(node, key, head(key)).is_lt()))
+    }
+
+    #[inline]
+    pub(super) fn next(&self, node: Node) -> Option<Node> {
+        self.follow(node, 0)
+    }
+
+    /// The entry before `node`, whose key is `key`.
+    pub(super) fn previous(&self, node: Node, key: &[u8]) -> Option<Node> {
+        let (key_head, tag) = (head(key), self.tag(node));
+        self.last_where(|other| {
+            self.compare(other, key, key_head).then(tag.0.cmp(&self.tag(other).0)).is_lt()
+        })
+    }
+
+    #[inline]
+    pub(super) fn tag(&self, node: Node) -> Tag {
+        Tag(self.words[node.0 + 1].load(Relaxed))
+    }
+
+    #[inline]
+    pub(super) fn copy_key(&self, node: Node, out: &mut Vec<u8>) {
+        self.load_bytes(node.0 + HEADER_WORDS, self.lengths(node).0, out);
+    }
+
+    #[inline]
+    pub(super) fn copy_value(&self, node: Node, out: &mut Vec<u8>) {
+        let (key_len, value_len) = self.lengths(node);
+        self.load_bytes(node.0 + HEADER_WORDS + key_len.div_ceil(WORD), value_len, out);
+    }
+
+    #[inline]
+    fn lengths(&self, node: Node) -> (usize, usize) {
+        let word = self.words[node.0].load(Relaxed);
+        (usize::from(word as u16), (word >> 16) as usize)
+    }
+
+    #[inline]
+    fn link(&self, node: Node, level: usize) -> &AtomicU64 {
+        &self.words[node.0 - 1 - level]
+    }
+
+    #[inline]
+    fn follow(&self, node: Node, level: usize) -> Option<Node> {
+        let next = self.link(node, level).load(Acquire);
+        (next != 0).then_some(Node(next as usize))
+    }
+
+    /// Reports the last node before `key` on each level, and returns the first that is not before.
+    #[inline]
+    fn descend(&self, key: &[u8], visit: impl FnMut(usize, Node)) -> Option<Node> {
+        let key_head = head(key);
+        self.walk(|node| self.compare(node, key, key_head).is_lt(), visit)
+    }
+
+    fn last_where(&self, is_before: impl Fn(Node) -> bool) -> Option<Node> {
+        let mut last = HEAD;
+        self.walk(is_before, |_, node| last = node);
+        (last != HEAD).then_some(last)
+    }
+
+    #[inline]
+    fn walk(
+        &self,
+        is_before: impl Fn(Node) -> bool,
+        mut visit: impl FnMut(usize, Node),
+    ) -> Option<Node> {
+        let (mut node, mut bound) = (HEAD, None);
+        for level in (0..MAX_HEIGHT).rev() {
+            bound = loop {
+                match self.follow(node, level) {
+                    Some(next) if Some(next) != bound && is_before(next) => node = next,
+                    next => break next,
+                }
+            };
+            visit(level, node);
+        }
+        bound
+    }
+
+    /// How the key of `node` compares with `key`, whose [`head`] is `key_head`.
+    #[inline]
+    fn compare(&self, node: Node, key: &[u8], key_head: u64) -> Ordering {
+        let len = self.lengths(node).0;
+        let stored = |index: usize| self.words[node.0 + HEADER_WORDS + index].load(Relaxed);
+        if len > 0 && stored(0) != key_head {
+            return stored(0).cmp(&key_head);
+        }
+        // Zero padding can make a key look equal to a longer one, and then the lengths decide.
+        (1..len.min(key.len()).div_ceil(WORD))
+            .map(|index| stored(index).cmp(&head(&key[index * WORD..])))
+            .find(|order| order.is_ne())
+            .unwrap_or_else(|| len.cmp(&key.len()))
+    }
+
+    /// Returns the index after the last word written.
+    #[inline]
+    fn store_bytes(&self, start: usize, bytes: &[u8]) -> usize {
+        let (whole, rest) = bytes.as_chunks();
+        for (word, chunk) in self.words[start..start + whole.len()].iter().zip(whole) {
+            word.store(u64::from_be_bytes(*chunk), Relaxed);
+        }
+        if !rest.is_empty() {
+            self.words[start + whole.len()].store(head(rest), Relaxed);
+        }
+        start + bytes.len().div_ceil(WORD)
+    }
+
+    #[inline]
+    fn load_bytes(&self, start: usize, len: usize, out: &mut Vec<u8>) {
+        let words = &self.words[start..start + len.div_ceil(WORD)];
+        out.resize(words.len() * WORD, 0);
+        for (chunk, word) in out.as_chunks_mut().0.iter_mut().zip(words) {
+            *chunk = word.load(Relaxed).to_be_bytes();
+        }
+        out.truncate(len);
+    }
+}

@@ -1,0 +1,146 @@
+//! Range deletions, and the question that reads ask of them.
+
+use std::sync::Arc;
+
+use crate::entry::Sequence;
+
+/// Deletes the entries in `start..end` that are older than `sequence`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct RangeDelete {
+    pub(crate) start: Arc<[u8]>,
+    pub(crate) end: Arc<[u8]>,
+    pub(crate) sequence: Sequence,
+}
+
+/// An immutable set of range deletions that is cheap to clone and to extend.
+///
+/// Its trees at least halve in size down the list, so there are logarithmically many.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct RangeDeletes {
+    trees: Vec<Arc<IntervalTree>>,
+}
+
+impl RangeDeletes {
+    pub(crate) fn with(&self, added: impl IntoIterator<Item = RangeDelete>) -> Self {
+        let mut trees = self.trees.clone();
+        let mut merged: Vec<_> = added.into_iter().collect();
+        while let Some(last) = trees.pop_if(|last| last.deletes.len() < 2 * merged.len()) {
+            merged.extend_from_slice(&last.deletes);
+        }
+        if !merged.is_empty() {
+            trees.push(Arc::new(IntervalTree::new(merged)));
+        }
+        Self { trees }
+    }
+
+    /// Both sets as one, for asking only: the result does not keep its trees in order of size.
+    pub(crate) fn absorb(&mut self, other: &Self) {
+        self.trees.extend_from_slice(&other.trees);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.trees.iter().map(|tree| tree.deletes.len()).sum()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &RangeDelete> {
+        self.trees.iter().flat_map(|tree| &tree.deletes)
+    }
+
+    /// Whether a reader at `read_at` sees the entry that wrote `key` at `written_at` as deleted.
+    #[inline]
+    pub(crate) fn hides(&self, key: &[u8], written_at: Sequence, read_at: Sequence) -> bool {
+        self.trees.iter().any(|tree| tree.hides(0, tree.deletes.len(), key, written_at, read_at))
+    }
+}
+
+/// Deletions sorted by start. The middle of each slice is the root of that slice's subtree.
+#[derive(Debug)]
+struct IntervalTree {
+    deletes: Vec<RangeDelete>,
+    reach: Vec<Reach>,
+}
+
+/// The bounds that let a search skip a subtree.
+#[derive(Debug, Clone, Copy, Default)]
+struct Reach {
+    /// The index of the deletion with the greatest end.
+    furthest: usize,
+    newest: Sequence,
+}
+
+impl IntervalTree {
+    fn new(mut deletes: Vec<RangeDelete>) -> Self {
+        deletes.sort_by(|a, b| a.start.cmp(&b.start));
+        let mut tree = Self { reach: vec![Reach::default(); deletes.len()], deletes };
+        tree.measure(0, tree.deletes.len());
+        tree
+    }
+
+    fn measure(&mut self, low: usize, high: usize) -> Option<Reach> {
+        if low == high {
+            return None;
+        }
+        let root = low.midpoint(high);
+        let mut reach = Reach { furthest: root, newest: self.deletes[root].sequence };
+        for child in [self.measure(low, root), self.measure(root + 1, high)].into_iter().flatten() {
+            reach.newest = reach.newest.max(child.newest);
+            if self.deletes[child.furthest].end > self.deletes[reach.furthest].end {
+                reach.furthest = child.furthest;
+            }
+        }
+        self.reach[root] = reach;
+        Some(reach)
+    }
+
+    fn hides(
+        &self,
+        low: usize,
+        high: usize,
+        key: &[u8],
+        written_at: Sequence,
+        read_at: Sequence,
+    ) -> bool {
+        if low == high {
+            return false;
+        }
+        let root = low.midpoint(high);
+        let (delete, reach) = (&self.deletes[root], self.reach[root]);
+        if reach.newest <= written_at || *self.deletes[reach.furthest].end <= *key {
+            return false;
+        }
+        let applies = written_at < delete.sequence && delete.sequence <= read_at;
+        let started = *delete.start <= *key;
+        (started && applies && *key < *delete.end)
+            || (started && self.hides(root + 1, high, key, written_at, read_at))
+            || self.hides(low, root, key, written_at, read_at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    #[test]
+    fn hides_agrees_with_a_linear_search() {
+        let mut rng = StdRng::seed_from_u64(2);
+        let mut set = RangeDeletes::default();
+        for sequence in 1..200 {
+            let start: u8 = rng.random_range(0..240);
+            let end = start + rng.random_range(1..12);
+            set = set.with([RangeDelete { start: [start].into(), end: [end].into(), sequence }]);
+            assert_eq!(set.len() as u64, sequence);
+            assert!(set.trees.len() <= 8);
+            for key in 0..=255 {
+                let written_at = rng.random_range(0..=sequence);
+                let read_at = rng.random_range(written_at..=sequence);
+                let expected = set.iter().any(|delete| {
+                    (delete.start[0]..delete.end[0]).contains(&key)
+                        && (written_at + 1..=read_at).contains(&delete.sequence)
+                });
+                assert_eq!(set.hides(&[key], written_at, read_at), expected);
+            }
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! Reads a block. No bytes make it panic: what does not parse is [`Malformed`].
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use crate::coding::Decoder;
+use crate::entry::{MAX_KEY_BYTES, Sequence, Tag};
+use crate::key::{common_prefix_len, compare};
+
+/// A block that passed its checksum and does not parse.
+#[derive(Debug)]
+pub(crate) struct Malformed;
+
+/// Entries by ascending key, and the versions of one key newest first.
+#[derive(Clone, Default)]
+pub(crate) struct Block {
+    bytes: Bytes,
+    /// Where the entries end and the restart offsets begin.
+    entries_end: usize,
+    restarts: usize,
+}
+
+/// What a block holds for one key.
+pub(crate) enum Found {
+    Entry(Tag, Range<usize>),
+    /// Only versions newer than the reader.
+    Newer,
+    Nothing,
+}
+
+struct StoredEntry<'a> {
+    shared: usize,
+    suffix: &'a [u8],
+    tag: Tag,
+    value: Range<usize>,
+}
+
+impl Block {
+    pub(crate) fn parse(bytes: Bytes) -> Result<Self, Malformed> {
+        let (rest, count) = bytes.split_last_chunk().ok_or(Malformed)?;
+        let restarts = u32::from_le_bytes(*count) as usize;
+        let entries_end = rest.len().checked_sub(restarts.saturating_mul(4)).ok_or(Malformed)?;
+        if restarts == 0 || entries_end == 0 {
+            return Err(Malformed);
+        }
+        Ok(Self { bytes, entries_end, restarts })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// A value that may outlive the block. Small ones are copied, so that they do not pin it.
+    pub(crate) fn value(&self, range: Range<usize>) -> Bytes {
+        if range.len() * 2 > self.bytes.len() {
+            self.bytes.slice(range)
+        } else {
+            Bytes::copy_from_slice(&self.bytes[range])
+        }
+    }
+
+    /// The newest version of `key` at or before `read_at`. Rebuilds no key on the way.
+    pub(crate) fn find(&self, key: &[u8], read_at: Sequence) -> Result<Found, Malformed> {
+        let mut offset = self.restart_before(key)?;
+        let mut found = Found::Nothing;
+        // How much of `key` the previous entry matched. One that shares more with it sorts as it did.
+        let mut matched = 0;
+        while offset < self.entries_end {
+            let entry = self.entry_at(offset).ok_or(Malformed)?;
+            offset = entry.value.end;
+            if entry.shared > matched {
+                continue;
+            }
+            let wanted = &key[entry.shared..];
+            let common = common_prefix_len(entry.suffix, wanted);
+            matched = entry.shared + common;
+            match entry.suffix.get(common).cmp(&wanted.get(common)) {
+                Ordering::Less => {}
+                Ordering::Greater => break,
+                Ordering::Equal if entry.tag.sequence() > read_at => found = Found::Newer,
+                Ordering::Equal => return Ok(Found::Entry(entry.tag, entry.value)),
+            }
+        }
+        Ok(found)
+    }
+
+    #[inline(always)]
+    fn entry_at(&self, offset: usize) -> Option<StoredEntry<'_>> {
+        let mut decoder = Decoder(self.bytes.get(offset..self.entries_end)?);
+        let shared = decoder.number()?;
+        let suffix_len = decoder.number()?;
+        let value_len: usize = decoder.number()?;
+        let tag = Tag::parse(decoder.varint()?)?;
+        let suffix = decoder.take(suffix_len)?;
+        let start = self.entries_end - decoder.0.len();
+        (value_len <= decoder.0.len()).then(|| StoredEntry {
+            shared,
+            suffix,
+            tag,
+            value: start..start + value_len,
+        })
+    }
+
+    #[inline]
+    fn restart(&self, index: usize) -> usize {
+        let offsets = self.bytes[self.entries_end..].as_chunks().0;
+        u32::from_le_bytes(offsets[index]) as usize
+    }
+
+    /// The offset of the last restart for which `is_before` holds, or else of the first entry.
+    #[inline]
+    fn last_restart(&self, is_before: impl Fn(usize) -> Option<bool>) -> Result<usize, Malformed> {
+        let (mut low, mut high, mut offset) = (1, self.restarts, 0);
+        while low < high {
+            let middle = low.midpoint(high);
+            if is_before(self.restart(middle)).ok_or(Malformed)? {
+                (low, offset) = (middle + 1, self.restart(middle));
+            } else {
+                high = middle;
+            }
+        }
+        Ok(offset)
+    }
+
+    #[inline]
+    fn restart_before(&self, key: &[u8]) -> Result<usize, Malformed> {
+        self.last_restart(|offset| Some(compare(self.entry_at(offset)?.suffix, key).is_lt()))
+    }
+}
+
+/// A position in a block. Each move returns whether it ended on an entry.
+#[derive(Default)]
+pub(crate) struct BlockCursor {
+    block: Block,
+    offset: usize,
+    key: Vec<u8>,
+    tag: Tag,
+    value: Range<usize>,
+}
+
+impl BlockCursor {
+    /// Moves to just before the first entry of `block`.
+    pub(crate) fn reset(&mut self, block: Block) {
+        self.block = block;
+        self.jump(0);
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> &[u8] {
+        &self.key
+    }
+
+    #[inline]
+    pub(crate) fn tag(&self) -> Tag {
+        self.tag
+    }
+
+    #[inline]
+    pub(crate) fn value(&self) -> &[u8] {
+        &self.block.bytes[self.value.clone()]
+    }
+
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<bool, Malformed> {
+        self.offset = self.value.end;
+        if self.offset >= self.block.entries_end {
+            return Ok(false);
+        }
+        let entry = self.block.entry_at(self.offset).ok_or(Malformed)?;
+        if entry.shared > self.key.len() || entry.shared + entry.suffix.len() > MAX_KEY_BYTES {
+            return Err(Malformed);
+        }
+        self.key.truncate(entry.shared);
+        self.key.extend_from_slice(entry.suffix);
+        (self.tag, self.value) = (entry.tag, entry.value);
+        Ok(true)
+    }
+
+    /// From past the last entry, this moves to the last entry.
+    pub(crate) fn retreat(&mut self) -> Result<bool, Malformed> {
+        let end = self.offset;
+        if end == 0 {
+            return Ok(false);
+        }
+        self.jump(self.block.last_restart(|offset| Some(offset < end))?);
+        while self.value.end < end {
+            if !self.advance()? {
+                return Err(Malformed);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Moves to the first entry at or after `key`, or past the last.
+    pub(crate) fn seek(&mut self, key: &[u8]) -> Result<bool, Malformed> {
+        self.jump(self.block.restart_before(key)?);
+        while self.advance()? {
+            if compare(&self.key, key).is_ge() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub(crate) fn last(&mut self) -> Result<bool, Malformed> {
+        self.offset = self.block.entries_end;
+        self.retreat()
+    }
+
+    fn jump(&mut self, restart: usize) {
+        self.key.clear();
+        self.offset = restart;
+        self.value = restart..restart;
+    }
+}

@@ -1,0 +1,171 @@
+//! Writes sorted entries as a table.
+
+use bytes::Bytes;
+
+use super::block_builder::BlockBuilder;
+use super::compression::{Compression, Compressor};
+use super::filter_block::FilterBlockBuilder;
+use super::format::{Extent, Footer, fold_fingerprint, seal_block};
+use super::index::{add_index_entry, separator};
+use super::options::TableOptions;
+use super::properties::TableProperties;
+use crate::entry::{Sequence, Tag};
+use crate::error::Result;
+use crate::fs::OutputFile;
+use crate::key::compare;
+
+const WRITE_BUFFER_BYTES: usize = 256 << 10;
+const PARTITION_BYTES: usize = 4096;
+/// However long its keys, a partition holds this many, so that the top index stays small.
+const MIN_PARTITION_ENTRIES: usize = 16;
+
+pub(crate) struct TableBuilder {
+    output: BlockOutput,
+    block_size: usize,
+    block: BlockBuilder,
+    compressor: Compressor,
+    partition: BlockBuilder,
+    /// Finished index partitions with their last keys. They follow the data in the file.
+    partitions: Vec<(Vec<u8>, Vec<u8>)>,
+    filter: FilterBlockBuilder,
+    properties: TableProperties,
+}
+
+impl TableBuilder {
+    pub(crate) fn new(file: OutputFile, options: &TableOptions) -> Self {
+        Self {
+            output: BlockOutput { file, buffer: Vec::new(), offset: 0, fingerprint: 0 },
+            block_size: options.block_size,
+            block: BlockBuilder::default(),
+            compressor: Compressor::new(options.compression),
+            partition: BlockBuilder::default(),
+            partitions: Vec::new(),
+            filter: FilterBlockBuilder::new(options),
+            properties: TableProperties {
+                compression: options.compression,
+                min_sequence: Sequence::MAX,
+                ..TableProperties::default()
+            },
+        }
+    }
+
+    /// The caller keeps the order: ascending keys, and the versions of one key newest first.
+    #[inline]
+    pub(crate) fn add(&mut self, key: &[u8], tag: Tag, value: &[u8]) -> Result<()> {
+        if self.last_key().is_none_or(|last| compare(last, key).is_ne()) {
+            self.filter.add(key);
+        }
+        if self.properties.entries == 0 {
+            self.properties.smallest_key = Bytes::copy_from_slice(key);
+        } else if self.block.len() >= self.block_size {
+            self.finish_block(&separator(self.block.last_key(), key))?;
+        }
+        self.block.add(key, tag, value);
+        let properties = &mut self.properties;
+        properties.entries += 1;
+        properties.tombstones += u64::from(tag.is_delete());
+        properties.raw_key_bytes += key.len() as u64;
+        properties.raw_value_bytes += value.len() as u64;
+        properties.min_sequence = properties.min_sequence.min(tag.sequence());
+        properties.max_sequence = properties.max_sequence.max(tag.sequence());
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn last_key(&self) -> Option<&[u8]> {
+        (self.properties.entries > 0).then(|| self.block.last_key())
+    }
+
+    /// The size of the data so far.
+    #[inline]
+    pub(crate) fn data_bytes(&self) -> u64 {
+        self.output.offset + self.block.len() as u64
+    }
+
+    #[inline]
+    pub(crate) fn filter_keys(&self) -> u64 {
+        self.filter.keys()
+    }
+
+    /// Writes the index, the filter, the properties and the footer, and syncs the file.
+    pub(crate) fn finish(mut self) -> Result<TableProperties> {
+        if let Some(last_key) = self.last_key().map(Bytes::copy_from_slice) {
+            self.finish_block(&last_key)?;
+            self.properties.largest_key = last_key;
+            self.properties.data_bytes = self.output.offset;
+            self.write_index()?;
+        }
+        if let Some(filter) = self.filter.finish(&mut self.properties) {
+            self.properties.filter = self.output.write(&filter, Compression::None)?;
+        }
+        let Self { mut output, mut properties, .. } = self;
+        let extent = output.write(&properties.encode(), Compression::None)?;
+        properties.file_bytes = output.finish(extent)?;
+        Ok(properties)
+    }
+
+    fn finish_block(&mut self, separator: &[u8]) -> Result<()> {
+        let extent = self.block.finish(|block| {
+            let (payload, kind) = self.compressor.compress(block);
+            self.output.write(payload, kind)
+        })?;
+        self.properties.data_blocks += 1;
+        if self.partition.len() >= PARTITION_BYTES
+            && self.partition.entries() >= MIN_PARTITION_ENTRIES
+        {
+            self.finish_partition();
+        }
+        add_index_entry(&mut self.partition, separator, extent);
+        Ok(())
+    }
+
+    fn finish_partition(&mut self) {
+        let last_key = self.partition.last_key().to_vec();
+        self.partitions.push((last_key, self.partition.finish(<[u8]>::to_vec)));
+    }
+
+    fn write_index(&mut self) -> Result<()> {
+        self.finish_partition();
+        let mut top = BlockBuilder::default();
+        for (last_key, partition) in &self.partitions {
+            add_index_entry(&mut top, last_key, self.output.write(partition, Compression::None)?);
+        }
+        self.properties.top_index = top.finish(|top| self.output.write(top, Compression::None))?;
+        self.properties.index_bytes = self.output.offset - self.properties.data_bytes;
+        Ok(())
+    }
+}
+
+/// Seals blocks and writes them in large pieces.
+struct BlockOutput {
+    file: OutputFile,
+    buffer: Vec<u8>,
+    offset: u64,
+    fingerprint: u32,
+}
+
+impl BlockOutput {
+    fn write(&mut self, payload: &[u8], kind: Compression) -> Result<Extent> {
+        let buffered = self.buffer.len();
+        let checksum = seal_block(&mut self.buffer, payload, kind, self.offset);
+        self.fingerprint = fold_fingerprint(self.fingerprint, checksum);
+        let extent = Extent { offset: self.offset, len: (self.buffer.len() - buffered) as u64 };
+        self.offset = extent.end();
+        // Whole pieces only: the page cache keeps aligned writes in larger pages, which read faster.
+        let whole = self.buffer.len() - self.buffer.len() % WRITE_BUFFER_BYTES;
+        if whole > 0 {
+            self.file.write(&self.buffer[..whole])?;
+            self.buffer.drain(..whole);
+        }
+        Ok(extent)
+    }
+
+    /// Returns the file's size.
+    fn finish(mut self, properties: Extent) -> Result<u64> {
+        let written = self.offset - self.buffer.len() as u64;
+        Footer { properties, fingerprint: self.fingerprint }.encode(&mut self.buffer);
+        self.file.write(&self.buffer)?;
+        self.file.sync()?;
+        Ok(written + self.buffer.len() as u64)
+    }
+}

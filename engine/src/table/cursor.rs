@@ -1,0 +1,204 @@
+//! A position in a table that moves both ways, and reads ahead when it keeps moving forward.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::block::{BlockCursor, Malformed};
+use super::file::{CacheUse, Table};
+use super::format::Extent;
+use super::index::Index;
+use crate::counters::{Counters, LevelCounters};
+use crate::entry::Tag;
+use crate::error::Result;
+
+const MAX_READAHEAD_BYTES: u64 = 128 << 10;
+
+/// How a cursor uses the cache, and where it counts its reads.
+#[derive(Clone)]
+pub(crate) struct ScanContext {
+    pub(crate) cache_use: CacheUse,
+    /// The keyspace's counters and the table's level.
+    pub(crate) counters: Option<(Arc<Counters>, usize)>,
+}
+
+impl ScanContext {
+    /// For the store's own passes over whole tables.
+    pub(crate) const UNCOUNTED: Self = Self { cache_use: CacheUse::Bypass, counters: None };
+
+    fn count<T>(&self, work: impl FnOnce(&LevelCounters) -> T) -> T {
+        match &self.counters {
+            Some((counters, level)) => work(&counters.local().levels[*level]),
+            None => work(&LevelCounters::default()),
+        }
+    }
+}
+
+/// Each move returns whether it ended on an entry. After `false` or an error, only a seek may follow.
+pub(crate) struct TableCursor {
+    table: Arc<Table>,
+    context: ScanContext,
+    /// The current index partition, with its number.
+    partition: Option<(usize, Arc<Index>)>,
+    /// The current block's place in the partition.
+    position: usize,
+    extent: Extent,
+    block: BlockCursor,
+    readahead: Readahead,
+}
+
+impl TableCursor {
+    pub(crate) fn new(table: Arc<Table>, context: ScanContext) -> Self {
+        Self {
+            table,
+            context,
+            partition: None,
+            position: 0,
+            extent: Extent::default(),
+            block: BlockCursor::default(),
+            readahead: Readahead::default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> &[u8] {
+        self.block.key()
+    }
+
+    #[inline]
+    pub(crate) fn tag(&self) -> Tag {
+        self.table.effective_tag(self.block.tag())
+    }
+
+    #[inline]
+    pub(crate) fn value(&self) -> &[u8] {
+        self.block.value()
+    }
+
+    /// Leaves this table for another. A seek must follow.
+    pub(crate) fn switch_to(&mut self, table: Arc<Table>) {
+        (self.table, self.partition, self.readahead) = (table, None, Readahead::default());
+    }
+
+    /// Moves to the first entry at or after `key`.
+    pub(crate) fn seek(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.load_block_for(key)?
+            && (self.step(|block| block.seek(key))? || self.next_block()?))
+    }
+
+    /// Moves to the last entry before `key`, or to the last of all.
+    pub(crate) fn seek_before(&mut self, key: Option<&[u8]>) -> Result<bool> {
+        if let Some(key) = key
+            && self.load_block_for(key)?
+        {
+            self.step(|block| block.seek(key))?;
+            return self.retreat();
+        }
+        self.last_before_partition(self.table.top_index.len())
+    }
+
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<bool> {
+        Ok(self.step(BlockCursor::advance)? || self.next_block()?)
+    }
+
+    pub(crate) fn retreat(&mut self) -> Result<bool> {
+        if self.step(BlockCursor::retreat)? {
+            return Ok(true);
+        }
+        let Some((number, _)) = self.partition else { return Ok(false) };
+        if self.position == 0 {
+            return self.last_before_partition(number);
+        }
+        let position = self.position - 1;
+        Ok(self.load_block(number, |_| position)? && self.step(BlockCursor::last)?)
+    }
+
+    #[inline]
+    fn step(
+        &mut self,
+        step: impl FnOnce(&mut BlockCursor) -> Result<bool, Malformed>,
+    ) -> Result<bool> {
+        step(&mut self.block).map_err(|Malformed| self.table.malformed(self.extent))
+    }
+
+    fn next_block(&mut self) -> Result<bool> {
+        let Some((number, _)) = self.partition else { return Ok(false) };
+        let position = self.position + 1;
+        let loaded =
+            self.load_block(number, |_| position)? || self.load_block(number + 1, |_| 0)?;
+        Ok(loaded && self.step(BlockCursor::advance)?)
+    }
+
+    fn last_before_partition(&mut self, number: usize) -> Result<bool> {
+        let loaded =
+            number > 0 && self.load_block(number - 1, |index| index.len().saturating_sub(1))?;
+        Ok(loaded && self.step(BlockCursor::last)?)
+    }
+
+    fn load_block_for(&mut self, key: &[u8]) -> Result<bool> {
+        let number = self.table.top_index.separators.search(key).0;
+        self.load_block(number, |index| index.separators.search(key).0)
+    }
+
+    /// Loads the block that `choose` picks in partition `number`, if both exist.
+    fn load_block(&mut self, number: usize, choose: impl FnOnce(&Index) -> usize) -> Result<bool> {
+        let table = &self.table;
+        if number >= table.top_index.len() {
+            return Ok(false);
+        }
+        self.context.count(|counters| {
+            let index = match &mut self.partition {
+                Some((current, index)) if *current == number => index,
+                other => {
+                    &other.insert((number, table.with_partition(number, counters, Arc::clone)?)).1
+                }
+            };
+            let position = choose(index);
+            if position >= index.len() {
+                return Ok(false);
+            }
+            let extent = index.extent(position);
+            let read = |will_cache| self.readahead.read(table, extent, will_cache);
+            self.block.reset(table.data_block(extent, self.context.cache_use, counters, read)?);
+            (self.position, self.extent) = (position, extent);
+            Ok(true)
+        })
+    }
+}
+
+/// Reads more at a time the longer the reads stay sequential, so that a short scan wastes little.
+#[derive(Default)]
+struct Readahead {
+    bytes: Bytes,
+    offset: u64,
+    /// The bytes consumed since the last jump.
+    streak: Extent,
+}
+
+impl Readahead {
+    fn read(&mut self, table: &Table, block: Extent, will_cache: bool) -> Result<Bytes> {
+        if self.streak.end() != block.offset {
+            self.streak = Extent { offset: block.offset, len: 0 };
+        }
+        let buffered = Extent { offset: self.offset, len: self.bytes.len() as u64 };
+        let ahead = self.streak.len.min(MAX_READAHEAD_BYTES);
+        self.streak.len = self.streak.len.saturating_add(block.len);
+        if block.offset < buffered.offset || block.end() > buffered.end() {
+            let len = ahead.min(table.properties.data_bytes.saturating_sub(block.offset));
+            if len / 2 < block.len {
+                return Ok(table.read(block)?.into());
+            }
+            self.bytes = table.read(Extent { offset: block.offset, len })?.into();
+            self.offset = block.offset;
+        }
+        let start = (block.offset - self.offset) as usize;
+        let range = start..start + block.len as usize;
+        // A cached slice would pin the whole buffer.
+        Ok(if will_cache {
+            Bytes::copy_from_slice(&self.bytes[range])
+        } else {
+            self.bytes.slice(range)
+        })
+    }
+}

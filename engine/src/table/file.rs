@@ -1,0 +1,180 @@
+//! An open table, and the reading of its blocks.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
+
+use bytes::Bytes;
+
+use super::block::{Block, Malformed};
+use super::caches::{ENTRY_OVERHEAD_BYTES, TableCaches};
+use super::format::{Extent, FOOTER_BYTES, Footer, unseal_block};
+use super::index::Index;
+use super::pool::Slot;
+use super::properties::TableProperties;
+use crate::counters::LevelCounters;
+use crate::entry::{Sequence, Tag};
+use crate::error::{Error, Result};
+use crate::fs::InputFile;
+
+/// Whether a read may take blocks from the cache, and leave blocks in it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CacheUse {
+    Fill,
+    ReadOnly,
+    Bypass,
+}
+
+pub(crate) struct Table {
+    pub(crate) path: PathBuf,
+    pub(crate) properties: TableProperties,
+    pub(crate) footer: Footer,
+    /// An ingested table's entries are stored with sequence 0, and all read as this one.
+    pub(crate) ingested_at: Option<Sequence>,
+    pub(crate) top_index: Index,
+    /// Unique among the tables that share `caches`.
+    number: u64,
+    caches: Arc<TableCaches>,
+    file: Arc<Slot<InputFile>>,
+    partitions: Vec<Arc<Slot<Index>>>,
+}
+
+impl Table {
+    pub(crate) fn open(caches: &Arc<TableCaches>, path: &Path, number: u64) -> Result<Self> {
+        let file = Arc::new(InputFile::open(&*caches.fs, path, caches.read_mode)?);
+        let size = file.size()?;
+        let footer_offset = size.saturating_sub(FOOTER_BYTES as u64);
+        let footer = file.read(footer_offset, size - footer_offset)?;
+        let footer = Footer::decode(&footer, path, footer_offset)?;
+        let mut table = Self {
+            path: path.to_owned(),
+            properties: TableProperties::default(),
+            footer,
+            ingested_at: None,
+            top_index: Index::default(),
+            number,
+            caches: caches.clone(),
+            file: Slot::empty(),
+            partitions: Vec::new(),
+        };
+        caches.files.insert(&table.file, file, 1);
+        table.properties.file_bytes = size;
+        table.properties = TableProperties::decode(&table.read_block(footer.properties)?, size)
+            .ok_or_else(|| table.malformed(footer.properties))?;
+        if table.properties.entries > 0 {
+            table.top_index = table.read_index(table.properties.top_index)?;
+            table.partitions = (0..table.top_index.len()).map(|_| Slot::empty()).collect();
+        }
+        Ok(table)
+    }
+
+    pub(crate) fn min_sequence(&self) -> Sequence {
+        self.ingested_at.unwrap_or(self.properties.min_sequence)
+    }
+
+    pub(crate) fn max_sequence(&self) -> Sequence {
+        self.ingested_at.unwrap_or(self.properties.max_sequence)
+    }
+
+    #[inline]
+    pub(super) fn effective_tag(&self, stored: Tag) -> Tag {
+        self.ingested_at.map_or(stored, |sequence| stored.with_sequence(sequence))
+    }
+
+    #[cold]
+    pub(crate) fn malformed(&self, block: Extent) -> Error {
+        Error::corruption(&self.path, block.offset, "the block does not parse")
+    }
+
+    /// Reads bytes as they are stored, reopening the file if the pool has closed it.
+    pub(crate) fn read(&self, extent: Extent) -> Result<Vec<u8>> {
+        if extent.end() > self.properties.file_bytes {
+            return Err(Error::corruption(
+                &self.path,
+                extent.offset,
+                "the block lies outside the file",
+            ));
+        }
+        if let Some(file) = &*self.file.get() {
+            return file.value.read(extent.offset, extent.len);
+        }
+        if self.caches.closed.load(Acquire) {
+            return Err(Error::Closed);
+        }
+        let file = InputFile::open(&*self.caches.fs, &self.path, self.caches.read_mode);
+        let file = Arc::new(file.map_err(Error::missing_is_corruption)?);
+        self.caches.files.insert(&self.file, file.clone(), 1);
+        file.read(extent.offset, extent.len)
+    }
+
+    /// Reads, checks and decompresses one block.
+    pub(crate) fn read_block(&self, extent: Extent) -> Result<Bytes> {
+        unseal_block(self.read(extent)?.into(), &self.path, extent.offset)
+    }
+
+    pub(crate) fn read_index(&self, extent: Extent) -> Result<Index> {
+        Index::parse(self.read_block(extent)?).map_err(|Malformed| self.malformed(extent))
+    }
+
+    /// Lends index partition `number` to `consult`, from the cache or the file.
+    #[inline]
+    pub(super) fn with_partition<T>(
+        &self,
+        number: usize,
+        counters: &LevelCounters,
+        consult: impl FnOnce(&Arc<Index>) -> T,
+    ) -> Result<T> {
+        if let Some(cached) = &*self.partitions[number].get() {
+            counters.index_cache_hits.add(1);
+            return Ok(consult(&cached.value));
+        }
+        counters.index_blocks_read.add(1);
+        Ok(consult(&self.load_partition(number)?))
+    }
+
+    fn load_partition(&self, number: usize) -> Result<Arc<Index>> {
+        let index = Arc::new(self.read_index(self.top_index.extent(number))?);
+        let weight = index.memory_bytes() + ENTRY_OVERHEAD_BYTES;
+        self.caches.indexes.insert(&self.partitions[number], index.clone(), weight);
+        Ok(index)
+    }
+
+    /// Fills free room in the index cache. A failure is left for the read that needs the partition.
+    pub(crate) fn preload_index(&self) {
+        let indexes = &self.caches.indexes;
+        for number in 0..self.partitions.len() {
+            let is_full = indexes.weight() >= indexes.capacity() - indexes.capacity() / 16;
+            if is_full || self.load_partition(number).is_err() {
+                return;
+            }
+        }
+    }
+
+    /// A data block from the cache, or else from the stored bytes that `read` gives.
+    #[inline]
+    pub(super) fn data_block(
+        &self,
+        extent: Extent,
+        cache_use: CacheUse,
+        counters: &LevelCounters,
+        read: impl FnOnce(bool) -> Result<Bytes>,
+    ) -> Result<Block> {
+        let id = (self.number, extent.offset);
+        let cache = self.caches.blocks.as_ref().filter(|_| cache_use != CacheUse::Bypass);
+        let will_cache = cache.is_some() && cache_use == CacheUse::Fill;
+        let cached =
+            cache.and_then(|cache| if will_cache { cache.get(&id) } else { cache.peek(&id) });
+        if let Some(block) = cached {
+            counters.data_cache_hits.add(1);
+            return Ok(block);
+        }
+        counters.blocks_read.add(1);
+        counters.bytes_read.add(extent.len);
+        let bytes = unseal_block(read(will_cache)?, &self.path, extent.offset)?;
+        let block = Block::parse(bytes).map_err(|Malformed| self.malformed(extent))?;
+        if let Some(cache) = cache.filter(|_| will_cache) {
+            cache.insert(id, block.clone());
+        }
+        Ok(block)
+    }
+}

@@ -1,0 +1,124 @@
+//! The frame of a table file: block trailers and the footer.
+//!
+//! ```text
+//! data blocks | index partitions | top index | filter | properties | footer
+//! ```
+//!
+//! Every block ends in a trailer: a compression code (1) and a checksum (4).
+
+use std::path::Path;
+
+use bytes::Bytes;
+
+use super::compression::{Compression, decompress};
+use crate::coding::{Decoder, FORMAT_VERSION, checksum};
+use crate::entry::MAX_VALUE_BYTES;
+use crate::error::{Error, Result};
+
+const MAGIC: [u8; 8] = *b"fusekv-T";
+pub(crate) const FOOTER_BYTES: usize = 36;
+pub(crate) const MAX_BLOCK_SIZE_OPTION: usize = 4 << 20;
+/// A block ends with the entry that fills it, and that may be the largest there is.
+pub(crate) const MAX_BLOCK_BYTES: usize = MAX_VALUE_BYTES + 2 * MAX_BLOCK_SIZE_OPTION;
+
+/// Where a block lies, trailer included.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Extent {
+    pub(crate) offset: u64,
+    pub(crate) len: u64,
+}
+
+impl Extent {
+    pub(crate) fn end(self) -> u64 {
+        self.offset.saturating_add(self.len)
+    }
+}
+
+/// Appends a block with its trailer, as it will lie at `offset`, and returns its checksum.
+pub(crate) fn seal_block(out: &mut Vec<u8>, payload: &[u8], kind: Compression, offset: u64) -> u32 {
+    let start = out.len();
+    out.extend_from_slice(payload);
+    out.push(kind.code());
+    let sum = checksum(&out[start..], offset);
+    out.extend_from_slice(&sum.to_le_bytes());
+    sum
+}
+
+/// Checks the trailer of a block that was read from `offset`, and returns what it seals.
+pub(crate) fn check_block<'a>(
+    stored: &'a [u8],
+    path: &Path,
+    offset: u64,
+) -> Result<(&'a [u8], Compression)> {
+    let damaged = |reason| Error::corruption(path, offset, reason);
+    let (sealed, sum) =
+        stored.split_last_chunk().ok_or_else(|| damaged("the block is too short"))?;
+    if checksum(sealed, offset) != u32::from_le_bytes(*sum) {
+        return Err(damaged("the block fails its checksum"));
+    }
+    let (&code, payload) = sealed.split_last().ok_or_else(|| damaged("the block is too short"))?;
+    let kind = Compression::from_code(code).ok_or_else(|| damaged("unknown compression"))?;
+    Ok((payload, kind))
+}
+
+/// The contents of a block that was read from `offset`, checked and decompressed.
+pub(crate) fn unseal_block(mut stored: Bytes, path: &Path, offset: u64) -> Result<Bytes> {
+    match check_block(&stored, path, offset)? {
+        (payload, Compression::None) => {
+            let len = payload.len();
+            stored.truncate(len);
+            Ok(stored)
+        }
+        (payload, kind) => Ok(decompress(kind, payload, path, offset)?.into()),
+    }
+}
+
+/// Adds one block's checksum to a table's fingerprint.
+pub(crate) fn fold_fingerprint(fingerprint: u32, block_checksum: u32) -> u32 {
+    (fingerprint ^ block_checksum).wrapping_mul(0x9E37_79B1).rotate_left(15)
+}
+
+/// The end of a table. Every later version keeps this layout, so that it can be recognised.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Footer {
+    pub(crate) properties: Extent,
+    /// All block checksums folded together. The manifest repeats it, which exposes a swapped file.
+    pub(crate) fingerprint: u32,
+}
+
+impl Footer {
+    pub(crate) fn encode(self, out: &mut Vec<u8>) {
+        let start = out.len();
+        out.extend_from_slice(&self.properties.offset.to_le_bytes());
+        out.extend_from_slice(&self.properties.len.to_le_bytes());
+        out.extend_from_slice(&self.fingerprint.to_le_bytes());
+        out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
+        let sum = checksum(&out[start..], 0);
+        out.extend_from_slice(&sum.to_le_bytes());
+        out.extend_from_slice(&MAGIC);
+    }
+
+    /// Parses the last bytes of a file, which start at `offset`.
+    pub(crate) fn decode(bytes: &[u8], path: &Path, offset: u64) -> Result<Self> {
+        let damaged = |reason| Error::corruption(path, offset, reason);
+        let no_footer = || damaged("no table footer: the file is cut short, or not a fusekv table");
+        let (fields, sum) =
+            bytes.strip_suffix(&MAGIC).and_then(<[u8]>::split_last_chunk).ok_or_else(no_footer)?;
+        if checksum(fields, 0) != u32::from_le_bytes(*sum) {
+            return Err(damaged("the footer fails its checksum"));
+        }
+        let mut decoder = Decoder(fields);
+        let mut parse = || {
+            let properties = Extent { offset: decoder.u64()?, len: decoder.u64()? };
+            Some((Self { properties, fingerprint: decoder.u32()? }, decoder.u32()?))
+        };
+        let (footer, version) = parse().ok_or_else(no_footer)?;
+        if version > FORMAT_VERSION {
+            return Err(Error::NewerFormat { path: path.to_owned(), version });
+        }
+        if footer.properties.end() != offset {
+            return Err(damaged("the footer does not match the file's length"));
+        }
+        Ok(footer)
+    }
+}

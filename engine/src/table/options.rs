@@ -1,0 +1,108 @@
+//! How a table is written and read.
+
+use std::sync::Arc;
+
+use fusekv_filter::{BuildContext, FilterPolicy, default_policy, policy_by_name};
+
+use super::compression::Compression;
+use super::format::MAX_BLOCK_SIZE_OPTION;
+use crate::error::{Error, Result};
+use crate::fs::{FileSystem, RealFileSystem};
+use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+
+/// How a table is written. A reader needs only the file system, and a policy or extractor that
+/// is not built in.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct TableOptions {
+    pub(crate) policy: Arc<dyn FilterPolicy>,
+    pub(crate) context: BuildContext,
+    pub(crate) extractor: Option<Arc<dyn PrefixExtractor>>,
+    pub(crate) filter_keys: FilterKeys,
+    pub(crate) compression: Compression,
+    pub(crate) block_size: usize,
+    pub(crate) fs: Arc<dyn FileSystem>,
+}
+
+impl Default for TableOptions {
+    fn default() -> Self {
+        Self {
+            policy: default_policy(),
+            context: BuildContext::new(10.0),
+            extractor: None,
+            filter_keys: FilterKeys::default(),
+            compression: Compression::default(),
+            block_size: 4096,
+            fs: Arc::new(RealFileSystem),
+        }
+    }
+}
+
+impl TableOptions {
+    /// The kind of filter. The default is `fuse-ring`.
+    pub fn filter_policy(mut self, policy: Arc<dyn FilterPolicy>) -> Self {
+        self.policy = policy;
+        self
+    }
+
+    /// The size that the policy is asked for. The default is 10.
+    pub fn bits_per_key(mut self, bits: f64) -> Self {
+        self.context.bits_per_key = bits;
+        self
+    }
+
+    /// Finds the prefixes for the filter. The default is none.
+    pub fn prefix_extractor(mut self, extractor: Arc<dyn PrefixExtractor>) -> Self {
+        self.extractor = Some(extractor);
+        self
+    }
+
+    /// What the filter holds when there is an extractor. The default is keys and prefixes.
+    pub fn filter_keys(mut self, keys: FilterKeys) -> Self {
+        self.filter_keys = keys;
+        self
+    }
+
+    /// The compression of data blocks. The default is LZ4.
+    pub fn compression(mut self, compression: Compression) -> Self {
+        self.compression = compression;
+        self
+    }
+
+    /// The size of a data block before compression, up to 4 MiB. The default is 4 KiB.
+    pub fn block_size(mut self, bytes: usize) -> Self {
+        self.block_size = bytes;
+        self
+    }
+
+    /// Where the file lives. The default is the operating system's file system.
+    pub fn file_system(mut self, fs: Arc<dyn FileSystem>) -> Self {
+        self.fs = fs;
+        self
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let bits = self.context.bits_per_key;
+        if !(bits.is_finite() && bits >= 0.0) {
+            return Err(Error::invalid(format!("bits per key must be 0 or more, not {bits}")));
+        }
+        check_block_size(self.block_size)?;
+        self.compression.check_supported()
+    }
+
+    pub(super) fn policy_named(&self, name: &str) -> Option<Arc<dyn FilterPolicy>> {
+        (self.policy.name() == name).then(|| self.policy.clone()).or_else(|| policy_by_name(name))
+    }
+
+    pub(super) fn extractor_named(&self, name: &str) -> Option<Arc<dyn PrefixExtractor>> {
+        let given = self.extractor.clone().filter(|given| given.name() == name);
+        given.or_else(|| FixedPrefix::by_name(name))
+    }
+}
+
+pub(crate) fn check_block_size(bytes: usize) -> Result<()> {
+    if (1..=MAX_BLOCK_SIZE_OPTION).contains(&bytes) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("the block size must be from 1 byte to 4 MiB, not {bytes}")))
+}

@@ -1,0 +1,143 @@
+//! The properties block: tagged fields that describe a table and locate its parts.
+
+use bytes::Bytes;
+
+use super::compression::Compression;
+use super::format::Extent;
+use crate::coding::{Decoder, put_bytes, put_varint};
+use crate::entry::Sequence;
+use crate::prefix::FilterKeys;
+
+/// What a table says about itself.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TableProperties {
+    /// Entries, counting tombstones and each version of a key.
+    pub entries: u64,
+    /// Entries that delete their key.
+    pub tombstones: u64,
+    /// The number of data blocks.
+    pub data_blocks: u64,
+    /// The size of the data blocks on disk.
+    pub data_bytes: u64,
+    /// The size of the index on disk.
+    pub index_bytes: u64,
+    /// The size of the filter on disk.
+    pub filter_bytes: u64,
+    /// The distinct keys and prefixes in the filter.
+    pub filter_keys: u64,
+    /// The name of the policy that built the filter. `None` if the table has no filter.
+    pub filter_policy: Option<String>,
+    /// Whether the filter holds whole keys, prefixes or both.
+    pub filter_holds: FilterKeys,
+    /// Whether a filter was wanted, and its builder failed.
+    pub filter_failed: bool,
+    /// The name of the extractor whose prefixes are in the filter.
+    pub prefix_extractor: Option<String>,
+    /// The compression that the writer tried on each data block.
+    pub compression: Compression,
+    /// The total length of the keys.
+    pub raw_key_bytes: u64,
+    /// The total length of the values.
+    pub raw_value_bytes: u64,
+    /// The first key. Empty if the table is.
+    pub smallest_key: Bytes,
+    /// The last key. Empty if the table is.
+    pub largest_key: Bytes,
+    /// The size of the whole file.
+    pub file_bytes: u64,
+    pub(crate) min_sequence: Sequence,
+    pub(crate) max_sequence: Sequence,
+    pub(crate) top_index: Extent,
+    pub(crate) filter: Extent,
+}
+
+// Tags are part of the format. A reader skips those that it does not know.
+const SMALLEST_KEY: u64 = 1;
+const LARGEST_KEY: u64 = 2;
+const FILTER_POLICY: u64 = 3;
+const PREFIX_EXTRACTOR: u64 = 4;
+const COMPRESSION: u64 = 5;
+const FILTER_HOLDS: u64 = 6;
+const FILTER_FAILED: u64 = 7;
+
+impl TableProperties {
+    /// The plain numbers, each with its tag.
+    fn numbers(&mut self) -> [(u64, &mut u64); 15] {
+        [
+            (16, &mut self.entries),
+            (17, &mut self.tombstones),
+            (18, &mut self.data_blocks),
+            (19, &mut self.data_bytes),
+            (20, &mut self.index_bytes),
+            (21, &mut self.filter_bytes),
+            (22, &mut self.filter_keys),
+            (23, &mut self.raw_key_bytes),
+            (24, &mut self.raw_value_bytes),
+            (25, &mut self.min_sequence),
+            (26, &mut self.max_sequence),
+            (27, &mut self.top_index.offset),
+            (28, &mut self.top_index.len),
+            (29, &mut self.filter.offset),
+            (30, &mut self.filter.len),
+        ]
+    }
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        let strings = [
+            (SMALLEST_KEY, Some(&self.smallest_key[..])),
+            (LARGEST_KEY, Some(&self.largest_key[..])),
+            (FILTER_POLICY, self.filter_policy.as_deref().map(str::as_bytes)),
+            (PREFIX_EXTRACTOR, self.prefix_extractor.as_deref().map(str::as_bytes)),
+        ];
+        for (tag, field) in strings {
+            if let Some(field) = field {
+                put_varint(&mut out, tag);
+                put_bytes(&mut out, field);
+            }
+        }
+        let codes = [
+            (COMPRESSION, self.compression.code().into()),
+            (FILTER_HOLDS, self.filter_holds.code()),
+            (FILTER_FAILED, self.filter_failed.into()),
+        ];
+        let numbers = self.clone().numbers().map(|(tag, number)| (tag, *number));
+        for (tag, number) in codes.into_iter().chain(numbers) {
+            let mut field = Vec::new();
+            put_varint(&mut field, number);
+            put_varint(&mut out, tag);
+            put_bytes(&mut out, &field);
+        }
+        out
+    }
+
+    pub(crate) fn decode(bytes: &[u8], file_bytes: u64) -> Option<Self> {
+        let mut parsed = Self { file_bytes, ..Self::default() };
+        let mut decoder = Decoder(bytes);
+        while !decoder.is_empty() {
+            let (tag, field) = (decoder.varint()?, decoder.bytes()?);
+            let number = || Decoder(field).varint();
+            let text = || String::from_utf8(field.to_vec()).ok();
+            match tag {
+                SMALLEST_KEY => parsed.smallest_key = Bytes::copy_from_slice(field),
+                LARGEST_KEY => parsed.largest_key = Bytes::copy_from_slice(field),
+                FILTER_POLICY => parsed.filter_policy = Some(text()?),
+                PREFIX_EXTRACTOR => parsed.prefix_extractor = Some(text()?),
+                COMPRESSION => {
+                    parsed.compression = Compression::from_code(Decoder(field).number()?)?
+                }
+                FILTER_HOLDS => parsed.filter_holds = FilterKeys::from_code(number()?)?,
+                FILTER_FAILED => parsed.filter_failed = number()? != 0,
+                _ => {
+                    if let Some((_, slot)) =
+                        parsed.numbers().into_iter().find(|known| known.0 == tag)
+                    {
+                        *slot = number()?;
+                    }
+                }
+            }
+        }
+        (parsed.smallest_key <= parsed.largest_key).then_some(parsed)
+    }
+}

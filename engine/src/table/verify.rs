@@ -1,0 +1,154 @@
+//! Checks every byte of a table, and that its parts agree.
+
+use fusekv_filter::{FilterPolicy, HashedKey};
+
+use super::block::{Block, BlockCursor, Found, Malformed};
+use super::file::Table;
+use super::filter_block::{FilterScope, may_contain};
+use super::format::{Extent, fold_fingerprint, unseal_block};
+use super::index::Index;
+use crate::entry::Sequence;
+use crate::error::{Error, Result};
+use crate::prefix::{PrefixExtractor, prefix_to_probe};
+
+impl Table {
+    /// Without the table's policy or extractor, the filter's checksum is all that can be checked.
+    pub(crate) fn verify(
+        &self,
+        policy: Option<&dyn FilterPolicy>,
+        extractor: Option<&dyn PrefixExtractor>,
+    ) -> Result<()> {
+        let properties = &self.properties;
+        let filter = policy.map(|policy| self.read_filter(policy)).transpose()?;
+        let scope = FilterScope::new(properties, extractor);
+        let passes_filter = |key: &[u8]| {
+            let Some(filter) = filter.as_deref() else { return true };
+            let prefix =
+                extractor.filter(|_| scope.prefixes).and_then(|used| prefix_to_probe(used, key));
+            let probes = [scope.whole_keys.then_some(key), prefix];
+            probes.into_iter().flatten().all(|probe| may_contain(filter, HashedKey::new(probe)))
+        };
+
+        let mut walk = Walk::new(self);
+        for number in 0..self.top_index.len() {
+            let extent = self.top_index.extent(number);
+            let partition = self.read_index(extent)?;
+            let last_separator =
+                partition.len().checked_sub(1).map(|last| partition.separators.get(last));
+            if last_separator != Some(self.top_index.separators.get(number)) {
+                return Err(walk.damaged(extent, "the partition disagrees with the top index"));
+            }
+            for position in 0..partition.len() {
+                walk.check_entries(&partition, position, &passes_filter)?;
+            }
+        }
+        let partitions = (0..self.top_index.len()).map(|number| self.top_index.extent(number));
+        for extent in
+            partitions.chain([properties.top_index, properties.filter, self.footer.properties])
+        {
+            if extent.len > 0 {
+                walk.read_next(extent)?;
+            }
+        }
+        walk.check_totals()
+    }
+}
+
+/// A pass over a table's blocks in file order.
+struct Walk<'a> {
+    table: &'a Table,
+    offset: u64,
+    fingerprint: u32,
+    entries: u64,
+    tombstones: u64,
+    last_key: Vec<u8>,
+    last_sequence: Sequence,
+    last_separator: Vec<u8>,
+}
+
+impl<'a> Walk<'a> {
+    fn new(table: &'a Table) -> Self {
+        Self {
+            table,
+            offset: 0,
+            fingerprint: 0,
+            entries: 0,
+            tombstones: 0,
+            last_key: Vec::new(),
+            last_sequence: 0,
+            last_separator: Vec::new(),
+        }
+    }
+
+    fn damaged(&self, block: Extent, reason: &str) -> Error {
+        Error::corruption(&self.table.path, block.offset, reason)
+    }
+
+    /// Blocks must tile the file, or some bytes would go unchecked.
+    fn read_next(&mut self, extent: Extent) -> Result<bytes::Bytes> {
+        if extent.offset != self.offset {
+            return Err(self.damaged(extent, "the block does not follow the one before"));
+        }
+        let stored = self.table.read(extent)?;
+        let checksum = stored.last_chunk().copied().map_or(0, u32::from_le_bytes);
+        self.fingerprint = fold_fingerprint(self.fingerprint, checksum);
+        self.offset = extent.end();
+        unseal_block(stored.into(), &self.table.path, extent.offset)
+    }
+
+    fn check_entries(
+        &mut self,
+        index: &Index,
+        position: usize,
+        passes_filter: &impl Fn(&[u8]) -> bool,
+    ) -> Result<()> {
+        let (table, extent) = (self.table, index.extent(position));
+        let properties = &table.properties;
+        let malformed = |Malformed| table.malformed(extent);
+        let separator = index.separators.get(position);
+        let block = Block::parse(self.read_next(extent)?).map_err(malformed)?;
+        let mut cursor = BlockCursor::default();
+        cursor.reset(block.clone());
+        while cursor.advance().map_err(malformed)? {
+            let (key, sequence) = (cursor.key(), cursor.tag().sequence());
+            let is_older_version = *key == *self.last_key && sequence < self.last_sequence;
+            let is_in_order = match self.entries {
+                0 => *key == properties.smallest_key,
+                _ => is_older_version || *key > *self.last_key,
+            };
+            let is_indexed = *key <= *separator
+                && (extent.offset == 0 || is_older_version || *key > *self.last_separator);
+            let found = block.find(key, sequence).map_err(malformed)?;
+            if !is_in_order {
+                return Err(self.damaged(extent, "the keys are out of order"));
+            } else if !is_indexed || !matches!(found, Found::Entry(tag, _) if tag == cursor.tag()) {
+                return Err(self.damaged(extent, "a search would not find one of the block's keys"));
+            } else if !(properties.min_sequence..=properties.max_sequence).contains(&sequence) {
+                return Err(self.damaged(extent, "an entry's sequence number is out of range"));
+            } else if !passes_filter(key) {
+                return Err(
+                    self.damaged(properties.filter, "the filter rejects a key of its table")
+                );
+            }
+            key.clone_into(&mut self.last_key);
+            self.last_sequence = sequence;
+            self.entries += 1;
+            self.tombstones += u64::from(cursor.tag().is_delete());
+        }
+        self.last_separator = separator;
+        Ok(())
+    }
+
+    fn check_totals(&self) -> Result<()> {
+        let (properties, footer) = (&self.table.properties, self.table.footer);
+        let counts_agree =
+            (self.entries, self.tombstones) == (properties.entries, properties.tombstones);
+        if !counts_agree || self.last_key != properties.largest_key {
+            return Err(self.damaged(footer.properties, "the properties disagree with the entries"));
+        }
+        if self.fingerprint != footer.fingerprint {
+            return Err(self.damaged(footer.properties, "a block comes from another table"));
+        }
+        Ok(())
+    }
+}

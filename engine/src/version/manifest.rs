@@ -1,0 +1,124 @@
+//! The manifest file: a record with the whole catalog, then a record for each edit.
+//!
+//! It is replaced by a rename, so there is always exactly one and its first record is whole.
+
+use std::path::Path;
+
+use super::catalog::Catalog;
+use super::change::Change;
+use crate::coding::Decoder;
+use crate::error::{Error, IoContext, Result};
+use crate::fs::{Folder, OutputFile, StoreFile};
+use crate::wal::record::{FILE_HEADER_BYTES, Framing};
+
+pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0 };
+/// The file is replaced when its edits outgrow its first record by this much.
+const SLACK_BYTES: u64 = 64 << 10;
+
+pub(crate) fn read_catalog(folder: &Folder) -> Result<Catalog> {
+    parse_catalog(&folder.read(StoreFile::Manifest)?, &folder.path_of(StoreFile::Manifest))
+}
+
+pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
+    FRAMING.check_file_header(bytes, path)?;
+    let records = FRAMING.scan(bytes);
+    if records.intact.is_empty() {
+        return Err(Error::corruption(
+            path,
+            FILE_HEADER_BYTES,
+            "the first record is bad or missing",
+        ));
+    }
+    records.check_reaches(FILE_HEADER_BYTES, path)?;
+    let mut catalog = Catalog::default();
+    for &(offset, payload) in &records.intact {
+        let mut decoder = Decoder(payload);
+        while !decoder.is_empty() {
+            (Change::decode(&mut decoder).and_then(|change| catalog.apply(change)))
+                .ok_or_else(|| Error::corruption(path, offset, "the record does not parse"))?;
+        }
+    }
+    if catalog.is_closed && records.intact_end != bytes.len() as u64 {
+        return Err(Error::corruption(
+            path,
+            records.intact_end,
+            "the file grew after it was closed",
+        ));
+    }
+    Ok(catalog)
+}
+
+/// A manifest that is complete on disk under a temporary name.
+pub(crate) struct NewManifest {
+    catalog: Catalog,
+    file: OutputFile,
+    len: u64,
+}
+
+impl NewManifest {
+    /// On an error the current manifest still stands, and nothing is left behind.
+    pub(crate) fn write(folder: &Folder, catalog: Catalog) -> Result<Self> {
+        let mut bytes = FRAMING.file_header();
+        frame(&mut bytes, FILE_HEADER_BYTES, &catalog.as_changes());
+        folder.discard(StoreFile::NewManifest);
+        let file = folder.create(StoreFile::NewManifest)?;
+        let written = file.write(&bytes).and_then(|()| file.sync());
+        written.inspect_err(|_| folder.discard(StoreFile::NewManifest))?;
+        Ok(Self { catalog, file, len: bytes.len() as u64 })
+    }
+
+    /// After an error, either manifest may be the one that a later open finds.
+    pub(crate) fn install(self, folder: &Folder) -> Result<Manifest> {
+        let [from, to] =
+            [StoreFile::NewManifest, StoreFile::Manifest].map(|file| folder.path_of(file));
+        folder.fs.rename(&from, &to).context("replace", &to)?;
+        folder.sync()?;
+        let Self { catalog, file, len } = self;
+        Ok(Manifest { catalog, file: Ok(file.renamed(to)), len, first_record_end: len })
+    }
+}
+
+pub(crate) struct Manifest {
+    /// Every edit that is known to be durable.
+    pub(crate) catalog: Catalog,
+    /// After an error the file's end is unknown, so nothing more is appended to it.
+    file: Result<OutputFile>,
+    len: u64,
+    first_record_end: u64,
+}
+
+impl Manifest {
+    /// A manifest that takes no edits.
+    pub(crate) fn frozen(catalog: Catalog) -> Self {
+        Self { catalog, file: Err(Error::ReadOnly), len: 0, first_record_end: 0 }
+    }
+
+    pub(crate) fn create(folder: &Folder, catalog: Catalog) -> Result<Self> {
+        NewManifest::write(folder, catalog)?.install(folder)
+    }
+
+    /// Makes `changes` durable, all or none. After an error they may still be on disk.
+    pub(crate) fn commit(&mut self, folder: &Folder, changes: Vec<Change>) -> Result<()> {
+        self.append(folder, &changes).inspect_err(|error| self.file = Err(error.clone()))?;
+        self.catalog.apply_all(changes);
+        Ok(())
+    }
+
+    fn append(&mut self, folder: &Folder, changes: &[Change]) -> Result<()> {
+        if self.file.is_ok() && self.len > 2 * self.first_record_end + SLACK_BYTES {
+            *self = Self::create(folder, self.catalog.clone())?;
+        }
+        let file = self.file.as_ref().map_err(Error::clone)?;
+        let mut bytes = Vec::new();
+        frame(&mut bytes, self.len, changes);
+        file.write(&bytes)?;
+        file.sync()?;
+        self.len += bytes.len() as u64;
+        Ok(())
+    }
+}
+
+/// Every record is synced before the next is written, so each vouches for all before it.
+fn frame(out: &mut Vec<u8>, offset: u64, changes: &[Change]) {
+    FRAMING.frame(out, offset, offset, |out| changes.iter().for_each(|change| change.encode(out)));
+}

@@ -1,0 +1,118 @@
+//! The payloads of log records.
+
+use crate::coding::{Decoder, put_bytes, put_varint};
+use crate::entry::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Tag, check_sizes};
+use crate::error::{Error, Result};
+
+pub(crate) type KeyspaceId = u32;
+
+// Tags are part of the format.
+const BATCH: u8 = 1;
+const FOLLOWS: u8 = 2;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Action {
+    Delete = 0,
+    Put = 1,
+    /// From the key up to, but not including, the value.
+    DeleteRange = 2,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Operation<'a> {
+    pub(crate) action: Action,
+    pub(crate) keyspace: KeyspaceId,
+    pub(crate) key: &'a [u8],
+    pub(crate) value: &'a [u8],
+}
+
+impl<'a> Operation<'a> {
+    /// Refuses what is over a limit, or is no range.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.action != Action::DeleteRange {
+            return check_sizes(self.key, self.value);
+        }
+        check_sizes(self.key, &[]).and(check_sizes(self.value, &[]))?;
+        if self.key > self.value {
+            return Err(Error::invalid("the range to delete ends before it starts"));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn encode(&self, out: &mut Vec<u8>) {
+        out.push(self.action as u8);
+        put_varint(out, self.keyspace.into());
+        put_bytes(out, self.key);
+        put_bytes(out, self.value);
+    }
+
+    #[inline]
+    fn decode(decoder: &mut Decoder<'a>) -> Option<Self> {
+        let code = decoder.byte()?;
+        let actions = [Action::Delete, Action::Put, Action::DeleteRange];
+        let action = actions.into_iter().find(|action| *action as u8 == code)?;
+        let (keyspace, key, value) = (decoder.number()?, decoder.bytes()?, decoder.bytes()?);
+        let is_valid = key.len() <= MAX_KEY_BYTES && value.len() <= MAX_VALUE_BYTES;
+        is_valid.then_some(Self { action, keyspace, key, value })
+    }
+}
+
+/// Encoded operations. It ends early at one that does not parse.
+#[derive(Clone)]
+pub(crate) struct Operations<'a>(pub(crate) Decoder<'a>);
+
+impl<'a> Iterator for Operations<'a> {
+    type Item = Operation<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        Operation::decode(&mut self.0)
+    }
+}
+
+pub(crate) enum LogRecord<'a> {
+    /// Operations that take consecutive sequence numbers from `first`, all or none.
+    Batch { first: Sequence, operations: Operations<'a> },
+    /// The first record of a log: the one before it, and that one's final length.
+    Follows { number: u64, len: u64 },
+}
+
+impl<'a> LogRecord<'a> {
+    #[inline]
+    pub(crate) fn encode_batch(
+        out: &mut Vec<u8>,
+        first: Sequence,
+        operations: impl Iterator<Item = Operation<'a>>,
+    ) {
+        out.push(BATCH);
+        put_varint(out, first);
+        operations.for_each(|operation| operation.encode(out));
+    }
+
+    pub(crate) fn encode_follows(out: &mut Vec<u8>, number: u64, len: u64) {
+        out.push(FOLLOWS);
+        put_varint(out, number);
+        put_varint(out, len);
+    }
+
+    /// `None` unless the whole payload parses.
+    pub(crate) fn decode(payload: &'a [u8]) -> Option<Self> {
+        let mut decoder = Decoder(payload);
+        match decoder.byte()? {
+            BATCH => {
+                let first =
+                    decoder.varint().filter(|first| (1..Tag::MAX_SEQUENCE / 2).contains(first))?;
+                let operations = Operations(decoder.clone());
+                while !decoder.is_empty() {
+                    Operation::decode(&mut decoder)?;
+                }
+                Some(Self::Batch { first, operations })
+            }
+            FOLLOWS => Some(Self::Follows { number: decoder.varint()?, len: decoder.varint()? }),
+            _ => None,
+        }
+    }
+}

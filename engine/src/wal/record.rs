@@ -1,0 +1,145 @@
+//! Files of checksummed records.
+//!
+//! ```text
+//! file header    magic (8) | version (4) | file number (8) | checksum (4)
+//! record header  checksum (4) | payload length (4) | payload checksum (4) | synced offset (8)
+//! ```
+//!
+//! Each record says how much of its file was synced when it was written. Damage below the highest
+//! such offset is an error; damage above it is what a crash leaves. A header's checksum covers its
+//! file and offset, so a reader can find the next record after a bad one, and only a real one.
+
+use std::path::Path;
+
+use crate::coding::{Decoder, FORMAT_VERSION, checksum};
+use crate::error::{Error, Result};
+
+pub(crate) const FILE_HEADER_BYTES: u64 = 24;
+const RECORD_HEADER_BYTES: usize = 20;
+
+/// Which file some records belong to.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Framing {
+    pub(crate) magic: [u8; 8],
+    pub(crate) number: u64,
+}
+
+/// What a file of records holds.
+#[derive(Debug, Default)]
+pub(crate) struct Records<'a> {
+    /// The offset and payload of each record before the first bad byte.
+    pub(crate) intact: Vec<(u64, &'a [u8])>,
+    /// Where those records end.
+    pub(crate) intact_end: u64,
+    /// Good records after the first bad byte.
+    pub(crate) stranded: Vec<(u64, &'a [u8])>,
+    /// The highest synced offset that any record header states.
+    pub(crate) synced: u64,
+}
+
+impl Framing {
+    pub(crate) fn file_header(self) -> Vec<u8> {
+        let mut header =
+            [&self.magic[..], &FORMAT_VERSION.to_le_bytes(), &self.number.to_le_bytes()].concat();
+        header.extend_from_slice(&checksum(&header, 0).to_le_bytes());
+        header
+    }
+
+    /// Appends the record that `encode` writes, as it will lie at `offset` in the file.
+    #[inline]
+    pub(crate) fn frame(
+        self,
+        out: &mut Vec<u8>,
+        offset: u64,
+        synced: u64,
+        encode: impl FnOnce(&mut Vec<u8>),
+    ) {
+        let start = out.len();
+        out.extend_from_slice(&[0; RECORD_HEADER_BYTES]);
+        encode(out);
+        let (header, payload) = out[start..].split_at_mut(RECORD_HEADER_BYTES);
+        header[4..8].copy_from_slice(&(payload.len() as u32).to_le_bytes());
+        header[8..12].copy_from_slice(&checksum(payload, 0).to_le_bytes());
+        header[12..].copy_from_slice(&synced.to_le_bytes());
+        let sum = checksum(&header[4..], self.place(offset));
+        header[..4].copy_from_slice(&sum.to_le_bytes());
+    }
+
+    #[inline]
+    fn place(self, offset: u64) -> u64 {
+        self.number.rotate_left(40) ^ offset
+    }
+
+    /// A header is synced before anything refers to its file, so a bad one is always damage.
+    pub(crate) fn check_file_header(self, bytes: &[u8], path: &Path) -> Result<()> {
+        let damaged = |reason| Err(Error::corruption(path, 0, reason));
+        let mut decoder = Decoder(bytes);
+        let mut parse = || Some((decoder.take(8)?, decoder.u32()?, decoder.u64()?, decoder.u32()?));
+        let Some((magic, version, number, sum)) = parse() else {
+            return damaged("the file is shorter than its header");
+        };
+        if magic != self.magic {
+            damaged("the file does not start with its magic number")
+        } else if sum != checksum(&bytes[..FILE_HEADER_BYTES as usize - 4], 0) {
+            damaged("the file header fails its checksum")
+        } else if version > FORMAT_VERSION {
+            Err(Error::NewerFormat { path: path.to_owned(), version })
+        } else if number != self.number {
+            damaged("the file header carries another file's number")
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Finds every good record after the file header.
+    pub(crate) fn scan(self, bytes: &[u8]) -> Records<'_> {
+        let mut offset = FILE_HEADER_BYTES;
+        let mut records = Records { intact_end: offset, ..Records::default() };
+        while let Some(rest) = bytes.get(offset as usize..).filter(|rest| !rest.is_empty()) {
+            let Some((len, sum, synced)) = self.record_header(rest, offset) else {
+                offset += 1;
+                continue;
+            };
+            records.synced = records.synced.max(synced);
+            let end = offset + (RECORD_HEADER_BYTES + len) as u64;
+            match rest[RECORD_HEADER_BYTES..]
+                .get(..len)
+                .filter(|payload| checksum(payload, 0) == sum)
+            {
+                Some(payload) if offset == records.intact_end => {
+                    records.intact.push((offset, payload));
+                    records.intact_end = end;
+                }
+                Some(payload) => records.stranded.push((offset, payload)),
+                None => {}
+            }
+            offset = end;
+        }
+        records
+    }
+
+    /// The payload's length and checksum, and the synced offset.
+    fn record_header(self, bytes: &[u8], offset: u64) -> Option<(usize, u32, u64)> {
+        let mut decoder = Decoder(bytes);
+        let (sum, len, payload_sum, synced) =
+            (decoder.u32()?, decoder.u32()?, decoder.u32()?, decoder.u64()?);
+        // The cheap test comes first: it rejects nearly every offset in a damaged stretch.
+        let is_header = len > 0
+            && (FILE_HEADER_BYTES..=offset).contains(&synced)
+            && sum == checksum(&bytes[4..RECORD_HEADER_BYTES], self.place(offset));
+        is_header.then_some((len as usize, payload_sum, synced))
+    }
+}
+
+impl Records<'_> {
+    /// Fails unless the intact records reach `synced` and every offset that a record vouches for.
+    pub(crate) fn check_reaches(&self, synced: u64, path: &Path) -> Result<()> {
+        let synced = synced.max(self.synced);
+        if self.intact_end >= synced {
+            return Ok(());
+        }
+        let reason =
+            format!("a record is bad or missing, and the file was synced up to offset {synced}");
+        Err(Error::corruption(path, self.intact_end, reason))
+    }
+}

@@ -1,0 +1,63 @@
+//! Reads the live logs back, and tells a torn tail from damage.
+
+use std::collections::BTreeMap;
+
+use super::logs::log_framing;
+use super::operation::{LogRecord, Operations};
+use super::record::FILE_HEADER_BYTES;
+use crate::entry::Sequence;
+use crate::error::{Error, Result};
+use crate::fs::{Folder, StoreFile};
+
+/// Hands each batch of the longest intact prefix of the write order to `apply`.
+///
+/// `logs` maps each live log's number to the offset that the manifest knows to be synced. In a
+/// store that `was_closed`, that is its whole length. On an error, discard what was applied.
+pub(crate) fn replay(
+    folder: &Folder,
+    logs: &BTreeMap<u64, u64>,
+    was_closed: bool,
+    mut apply: impl FnMut(Sequence, Operations<'_>),
+) -> Result<()> {
+    // The logs read so far, and where their intact records end.
+    let mut earlier = BTreeMap::new();
+    // The first place where writes are missing. Nothing after it is applied.
+    let mut gap: Option<(u64, u64)> = None;
+    for (&number, &known_synced) in logs {
+        let path = folder.path_of(StoreFile::Log(number));
+        let bytes = folder.read(StoreFile::Log(number))?;
+        let framing = log_framing(number);
+        framing.check_file_header(&bytes, &path)?;
+        let records = framing.scan(&bytes);
+        records.check_reaches(known_synced, &path)?;
+        if was_closed && bytes.len() as u64 != known_synced {
+            return Err(Error::corruption(&path, known_synced, "the log grew after it was closed"));
+        }
+        for &(offset, payload) in &records.intact {
+            match LogRecord::decode(payload) {
+                Some(LogRecord::Batch { first, operations }) if gap.is_none() => {
+                    apply(first, operations)
+                }
+                Some(LogRecord::Batch { .. }) => {}
+                Some(LogRecord::Follows { number, len }) => {
+                    let short = earlier.get(&number).filter(|&&end| end < len);
+                    gap = gap.or(short.map(|&end| (number, end)));
+                }
+                None => return Err(Error::corruption(&path, offset, "the record does not parse")),
+            }
+        }
+        if let Some((torn, offset)) = gap
+            && known_synced.max(records.synced) > FILE_HEADER_BYTES
+        {
+            let reason = "a record is bad or missing, and a later log was synced";
+            return Err(Error::corruption(&folder.path_of(StoreFile::Log(torn)), offset, reason));
+        }
+        let is_torn = records.intact_end < bytes.len() as u64;
+        if is_torn {
+            tracing::warn!(path = %path.display(), offset = records.intact_end, "dropping a torn log tail");
+            gap = gap.or(Some((number, records.intact_end)));
+        }
+        earlier.insert(number, records.intact_end);
+    }
+    Ok(())
+}
