@@ -1,1 +1,18 @@
-//! Measures the disk reads that SSTable filters avoid.
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod experiment;
+// Shared with this project's benchmarks, which measure other engines on the same keys and trees.
+// It may change in any release.
+#[doc(hidden)]
+pub mod parts;
+mod progress;
+mod report;
+mod runner;
+mod shape;
+
+pub use error::Error;
+pub use experiment::Experiment;
+pub use progress::Progress;
+pub use report::{Report, Row};
+pub use shape::Shape;

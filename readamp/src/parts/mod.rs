@@ -1,0 +1,17 @@
+//! What an experiment is made of: keys dealt into a tree, misses, a store and the counting.
+
+mod count;
+mod key_list;
+mod misses;
+mod scratch_fs;
+mod store;
+pub mod theory;
+mod workload;
+
+pub use count::{Enough, Subject, Tally, count_hits, count_misses};
+pub use misses::{Misses, Traffic};
+pub use store::{CountedStore, load_tree, store_options};
+pub use workload::{VALUE_BYTES, Workload, value_of};
+
+/// Hears which share of a step is done, and stops the step by returning an error.
+pub type Tick<'a> = &'a mut dyn FnMut(f64) -> Result<(), crate::Error>;
