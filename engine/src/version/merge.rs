@@ -8,10 +8,6 @@ use crate::error::Result;
 use crate::key::head;
 use crate::memtable::MemtableCursor;
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "most sources are runs, and a box would cost each step"
-)]
 pub(crate) enum Source {
     Memtable(MemtableCursor),
     Run(RunCursor),

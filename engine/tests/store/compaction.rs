@@ -1,0 +1,157 @@
+//! What flushes and compactions must keep, and what they must drop.
+
+use fusekv::BackgroundJob;
+use fusekv::fs::sim::SimFileSystem;
+
+use crate::support::*;
+
+#[test]
+fn a_partial_compaction_keeps_each_snapshots_version_of_a_key() {
+    let db = open(tiny(&SimFileSystem::new()));
+    // Far more than a table of versions, so that a table could end in the middle of them.
+    let version = |number| (number..number + 10).flat_map(value).collect::<Vec<u8>>();
+    let mut snapshots = Vec::new();
+    for number in 0..200 {
+        db.put(key(100), version(number)).unwrap();
+        fill(&db, [number % 100, 101 + number]);
+        snapshots.push(db.snapshot());
+    }
+    db.flush().unwrap();
+    for range in [0..100, 101..400, 50..101, 100..101, 0..400] {
+        db.compact_range(key(range.start)..key(range.end)).unwrap();
+        assert_eq!(get(&db, key(100)), Some(version(199)));
+        for (number, snapshot) in (0..).zip(&snapshots) {
+            assert_eq!(db.at(snapshot).get(key(100)).unwrap().unwrap(), version(number));
+        }
+    }
+}
+
+#[test]
+fn compacting_one_range_leaves_another_deleted() {
+    for by_range in [true, false] {
+        let fs = SimFileSystem::new();
+        let db = open(tiny(&fs));
+        fill(&db, scattered(1000));
+        db.compact().unwrap();
+        fill(&db, [0]);
+        if by_range {
+            db.delete_range(key(500), key(1000)).unwrap();
+        } else {
+            (500..1000).for_each(|number| db.delete(key(number)).unwrap());
+        }
+        db.flush().unwrap();
+        db.compact_range(key(0)..key(400)).unwrap();
+        assert_holds(&db, 0..500);
+        assert_eq!(get(&db, key(999)), None);
+        drop(db);
+        assert_holds(&open(tiny(&fs)), 0..500);
+    }
+}
+
+#[test]
+fn a_snapshot_keeps_a_deleted_value_through_a_full_compaction() {
+    let db = open(on(&SimFileSystem::new()));
+    fill(&db, 0..2);
+    let snapshot = db.snapshot();
+    db.delete(key(0)).unwrap();
+    db.delete_range(key(1), key(2)).unwrap();
+    db.compact().unwrap();
+    for number in 0..2 {
+        assert_eq!(db.at(&snapshot).get(key(number)).unwrap().unwrap(), value(number));
+        assert_eq!(get(&db, key(number)), None);
+    }
+    drop(snapshot);
+    db.compact().unwrap();
+    assert_eq!(db.stats().tables, 0, "nothing reads the old values now");
+}
+
+#[test]
+fn the_empty_key_is_an_ordinary_key_and_bound() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs));
+    db.put("", "empty").unwrap();
+    db.put("a", "").unwrap();
+    let only_empty = [(Vec::new(), b"empty".to_vec())];
+    for _ in ["in the memtable", "in a table"] {
+        assert_eq!(get(&db, "").unwrap(), b"empty");
+        assert_eq!(entries(db.range(""..="")), only_empty);
+        assert_eq!(entries(db.range("".."a").rev()), only_empty);
+        assert_eq!(db.range(.."").count() + db.range(.."").rev().count(), 0);
+        assert_eq!(db.prefix("").count(), 2);
+        db.flush().unwrap();
+    }
+    db.delete_range("", "a").unwrap();
+    db.flush().unwrap();
+    drop(db);
+    assert_eq!(entries(open(on(&fs)).iter()), [(b"a".to_vec(), Vec::new())]);
+}
+
+#[test]
+fn a_range_between_two_keys_is_empty_both_ways() {
+    let db = open(on(&SimFileSystem::new()));
+    db.put("a", "1").unwrap();
+    db.put("z", "2").unwrap();
+    db.flush().unwrap();
+    assert_eq!(entries(db.range("m"..="m")), []);
+    assert_eq!(entries(db.range("m"..="m").rev()), []);
+}
+
+#[test]
+fn a_full_compaction_frees_overwritten_and_deleted_entries() {
+    let fs = SimFileSystem::new();
+    let db = open(tiny(&fs));
+    for _ in 0..3 {
+        fill(&db, scattered(900));
+    }
+    (300..600).for_each(|number| db.delete(key(number)).unwrap());
+    db.delete_range(key(600), key(900)).unwrap();
+    db.compact().unwrap();
+    db.settle().unwrap();
+    assert_holds(&db, 0..300);
+    assert_eq!(db.stats().entries, 300);
+    assert_eq!(files_ending(&fs, ".sst").len(), tables(&db).len());
+}
+
+#[test]
+fn a_sorted_load_moves_tables_without_rewriting_them() {
+    let options = on(&SimFileSystem::new()).memtable_size(64 << 10);
+    let db = open(options.default_keyspace(tiny_tables().table_size(64 << 10)));
+    fill(&db, 0..30_000);
+    db.settle().unwrap();
+    assert!(tables(&db).iter().filter(|table| table.level > 0).count() > 10);
+    assert_eq!(db.stats().compaction_bytes_written, 0);
+    assert_holds(&db, 0..30_000);
+}
+
+#[test]
+fn a_pause_stops_compaction_but_not_writes() {
+    must_finish(|| {
+        for threads in [false, true] {
+            let db = open(tiny(&SimFileSystem::new()).background_threads(threads));
+            db.pause_compaction();
+            fill(&db, scattered(4000));
+            db.settle().unwrap();
+            let paused = tables(&db);
+            assert!(paused.len() > 20 && paused.iter().all(|table| table.level == 0));
+            db.resume_compaction();
+            db.settle().unwrap();
+            assert!(db.stats().levels[0].runs < 5);
+            assert_holds(&db, 0..4000);
+        }
+    });
+}
+
+#[test]
+fn writers_that_outrun_compaction_are_held_back() {
+    let db = open(tiny(&SimFileSystem::new()));
+    let mut most_runs = 0;
+    for number in scattered(10_000) {
+        fill(&db, [number]);
+        if db.run_background_job(BackgroundJob::Flush).unwrap() {
+            most_runs = most_runs.max(db.stats().levels[0].runs);
+        }
+    }
+    assert!(db.stats().stalls > 0);
+    assert!((4..=40).contains(&most_runs), "{most_runs} runs in level 0");
+    assert_holds(&db, 0..10_000);
+}

@@ -1,0 +1,20 @@
+//! The store through its public API, one module for each subject.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a helper fails as its test would")]
+
+mod background;
+mod budget;
+mod checkpoints;
+mod compaction;
+mod concurrency;
+mod filters;
+mod handles;
+mod ingest;
+mod keyspaces;
+mod limits;
+mod model;
+mod opening;
+mod prefixes;
+mod resources;
+mod statistics;
+mod support;

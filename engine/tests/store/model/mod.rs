@@ -1,0 +1,251 @@
+//! Random operations on a store and on `BTreeMap`s, which must always agree.
+//!
+//! `FUSEKV_MODEL_SEEDS=0..100 cargo test --release -p fusekv --test store model` runs more seeds.
+
+mod reads;
+mod upkeep;
+mod writes;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+use std::sync::Arc;
+
+use fusekv::filter::POLICY_NAMES;
+use fusekv::fs::sim::SimFileSystem;
+use fusekv::{
+    Compression, Db, FilterKeys, FixedPrefix, Iter, Keyspace, KeyspaceOptions, Options, Snapshot,
+};
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::support::{self, Entry, must_finish};
+
+const STEPS: usize = 2_500;
+/// Few letters, so that keys collide and share prefixes; the extremes of a byte are among them.
+const LETTERS: [u8; 5] = [0, b'a', b'b', b'c', 0xff];
+
+type Map = BTreeMap<Vec<u8>, Vec<u8>>;
+type Maps = BTreeMap<String, Map>;
+
+#[derive(Debug, Clone, Copy)]
+struct Config {
+    policy: &'static str,
+    compression: Compression,
+    threads: bool,
+    seed: u64,
+}
+
+struct Model {
+    config: Config,
+    rng: StdRng,
+    step: usize,
+    fs: SimFileSystem,
+    db: Db,
+    maps: Maps,
+    snapshots: Vec<(Snapshot, Maps)>,
+    /// Iterators left open, each with its keyspace and all that it has yet to yield.
+    iterators: Vec<(String, Iter, VecDeque<Entry>)>,
+    has_unlogged_writes: bool,
+    most_levels: usize,
+}
+
+impl Model {
+    fn new(config: Config) -> Self {
+        let mut rng = StdRng::seed_from_u64(config.seed);
+        let fs = SimFileSystem::new();
+        Self {
+            db: support::open(options(&fs, config, &mut rng)),
+            config,
+            rng,
+            step: 0,
+            fs,
+            maps: Maps::from([("default".to_owned(), Map::new())]),
+            snapshots: Vec::new(),
+            iterators: Vec::new(),
+            has_unlogged_writes: false,
+            most_levels: 0,
+        }
+    }
+
+    fn step(&mut self) {
+        /// Each operation, after its weight.
+        type Operation = (u32, fn(&mut Model));
+        const OPERATIONS: &[Operation] = &[
+            (250, Model::put),
+            (60, Model::delete),
+            (25, Model::delete_range),
+            (200, Model::write_batch),
+            (30, Model::put_if_absent),
+            (30, Model::compare_and_swap),
+            (10, Model::ingest),
+            (120, Model::check_get),
+            (30, Model::check_multi_get),
+            (40, Model::check_range),
+            (30, Model::check_prefix),
+            (20, Model::check_seeks),
+            (20, Model::check_cursor),
+            (8, Model::open_iterator),
+            (30, Model::advance_open_iterator),
+            (15, Model::take_snapshot),
+            (8, Model::release_snapshot),
+            (60, Model::run_background_job),
+            (8, Model::flush),
+            (5, Model::compact),
+            (8, Model::pause_or_resume),
+            (5, Model::change_filter_budget),
+            (5, Model::create_keyspace),
+            (1, Model::drop_keyspace),
+            (2, Model::check_checkpoint),
+            (3, Model::reopen),
+        ];
+        let (_, operation) = OPERATIONS.choose_weighted(&mut self.rng, |op| op.0).unwrap();
+        operation(self);
+        self.step += 1;
+    }
+
+    fn chance(&mut self, percent: u32) -> bool {
+        self.rng.random_ratio(percent, 100)
+    }
+
+    /// Any key up to five letters, the empty one included.
+    fn key(&mut self) -> Vec<u8> {
+        let length = *[0, 1, 2, 3, 3, 4, 4, 4, 4, 5, 5, 5, 5].choose(&mut self.rng).unwrap();
+        self.letters(length)
+    }
+
+    fn letters(&mut self, length: usize) -> Vec<u8> {
+        (0..length).map(|_| *LETTERS.choose(&mut self.rng).unwrap()).collect()
+    }
+
+    /// Empty, ordinary, or larger than a table. Each names its step, to show which write was read.
+    fn value(&mut self) -> Vec<u8> {
+        let length = match self.rng.random_range(0..300) {
+            0 => 5_000,
+            1..10 => return Vec::new(),
+            _ => self.rng.random_range(0..60),
+        };
+        let mut value = format!("{}:", self.step).into_bytes();
+        let noise = self.rng.random::<u128>().to_le_bytes();
+        value.extend(noise.iter().cycle().take(length));
+        value
+    }
+
+    /// The default keyspace gets the most, so that one tree grows deep.
+    fn keyspace(&mut self) -> Keyspace {
+        if self.chance(50) {
+            return self.db.default_keyspace().clone();
+        }
+        let names: Vec<_> = self.maps.keys().collect();
+        self.db.open_keyspace(names.choose(&mut self.rng).unwrap()).unwrap()
+    }
+
+    fn map(&mut self, keyspace: &Keyspace) -> &mut Map {
+        self.maps.get_mut(keyspace.name()).unwrap()
+    }
+}
+
+fn options(fs: &SimFileSystem, config: Config, rng: &mut StdRng) -> Options {
+    support::tiny(fs)
+        .background_threads(config.threads)
+        .cache_size(*[0, 8 << 10, 1 << 20].choose(rng).unwrap())
+        .max_open_files(*[16, 1000].choose(rng).unwrap())
+        .default_keyspace(keyspace_options(config, rng))
+}
+
+fn keyspace_options(config: Config, rng: &mut StdRng) -> KeyspaceOptions {
+    let filter_keys = [FilterKeys::Whole, FilterKeys::Prefixes, FilterKeys::Both];
+    support::with_policy(config.policy)
+        .compression(config.compression)
+        .block_size(256)
+        .table_size(2 << 10)
+        .prefix_extractor(Arc::new(FixedPrefix::new(rng.random_range(2..=3))))
+        .filter_keys(*filter_keys.choose(rng).unwrap())
+}
+
+/// Says where a failure happened, and how to repeat it.
+struct Trail {
+    config: Config,
+    step: usize,
+}
+
+impl Drop for Trail {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("failed at step {} of {:?}", self.step, self.config);
+        }
+    }
+}
+
+fn seeds() -> Range<u64> {
+    let Ok(range) = std::env::var("FUSEKV_MODEL_SEEDS") else {
+        return 0..1;
+    };
+    let (start, end) = range.split_once("..").unwrap();
+    start.parse().unwrap()..end.parse().unwrap()
+}
+
+fn run_under_each_policy(compression: Compression, threads: bool) {
+    let mut most_levels = 0;
+    for seed in seeds() {
+        for (index, policy) in (0..).zip(POLICY_NAMES) {
+            let config = Config {
+                policy,
+                compression,
+                threads,
+                seed: seed * 1000 + index * 100 + compression as u64 * 10 + u64::from(threads),
+            };
+            let (report, depth) = std::sync::mpsc::channel();
+            must_finish(move || report.send(run(config)).unwrap());
+            most_levels = most_levels.max(depth.recv().unwrap());
+        }
+    }
+    assert!(most_levels >= 3, "the trees were too shallow to test compaction");
+}
+
+/// Returns the most levels that held tables at once.
+fn run(config: Config) -> usize {
+    let mut trail = Trail { config, step: 0 };
+    let mut model = Model::new(config);
+    while model.step < STEPS {
+        model.step();
+        trail.step = model.step;
+    }
+    model.check_everything();
+    model.reopen();
+    model.db.compact().unwrap();
+    model.check_everything();
+    model.most_levels
+}
+
+#[test]
+fn agrees_with_maps_uncompressed() {
+    run_under_each_policy(Compression::None, false);
+}
+
+#[test]
+fn agrees_with_maps_uncompressed_with_background_threads() {
+    run_under_each_policy(Compression::None, true);
+}
+
+#[test]
+fn agrees_with_maps_under_lz4() {
+    run_under_each_policy(Compression::Lz4, false);
+}
+
+#[test]
+fn agrees_with_maps_under_lz4_with_background_threads() {
+    run_under_each_policy(Compression::Lz4, true);
+}
+
+#[cfg(feature = "zstd")]
+#[test]
+fn agrees_with_maps_under_zstd() {
+    run_under_each_policy(Compression::Zstd, false);
+}
+
+#[cfg(feature = "zstd")]
+#[test]
+fn agrees_with_maps_under_zstd_with_background_threads() {
+    run_under_each_policy(Compression::Zstd, true);
+}

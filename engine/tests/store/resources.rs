@@ -1,0 +1,123 @@
+//! Memory, open files and logs stay within their bounds.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use fusekv::fs::sim::SimFileSystem;
+use fusekv::table::TableWriter;
+use fusekv::{Db, KeyspaceOptions, Options, ReadOptions};
+
+use crate::support::*;
+
+#[test]
+fn open_files_stay_near_the_limit() {
+    const LIMIT: u64 = 20;
+    /// What `Options::max_open_files` allows for logs, the manifest and the tables being written.
+    const FOR_WRITING: u64 = 16;
+    let fs = SimFileSystem::new();
+    let most = Arc::new(AtomicU64::new(0));
+    fs.set_faults({
+        let (fs, most) = (fs.clone(), most.clone());
+        move |_| {
+            most.fetch_max(fs.counts().open_files, Relaxed);
+            None
+        }
+    });
+    for _ in ["created", "reopened"] {
+        let db = open(tiny(&fs).cache_size(0).max_open_files(LIMIT as usize));
+        fill(&db, scattered(5000));
+        db.compact().unwrap();
+        assert!(tables(&db).len() as u64 > 3 * LIMIT);
+        assert_holds(&db, 0..5000);
+    }
+    fs.clear_faults();
+    assert!(most.load(Relaxed) <= LIMIT + FOR_WRITING, "{most:?} open files");
+    assert_eq!(fs.counts().open_files, 0);
+}
+
+#[test]
+fn an_idle_keyspace_does_not_pin_the_log() {
+    const MEMTABLE: usize = 16 << 10;
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs).memtable_size(MEMTABLE));
+    fill(&db.keyspace("idle", KeyspaceOptions::default()).unwrap(), 0..1);
+    for number in 0..200 * MEMTABLE / 1000 {
+        db.put(key(number as u32 % 10), [0; 1000]).unwrap();
+    }
+    db.settle().unwrap();
+    let logs = files_ending(&fs, ".log");
+    let log_bytes: usize = logs.iter().map(|log| fs.read_file(log).unwrap().len()).sum();
+    assert!(log_bytes < 30 * MEMTABLE, "{log_bytes} bytes in {} logs", logs.len());
+    let db = open(on(&fs.after_process_death()));
+    assert_holds(&db.open_keyspace("idle").unwrap(), 0..1);
+}
+
+#[test]
+fn many_keyspaces_share_the_memory_for_memtables() {
+    const LIMIT: usize = 4 << 20;
+    let db = open(on(&SimFileSystem::new()).memory_limit(LIMIT));
+    let keyspaces: Vec<_> = (0..30)
+        .map(|i| db.keyspace(&format!("k{i}"), KeyspaceOptions::default()).unwrap())
+        .collect();
+    for number in 0..400 {
+        for keyspace in &keyspaces {
+            keyspace.put(key(number), [7; 1000]).unwrap();
+        }
+        assert!(db.stats().memtable_bytes <= LIMIT, "after {number} rounds");
+    }
+    assert!(keyspaces.iter().all(|keyspace| keyspace.iter().count() == 400));
+}
+
+#[test]
+fn the_cache_saves_reads_unless_a_scan_leaves_it_alone() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs));
+    fill(&db, 0..5000);
+    db.flush().unwrap();
+    let scan = |fill_cache| {
+        let reader = db.reader(ReadOptions::default().fill_cache(fill_cache));
+        assert_eq!(reader.iter().count(), 5000);
+    };
+    let look_up = |number| reads_during(&fs, || assert!(get(&db, key(number)).is_some()));
+    assert!(look_up(0) > 0);
+    scan(false);
+    assert_eq!([look_up(0), look_up(2500), look_up(2500)], [0, 1, 0]);
+    scan(true);
+    assert_eq!(look_up(4000), 0);
+}
+
+/// Merges tiny entries into tables that may grow without bound, on the real disk so that the
+/// files are not counted as memory.
+fn compact_tiny_entries(count: u32, memory_limit: usize) {
+    let folder = tempfile::tempdir().unwrap();
+    let options = Options::default()
+        .background_threads(false)
+        .memory_limit(memory_limit)
+        .default_keyspace(KeyspaceOptions::default().table_size(1 << 30));
+    let db = Db::open(folder.path().join("store"), options).unwrap();
+    for parity in 0..2 {
+        let path = folder.path().join(format!("{parity}.sst"));
+        let options = db.table_options().filter_policy(Arc::new(fusekv::filter::NoFilterPolicy));
+        let mut writer = TableWriter::create(&path, &options).unwrap();
+        for number in (parity..count).step_by(2) {
+            writer.put(number.to_be_bytes(), []).unwrap();
+        }
+        writer.finish().unwrap();
+        db.ingest(&[path]).unwrap();
+    }
+    let peak = allocation_counter::measure(|| db.compact().unwrap()).bytes_max;
+    assert!(peak <= memory_limit as u64, "compaction held {peak} bytes");
+    assert_eq!(sum_levels(&db, |level| level.filter_keys), u64::from(count));
+    assert!((0..count).step_by(997).all(|number| db.contains_key(number.to_be_bytes()).unwrap()));
+}
+
+#[test]
+fn compacting_tiny_entries_stays_within_the_memory_limit() {
+    compact_tiny_entries(1_200_000, 8 << 20);
+}
+
+#[test]
+#[ignore = "long: cargo test --release -p fusekv --test store -- --ignored"]
+fn compacting_tens_of_millions_of_tiny_entries_stays_within_the_memory_limit() {
+    compact_tiny_entries(40_000_000, 128 << 20);
+}
