@@ -1,0 +1,10 @@
+//! Makes the Rust samples of the manual into tests.
+
+#![cfg(doctest)]
+
+#[doc = include_str!("architecture.md")]
+mod architecture {}
+#[doc = include_str!("memory.md")]
+mod memory {}
+#[doc = include_str!("from-rocksdb.md")]
+mod from_rocksdb {}
