@@ -47,11 +47,18 @@ pub fn parse_count(text: &str) -> Result<u64> {
         (_, Some(digits)) => (digits, 1_000_000),
         _ => (text, 1),
     };
-    let count: u64 = digits
-        .parse()
-        .context("expected a count such as 500, 100k or 5M")?;
+    let count: u64 = digits.parse().context("expected a count such as 500, 100k or 5M")?;
     ensure!(count > 0, "the count must be at least 1");
     count.checked_mul(unit).context("the count is too large")
+}
+
+/// The shortest spelling of `count` that [`parse_count`] takes.
+pub fn format_count(count: u64) -> String {
+    match count {
+        _ if count.is_multiple_of(1_000_000) => format!("{}M", count / 1_000_000),
+        _ if count.is_multiple_of(1_000) => format!("{}k", count / 1_000),
+        _ => count.to_string(),
+    }
 }
 
 #[cfg(test)]
@@ -63,6 +70,7 @@ mod tests {
         assert_eq!(parse_count("7").unwrap(), 7);
         assert_eq!(parse_count("100k").unwrap(), 100_000);
         assert_eq!(parse_count("5M").unwrap(), 5_000_000);
+        assert_eq!([7, 1500, 100_000, 5_000_000].map(format_count), ["7", "1500", "100k", "5M"]);
         for bad in ["", "0", "M", "-1", "1.5M", "18446744073709551615k"] {
             assert!(parse_count(bad).is_err(), "{bad}");
         }

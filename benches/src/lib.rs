@@ -9,7 +9,7 @@ mod rounds;
 mod table;
 mod target;
 
-pub use args::{CommonArgs, parse_count};
+pub use args::{CommonArgs, format_count, parse_count};
 pub use plot::{Axis, BarPlot, LinePlot, Series};
 pub use rounds::{Spread, interleave};
 pub use table::{Table, three_digits};

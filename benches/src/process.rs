@@ -38,12 +38,6 @@ fn read(path: &str) -> Result<String> {
 
 fn field(text: &str, label: &str) -> Result<u64> {
     text.lines()
-        .find_map(|line| {
-            line.strip_prefix(label)?
-                .split_whitespace()
-                .next()?
-                .parse()
-                .ok()
-        })
+        .find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse().ok())
         .with_context(|| format!("the kernel does not report {label}"))
 }

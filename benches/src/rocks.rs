@@ -92,12 +92,6 @@ pub fn table_property(db: &DB, name: &str) -> Result<u64> {
     db.property_value("rocksdb.aggregated-table-properties")?
         .unwrap_or_default()
         .split(';')
-        .find_map(|pair| {
-            pair.trim()
-                .strip_prefix(name)?
-                .strip_prefix('=')?
-                .parse()
-                .ok()
-        })
+        .find_map(|pair| pair.trim().strip_prefix(name)?.strip_prefix('=')?.parse().ok())
         .with_context(|| format!("RocksDB does not report the table property {name:?}"))
 }

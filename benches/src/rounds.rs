@@ -62,12 +62,7 @@ impl fmt::Display for Spread {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&three_digits(self.median))?;
         if self.min < self.max {
-            write!(
-                f,
-                " ({}–{})",
-                three_digits(self.min),
-                three_digits(self.max)
-            )?;
+            write!(f, " ({}–{})", three_digits(self.min), three_digits(self.max))?;
         }
         Ok(())
     }

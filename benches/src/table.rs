@@ -12,10 +12,7 @@ pub struct Table {
 impl Table {
     /// A table with these column names and no rows.
     pub fn new(header: impl IntoIterator<Item = impl ToString>) -> Self {
-        Self {
-            header: header.into_iter().map(|name| name.to_string()).collect(),
-            rows: Vec::new(),
-        }
+        Self { header: header.into_iter().map(|name| name.to_string()).collect(), rows: Vec::new() }
     }
 
     /// Adds a row. Missing cells are left blank.
@@ -32,10 +29,7 @@ impl Table {
         let width = cells()
             .chain([&self.header[column]])
             .fold(3, |width, cell| width.max(cell.chars().count()));
-        (
-            width,
-            !cells().any(|cell| cell.starts_with(char::is_alphabetic)),
-        )
+        (width, !cells().any(|cell| cell.starts_with(char::is_alphabetic)))
     }
 }
 

@@ -30,16 +30,16 @@ impl Target {
             Goal::AtLeast(bound) => measured.median >= bound,
             Goal::AtMost(bound) => measured.median <= bound,
         };
-        Self {
-            name: name.into(),
-            goal,
-            measured,
-            met,
-        }
+        Self { name: name.into(), goal, measured, met }
+    }
+
+    /// Whether the median reached the goal.
+    pub fn is_met(&self) -> bool {
+        self.met
     }
 
     /// One row for each of `targets`.
-    pub fn table(targets: &[Self]) -> Table {
+    pub fn table<'a>(targets: impl IntoIterator<Item = &'a Self>) -> Table {
         let mut table = Table::new(["target", "goal", "measured", "outcome"]);
         for target in targets {
             let goal = match target.goal {

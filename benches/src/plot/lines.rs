@@ -55,19 +55,12 @@ pub struct Series {
 impl Series {
     /// Measurements: a coloured line with a dot at each point.
     pub fn new(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self {
-            name: name.into(),
-            points: points.into_iter().collect(),
-            measured: true,
-        }
+        Self { name: name.into(), points: points.into_iter().collect(), measured: true }
     }
 
     /// A computed bound: a dashed black line with no dots.
     pub fn bound(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self {
-            measured: false,
-            ..Self::new(name, points)
-        }
+        Self { measured: false, ..Self::new(name, points) }
     }
 }
 
@@ -88,9 +81,7 @@ impl LinePlot<'_> {
     /// Writes the plot as SVG.
     pub fn write(mut self, path: &Path) -> Result<()> {
         for series in &mut self.series {
-            series
-                .points
-                .retain(|&(x, y)| self.x.can_show(x) && self.y.can_show(y));
+            series.points.retain(|&(x, y)| self.x.can_show(x) && self.y.can_show(y));
         }
         let points = self.series.iter().flat_map(|series| &series.points);
         let x = self.x.range(points.clone().map(|point| point.0));

@@ -55,8 +55,7 @@ fn figure<'a>(
         side.draw(&Rectangle::new([(0, top), (14, top + 12)], color.filled()))?;
         side.draw(&Text::new(name, (20, top + 1), (FONT, 16)))?;
     }
-    root.present()
-        .with_context(|| format!("cannot write {}", path.display()))?;
+    root.present().with_context(|| format!("cannot write {}", path.display()))?;
     eprintln!("wrote {}", path.display());
     Ok(())
 }
@@ -69,8 +68,5 @@ fn tick_label(value: f64) -> String {
         _ => (value, ""),
     };
     let digits = format!("{scaled:.9}");
-    format!(
-        "{}{suffix}",
-        digits.trim_end_matches('0').trim_end_matches('.')
-    )
+    format!("{}{suffix}", digits.trim_end_matches('0').trim_end_matches('.'))
 }
