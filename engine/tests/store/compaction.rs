@@ -155,3 +155,36 @@ fn writers_that_outrun_compaction_are_held_back() {
     assert!((4..=40).contains(&most_runs), "{most_runs} runs in level 0");
     assert_holds(&db, 0..10_000);
 }
+
+#[test]
+fn tables_under_a_range_deletion_are_dropped_without_being_read() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs));
+    db.ingest(&[0..100, 100..200, 200..300].map(|numbers| table_of(&db, numbers))).unwrap();
+    let snapshot = db.snapshot();
+    db.delete_range(key(100), key(300)).unwrap();
+    db.flush().unwrap();
+    db.settle().unwrap();
+    assert_eq!(db.at(&snapshot).iter().count(), 300);
+
+    drop(snapshot);
+    db.settle().unwrap();
+    let stats = db.stats();
+    assert_eq!((stats.tables, stats.keyspaces[0].range_deletes), (1, 0));
+    assert_eq!((stats.compaction_bytes_written, files_ending(&fs, ".sst").len()), (0, 1));
+    assert_holds(&db, 0..100);
+}
+
+#[test]
+fn range_deletions_do_not_pile_up_over_a_table_that_is_never_due() {
+    let db = open(on(&SimFileSystem::new()));
+    db.ingest(&[table_of(&db, 0..20_000)]).unwrap();
+    for number in (0..20_000).step_by(2) {
+        db.delete_range(key(number), key(number + 1)).unwrap();
+    }
+    db.flush().unwrap();
+    assert_eq!(db.stats().keyspaces[0].range_deletes, 10_000);
+    db.settle().unwrap();
+    assert_eq!((db.stats().keyspaces[0].range_deletes, db.stats().entries), (0, 10_000));
+    assert_holds(&db, (1..20_000).step_by(2));
+}
