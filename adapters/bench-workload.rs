@@ -36,9 +36,9 @@ impl Flags {
         Ok(Self { quick, values })
     }
 
-    /// Whether the flag `name` is absent or says `choice`.
+    /// Whether the flag `name` is absent, or has `choice` in its list.
     pub(crate) fn allows(&self, name: &str, choice: &str) -> bool {
-        self.values.get(name).is_none_or(|value| value == choice)
+        self.values.get(name).is_none_or(|list| list.split(',').any(|item| item == choice))
     }
 
     pub(crate) fn number(&self, name: &str, full: u64, quick: u64) -> Result<u64> {

@@ -9,6 +9,7 @@ use crate::{BITS_PER_KEY, Plan, RIBBON_SIDE, SIDES};
 const TARGET: &str = "target: both fuse-ring rows at most 1.00";
 
 pub(crate) fn absent_gets(trees: &[Tree; 4], rounds: usize, gets: usize) -> Result<()> {
+    trees.iter().try_for_each(Tree::warm_page_cache)?;
     let absent: Vec<Key> = absent_keys().take(rounds * gets).collect();
     compare("get of an absent key", rounds, gets, |side, round| {
         crate::miss(&trees[side].db, absent[round * gets..][..gets].iter().copied())

@@ -106,6 +106,14 @@ impl Tree {
         Ok(Self { db, _folder: folder, runs: Vec::new() })
     }
 
+    /// Otherwise a wasted read may go to the disk, and the disk decides the time.
+    pub(crate) fn warm_page_cache(&self) -> Result<()> {
+        for table in self.db.live_files()? {
+            std::fs::read(self.db.path().join(table.name.trim_start_matches('/')))?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn sorted_runs(&self) -> Result<usize> {
         let mut levels: Vec<i32> = self.db.live_files()?.iter().map(|f| f.level).collect();
         levels.sort_unstable();
