@@ -12,8 +12,6 @@ use rocksdb::{
 use crate::Error;
 
 const BATCH_BYTES: usize = 1 << 20;
-/// Charged to each entry of a batch, so that tiny entries fill it too.
-const ENTRY_OVERHEAD_BYTES: usize = 16;
 const SOURCE_CACHE_BYTES: usize = 32 << 20;
 const SOURCE_OPEN_FILES: i32 = 256;
 
@@ -171,14 +169,11 @@ fn copy_family<D: DBAccess>(
 ) -> Result<(), Error> {
     let write = |batch: &WriteBatch| store.write_with(batch, WriteOptions::default().logged(false));
     let mut batch = WriteBatch::new();
-    let mut batch_bytes = 0;
     for_each_entry(snapshot, family, |key, value| {
         batch.put(keyspace, key, value);
-        batch_bytes += key.len() + value.len() + ENTRY_OVERHEAD_BYTES;
-        if batch_bytes >= BATCH_BYTES {
+        if batch.size_bytes() >= BATCH_BYTES {
             write(&batch)?;
             batch.clear();
-            batch_bytes = 0;
         }
         Ok(())
     })?;
