@@ -18,8 +18,9 @@ mod wal;
 pub use bytes::Bytes;
 pub use db::{
     BackgroundJob, CacheStats, Cursor, Db, FilterAllocation, FilterBudget, Iter, Keyspace,
-    KeyspaceOptions, KeyspaceStats, LevelStats, Mismatch, Options, ReadOptions, Reader, Snapshot,
-    Stats, TableStats, VerifyReport, WriteBatch, WriteOptions, Writer, verify,
+    KeyspaceOptions, KeyspaceStats, LevelStats, Loss, Mismatch, Options, ReadOptions, Reader,
+    SalvageReport, Snapshot, Stats, TableStats, VerifyReport, WriteBatch, WriteOptions, Writer,
+    salvage, verify,
 };
 pub use entry::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 pub use error::{Error, Result};

@@ -1,0 +1,85 @@
+//! Reads the writes that only the logs hold.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+
+use super::entries::Entry;
+use super::source::{Source, damage_apart};
+use crate::coding::Decoder;
+use crate::entry::{Sequence, Tag};
+use crate::error::{Error, Result};
+use crate::fs::StoreFile;
+use crate::range_delete::RangeDelete;
+use crate::version::catalog::Catalog;
+use crate::wal::logs::log_framing;
+use crate::wal::operation::{Action, KeyspaceId, LogRecord, Operations};
+use crate::wal::replay::replay;
+
+/// Where a log's header states its number.
+const NUMBER_OFFSET: usize = 12;
+
+/// One keyspace's share of the logs, in no order.
+#[derive(Default)]
+pub(super) struct LoggedWrites {
+    pub(super) entries: Vec<Entry>,
+    pub(super) range_deletes: Vec<RangeDelete>,
+}
+
+type Writes = BTreeMap<KeyspaceId, LoggedWrites>;
+
+/// What recovery would replay, or else every good record of every log, with the damage that
+/// stopped recovery.
+pub(super) fn read(
+    source: &Source,
+    catalog: &Catalog,
+    is_catalog_whole: bool,
+) -> Result<(Writes, Option<Error>)> {
+    let (mut writes, mut damage) = (Writes::new(), None);
+    if is_catalog_whole {
+        let replayed = replay(&source.folder, &catalog.logs, catalog.is_closed, |first, batch| {
+            add_batch(&mut writes, catalog, first, batch);
+        });
+        match damage_apart(replayed)? {
+            Ok(()) => return Ok((writes, None)),
+            Err(cause) => damage = Some(cause),
+        }
+        writes.clear();
+    }
+    for &file in &source.files {
+        let StoreFile::Log(named) = file else { continue };
+        let bytes = source.readable_bytes(file)?;
+        // A record's checksum covers its log's number, and a file may have taken another's name.
+        let stated = bytes.get(NUMBER_OFFSET..).and_then(|rest| Decoder(rest).u64());
+        let path = source.folder.path_of(file);
+        let is_true = |&number: &u64| log_framing(number).check_file_header(&bytes, &path).is_ok();
+        let records = log_framing(stated.filter(is_true).unwrap_or(named)).scan(&bytes);
+        for (_, payload) in records.intact.iter().chain(&records.stranded) {
+            if let Some(LogRecord::Batch { first, operations }) = LogRecord::decode(payload) {
+                add_batch(&mut writes, catalog, first, operations);
+            }
+        }
+    }
+    Ok((writes, damage))
+}
+
+fn add_batch(writes: &mut Writes, catalog: &Catalog, first: Sequence, batch: Operations<'_>) {
+    for (sequence, operation) in (first..).zip(batch) {
+        let keyspace = catalog.keyspaces.get(&operation.keyspace);
+        if keyspace.is_some_and(|keyspace| sequence <= keyspace.flushed) {
+            continue;
+        }
+        let (key, value) = (operation.key, operation.value);
+        let writes = writes.entry(operation.keyspace).or_default();
+        let tag = match operation.action {
+            Action::Put => Tag::put(sequence),
+            Action::Delete => Tag::delete(sequence),
+            Action::DeleteRange => {
+                let (start, end) = (key.into(), value.into());
+                writes.range_deletes.push(RangeDelete { start, end, sequence });
+                continue;
+            }
+        };
+        writes.entries.push(Entry { key: key.to_vec(), tag, value: Bytes::copy_from_slice(value) });
+    }
+}
