@@ -1,0 +1,145 @@
+//! `readamp`.
+
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fusekv_readamp::{Error, Experiment, Report, Shape};
+
+use crate::flags::{Policy, parse_bits_per_key, policy_parser, require_parent};
+use crate::input::KeyList;
+use crate::interrupt::scratch_folder;
+use crate::progress::Progress;
+
+const PROGRESS_STEPS: u64 = 1000;
+
+/// Load a temporary store, and report the disk reads that each filter avoids
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  fusekv readamp
+  fusekv readamp --input keys.txt --filters bloom,fuse-ring
+  fusekv readamp --shape busy --sweep --plot reads.svg")]
+pub(super) struct Readamp {
+    /// Generate this many keys [default: 1000000]
+    #[arg(long, value_name = "N", conflicts_with_all = ["input", "hex", "encoding"])]
+    keys: Option<usize>,
+    /// A file with one key per line, or - for stdin. Up to half are held out as misses
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// The filters to compare [default: all]
+    #[arg(long, alias = "filter", value_name = "a,b", value_delimiter = ',', value_parser = policy_parser())]
+    filters: Vec<Policy>,
+    /// Filter memory, as an average over all keys [default: 10]
+    #[arg(long, value_name = "B", value_parser = parse_bits_per_key)]
+    bits_per_key: Option<f64>,
+    /// The tree: three sorted runs, or seven as under steady writes [default: settled]
+    #[arg(long, value_parser = PossibleValuesParser::new(Shape::NAMES).try_map(|name| name.parse::<Shape>()))]
+    shape: Option<Shape>,
+    /// Look up this many absent keys with each filter [default: enough to count the false positives]
+    #[arg(long, value_name = "N")]
+    misses: Option<u64>,
+    /// The same seed gives the same keys and counts [default: 1]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    /// Read past the operating system's cache
+    #[arg(long)]
+    direct_io: bool,
+    /// Also measure from 2 to 20 bits per key
+    #[arg(long)]
+    sweep: bool,
+    /// Draw wasted reads against filter memory. Implies --sweep
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Where the temporary stores go [default: the system's temporary folder]
+    #[arg(long, value_name = "DIR")]
+    temp_dir: Option<PathBuf>,
+    #[command(flatten)]
+    list: KeyList,
+}
+
+impl Readamp {
+    pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
+        if let Some(plot) = &self.plot {
+            require_parent(plot)?;
+            let is_svg = plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+            anyhow::ensure!(is_svg, "the plot is an SVG file, so its name must end in .svg");
+        }
+        let report = match self.measure(self.experiment()?)? {
+            Ok(report) => report,
+            Err(error) => {
+                if let Error::FalseNegatives { report, .. } = &error {
+                    // A closed pipe must not turn this failure into success.
+                    let _ = self.print(out, report);
+                }
+                return Err(error.into());
+            }
+        };
+        let printed = self.print(out, &report);
+        if let Some(plot) = &self.plot {
+            std::fs::write(plot, report.to_svg()?)
+                .with_context(|| format!("cannot write {}", plot.display()))?;
+        }
+        printed
+    }
+
+    fn experiment(&self) -> Result<Experiment> {
+        let mut experiment = Experiment::default().direct_io(self.direct_io);
+        experiment = with(experiment, self.keys, Experiment::generated_keys);
+        experiment = with(experiment, self.bits_per_key, Experiment::bits_per_key);
+        experiment = with(experiment, self.shape, Experiment::shape);
+        experiment = with(experiment, self.misses, Experiment::misses);
+        experiment = with(experiment, self.seed, Experiment::seed);
+        if !self.filters.is_empty() {
+            experiment = experiment.policies(self.filters.clone());
+        }
+        if self.sweep || self.plot.is_some() {
+            experiment = experiment.sweep(Experiment::SWEEP);
+        }
+        if let Some(path) = &self.input {
+            let mut keys = Vec::new();
+            self.list.read(path, |key| {
+                keys.push(key.to_vec());
+                Ok(())
+            })?;
+            experiment = experiment.given_keys(keys);
+        }
+        Ok(experiment)
+    }
+
+    fn measure(&self, experiment: Experiment) -> Result<Result<Report, Error>> {
+        let parent = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+        let scratch = scratch_folder(&parent, "fusekv-")?;
+        let bar = Progress::steps("starting", PROGRESS_STEPS);
+        Ok(experiment.scratch_dir(scratch.path().to_owned()).run_with(|progress| {
+            bar.set_task(progress.stage);
+            bar.set((progress.fraction * PROGRESS_STEPS as f64) as u64);
+            ControlFlow::Continue(())
+        }))
+    }
+
+    fn print(&self, out: &mut impl Write, report: &Report) -> Result<()> {
+        if self.json {
+            writeln!(out, "{}", serde_json::to_string_pretty(report)?)?;
+        } else {
+            write!(out, "{report}")?;
+        }
+        Ok(())
+    }
+}
+
+/// Applies a flag if it was given, which leaves the defaults to the library.
+fn with<T>(
+    experiment: Experiment,
+    flag: Option<T>,
+    set: fn(Experiment, T) -> Experiment,
+) -> Experiment {
+    match flag {
+        Some(value) => set(experiment, value),
+        None => experiment,
+    }
+}

@@ -1,0 +1,113 @@
+//! The first rows of a file, as they look under one delimiter.
+
+use anyhow::Result;
+
+use super::record::{Dialect, Record};
+use crate::input::source::SAMPLE_BYTES;
+use crate::input::{Source, positions_named};
+
+const SAMPLE_ROWS: usize = 200;
+
+/// A row that is not empty.
+#[derive(Debug, Clone)]
+pub(super) struct Row {
+    pub(super) line: u64,
+    pub(super) cells: Vec<Vec<u8>>,
+    pub(super) filled_width: usize,
+    pub(super) is_all_quoted: bool,
+    is_malformed: bool,
+    precedes_empty_row: bool,
+}
+
+impl Row {
+    pub(super) fn positions_named(&self, name: &str) -> Vec<usize> {
+        positions_named(self.cells.iter().map(Vec::as_slice), name)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Sample {
+    pub(super) dialect: Dialect,
+    pub(super) rows: Vec<Row>,
+}
+
+impl Sample {
+    pub(super) fn parse(text: &[u8], first_line: u64, dialect: Dialect) -> Result<Self> {
+        let mut source = Source::of_text(text, first_line);
+        let mut record = Record::new(SAMPLE_BYTES);
+        let mut rows: Vec<Row> = Vec::new();
+        // A record that cannot be read ends the sample; the real pass reports it, with its line.
+        while rows.len() < SAMPLE_ROWS && record.read(&mut source, dialect).unwrap_or(false) {
+            let is_cut = text.len() == SAMPLE_BYTES && source.ahead()?.is_empty();
+            if is_cut && !rows.is_empty() {
+                break;
+            }
+            if record.is_empty_row() {
+                if let Some(above) = rows.last_mut() {
+                    above.precedes_empty_row = true;
+                }
+                continue;
+            }
+            let filled_width = record.filled_width();
+            let text = record.text.load()?;
+            rows.push(Row {
+                line: record.line,
+                cells: (record.cells.iter().map(|cell| text[cell.clone()].to_vec())).collect(),
+                filled_width,
+                is_all_quoted: record.quoted_cells == record.cells.len(),
+                is_malformed: record.flaw.is_some() && !is_cut,
+                precedes_empty_row: false,
+            });
+        }
+        Ok(Self { dialect, rows })
+    }
+
+    /// The position of the first row below any title. A title fills only its first cell, or is
+    /// set off by an empty row and has another width than the table.
+    pub(super) fn below_title(&self) -> usize {
+        let is_title = |pair: &[Row]| {
+            let (row, next) = (&pair[0], &pair[1]);
+            let is_set_off = row.precedes_empty_row && row.filled_width < next.filled_width
+                || row.precedes_empty_row && row.filled_width > next.cells.len();
+            row.filled_width <= 1 || is_set_off && next.filled_width > 1
+        };
+        let titles = self.rows.windows(2).take_while(|pair| is_title(pair)).count();
+        // If no row is wider than a title, the table has empty values or a single column.
+        match self.rows.get(titles) {
+            Some(row) if row.filled_width > 1 => titles,
+            _ => 0,
+        }
+    }
+
+    /// The position of the first row that holds all of `names`.
+    pub(super) fn row_with(&self, names: &[&str]) -> Option<usize> {
+        self.rows.iter().position(|row| {
+            row.cells.len() > 1 && names.iter().all(|name| !row.positions_named(name).is_empty())
+        })
+    }
+
+    /// Whether the rows above the one at `position` cannot well be data of the same table.
+    pub(super) fn has_only_titles_above(&self, position: usize) -> bool {
+        let (above, header) = (&self.rows[..position], &self.rows[position]);
+        let is_unlike = |row: &Row| {
+            row.filled_width <= 1
+                || row.cells.len() != header.cells.len()
+                || row.cells[0].starts_with(b"#")
+        };
+        above.iter().all(is_unlike) || above.last().is_some_and(|row| row.precedes_empty_row)
+    }
+
+    /// How well the rows from `start` on form a table: 1 if all are as wide as the first.
+    pub(super) fn regularity(&self, start: usize) -> f64 {
+        let rows = &self.rows[start..];
+        let Some(first) = rows.first().filter(|row| row.cells.len() > 1) else {
+            return 0.0;
+        };
+        let fits = |row: &&Row| {
+            !row.is_malformed
+                && row.filled_width <= first.cells.len()
+                && row.cells.len() >= first.filled_width.max(2)
+        };
+        rows.iter().filter(fits).count() as f64 / rows.len() as f64
+    }
+}

@@ -1,0 +1,94 @@
+//! The hexadecimal output of RocksDB's `ldb`.
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::lines::Lines;
+use super::{ColumnFlags, Entry, Rows, Source, longest_line};
+use crate::progress::warn;
+use crate::text::{HEX, excerpt};
+
+const CLOSING_COUNT: &[u8] = b"Keys in range: ";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Command {
+    Scan,
+    Dump,
+}
+
+/// Splits `0x61 : 0x62` or `0x61 ==> 0x62`.
+fn split(line: &[u8]) -> Option<(&[u8], Command, &[u8])> {
+    let (key, rest) = line.split_at(memchr::memchr(b' ', line)?);
+    let (command, value) = match rest.strip_prefix(b" : ") {
+        Some(value) => (Command::Scan, value),
+        None => (Command::Dump, rest.strip_prefix(b" ==> ")?),
+    };
+    (key.starts_with(b"0x") && value.starts_with(b"0x")).then_some((key, command, value))
+}
+
+pub(super) fn starts_like_output(text: &[u8]) -> bool {
+    let is_hex = |key: &[u8]| key[2..].iter().all(u8::is_ascii_hexdigit);
+    text.starts_with(CLOSING_COUNT) || split(text).is_some_and(|(key, ..)| is_hex(key))
+}
+
+pub(super) struct LdbRows {
+    lines: Lines,
+    /// The lines of a dump that no closing count has covered yet.
+    uncounted: u64,
+    is_dump: bool,
+}
+
+impl LdbRows {
+    pub(super) fn new(source: Source, columns: &ColumnFlags) -> Result<Self> {
+        ensure!(
+            columns.key.is_none() && columns.value.is_none(),
+            "the output of ldb has no columns to choose from: leave out --key and --value"
+        );
+        Ok(Self { lines: Lines::new(source, longest_line(HEX)), uncounted: 0, is_dump: false })
+    }
+}
+
+impl Rows for LdbRows {
+    fn read(&mut self, entry: &mut Entry) -> Result<bool> {
+        while self.lines.advance_to_text()? {
+            let has_line_end = self.lines.has_line_end();
+            let line = self.lines.text()?.trim_ascii();
+            if let Some(stated) = line.strip_prefix(CLOSING_COUNT) {
+                let (stated, found) = (String::from_utf8_lossy(stated), self.uncounted);
+                ensure!(
+                    stated.parse() == Ok(found),
+                    "the dump counts {stated} keys but holds {found}"
+                );
+                self.uncounted = 0;
+                continue;
+            }
+            let (key, command, value) = split(line).with_context(|| {
+                let found = excerpt(line);
+                format!("expected `0xKEY : 0xVALUE`, as `ldb scan --hex` prints, but found {found}")
+            })?;
+            HEX.decode("key", key, &mut entry.key)?;
+            HEX.decode("value", value, &mut entry.value)?;
+            if command == Command::Dump {
+                self.is_dump = true;
+                self.uncounted += 1;
+            } else if !has_line_end {
+                warn(
+                    "the last line has no line end, though ldb prints one: is the file cut short?",
+                );
+            }
+            return Ok(true);
+        }
+        if self.uncounted > 0 {
+            bail!("the dump is cut short: it lacks the closing `Keys in range` line");
+        }
+        if self.is_dump {
+            warn(
+                "`ldb dump` can stop early on a damaged database without saying so; prefer `ldb scan --hex`",
+            );
+        }
+        Ok(false)
+    }
+
+    fn line(&self) -> u64 {
+        self.lines.number()
+    }
+}

@@ -1,0 +1,55 @@
+//! Splits text into lines of bounded length.
+
+use anyhow::Result;
+
+use super::Source;
+use super::spool::Spool;
+
+pub(super) struct Lines {
+    source: Source,
+    spool: Spool,
+    number: u64,
+    has_line_end: bool,
+}
+
+impl Lines {
+    pub(super) fn new(source: Source, longest_line: usize) -> Self {
+        Self { source, spool: Spool::new(longest_line), number: 0, has_line_end: true }
+    }
+
+    /// Moves to the next line, or returns `false` at the end.
+    pub(super) fn advance(&mut self) -> Result<bool> {
+        let previous = std::mem::replace(&mut self.number, self.source.line());
+        if self.source.ahead()?.is_empty() {
+            self.number = previous;
+            return Ok(false);
+        }
+        self.spool.clear();
+        self.source.read_until(b'\n', |piece| self.spool.push(piece))?;
+        self.has_line_end = self.source.eat_line_end()?.is_some();
+        Ok(true)
+    }
+
+    /// Moves to the next line that holds more than white space.
+    pub(super) fn advance_to_text(&mut self) -> Result<bool> {
+        while self.advance()? {
+            if !self.spool.is_blank() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The current line, without its end.
+    pub(super) fn text(&mut self) -> Result<&[u8]> {
+        self.spool.load()
+    }
+
+    pub(super) fn number(&self) -> u64 {
+        self.number
+    }
+
+    pub(super) fn has_line_end(&self) -> bool {
+        self.has_line_end
+    }
+}

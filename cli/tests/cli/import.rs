@@ -1,0 +1,170 @@
+//! Files that `import` must read.
+
+use rand::prelude::*;
+
+use crate::sandbox::{Entries, Sandbox, entries, saved_forms};
+
+/// Imports `bytes`, saved as `name`, into a new store, and returns what the store holds.
+#[track_caller]
+fn imported(name: &str, bytes: impl AsRef<[u8]>, flags: &str) -> Entries {
+    let sandbox = Sandbox::new();
+    sandbox.write(name, &bytes);
+    let ran = sandbox.run(&format!("import db {name} {flags}"));
+    assert_eq!(ran.code, Some(0), "{}: {}", bytes.as_ref().escape_ascii(), ran.stderr);
+    sandbox.entries("db")
+}
+
+fn people() -> Entries {
+    entries(&[("007", "1.50"), ("zoë", "a, b")])
+}
+
+#[test]
+fn every_format_is_detected_and_read_however_it_was_saved() {
+    for clean in [
+        "key,value\n007,1.50\nzoë,\"a, b\"\n",
+        "key\tvalue\n007\t1.50\nzoë\ta, b\n",
+        "{\"key\":\"007\",\"value\":1.50}\n{\"Value\":\"a, b\",\"KEY\":\"zo\\u00eb\"}\n",
+        "0x303037 : 0x312E3530\n0x7A6FC3AB : 0x612C2062\n",
+        "0x303037 ==> 0x312E3530\n0x7A6FC3AB ==> 0x612C2062\nKeys in range: 2\n",
+    ] {
+        for form in saved_forms(clean) {
+            assert_eq!(imported("file", form, ""), people(), "{clean}");
+        }
+    }
+}
+
+#[test]
+fn tables_as_spreadsheets_save_them_give_the_same_store() {
+    for text in [
+        "key;value\n007;1.50\nzoë;a, b\n",
+        "sep=|\nkey|value\n007|1.50\nzoë|a, b\n",
+        "Key , VALUE \n007,1.50\nzoë,\"a, b\"\n",
+        "value,note,key\n1.50,x,007\n\"a, b\",y,zoë\n",
+        "key,value,\n007,1.50,\n,,\n   \nzoë,\"a, b\"\n,,\n",
+        "\"key\",\"value\"\n\"007\",\"1.50\"\n\"\",\"\"\n\"zoë\",\"a, b\"\n",
+        "\"Best\" people,\n,\nkey,value\n007,1.50\nzoë,\"a, b\"\n",
+        "Exported,2024-01-31\n\nkey,value\n007,1.50\nzoë,\"a, b\"\n",
+        "People, by name\nkey;value\n007;1.50\nzoë;a, b\n",
+    ] {
+        assert_eq!(imported("file.CSV", text, ""), people(), "{text}");
+    }
+}
+
+#[test]
+fn flags_choose_the_header_the_columns_and_the_dialect() {
+    let wide = "Report, 2024\nn,Id,Größe\n1,007,1.50\n2,zoë,\"a, b\"\n";
+    for (text, flags) in [
+        (wide, "--key id --value GRÖßE"),
+        (wide, "--key id --value 3"),
+        (wide, "--skip-lines 1 --header --key 2 --value 3"),
+        ("People\n\nid;size\n007;1.50\nzoë;a, b\n", "--header"),
+        ("id,2024\n007,1.50\nzoë,\"a, b\"\n", "--key id --value 2024"),
+        ("007\t1.50\nzoë\ta, b\n", "--no-header"),
+        ("1.50|007\na, b|zoë\n", "--no-header --delimiter | --key 2 --value 1"),
+        ("{\"id\":\"007\",\"x\":\"1.50\"}\n{\"x\":\"a, b\",\"id\":\"zoë\"}", ""),
+        (
+            "{\"x\":1.50,\"n\":1,\"id\":\"007\"}\n{\"x\":\"a, b\",\"id\":\"zoë\"}",
+            "--key ID --value 1",
+        ),
+    ] {
+        assert_eq!(imported("file", text, flags), people(), "{text} {flags}");
+    }
+    let latin = b"key,value\n007,1.50\nzo\xeb,\"a, b\"\n";
+    assert_eq!(imported("file", latin, "--encoding windows-1252"), people());
+}
+
+#[test]
+fn cells_are_never_trimmed_or_retyped() {
+    let text = "key,value\r\n a , b \r\n1e3,TRUE\r\n\"x\r\ny\",\"say \"\"hi\"\"\n\"\r\n5\" nail,\r\nkey,value\r\n";
+    let cells = [
+        (" a ", " b "),
+        ("1e3", "TRUE"),
+        ("x\r\ny", "say \"hi\"\n"),
+        ("5\" nail", ""),
+        ("key", "value"),
+    ];
+    assert_eq!(imported("file", text, ""), entries(&cells));
+    let json = r#"{"key":12345678901234567890123,"value":{"b": 1.0, "a":null}}"#;
+    let written = [("12345678901234567890123", r#"{"b": 1.0, "a":null}"#)];
+    assert_eq!(imported("file", json, ""), entries(&written));
+    let quoted = imported("file.tsv", "k\t\"Hi\" there\n", "--no-header --no-quotes");
+    assert_eq!(quoted, entries(&[("k", "\"Hi\" there")]));
+    assert_eq!(imported("file.tsv", "a,b\tc\n", "--no-header"), entries(&[("a,b", "c")]));
+}
+
+#[test]
+fn what_is_kept_or_left_out_in_doubt_is_reported() {
+    let sandbox = Sandbox::new();
+    for (text, warning) in [
+        (&b"Title\nkey,value\na,b\n"[..], "line 2 is taken as the header"),
+        (b"key,value\na,\xe9\nb,\xe9\n", "line 2 and 1 other: bytes that are not UTF-8"),
+        (b"key,value\na,b\n,c\n", "line 3: an empty key"),
+        (b"0x ==> 0x\nKeys in range: 1\n", "prefer `ldb scan --hex`"),
+        (b"0x61 : 0x62", "cut short"),
+        (b"", "no rows"),
+    ] {
+        sandbox.write("file", text);
+        sandbox.warns("import db file", warning);
+    }
+}
+
+#[test]
+fn the_last_of_repeated_keys_wins_across_thousands_of_sorted_runs() {
+    let mut random = StdRng::seed_from_u64(7);
+    let (mut text, mut expected) = ("key,value\n".to_owned(), Entries::new());
+    for row in 0..20_000 {
+        let key = format!("a shared prefix/{}", random.random_range(0..3000));
+        text += &format!("{key},{row}\n");
+        expected.insert(key.into(), row.to_string().into());
+    }
+    for memtable in ["64K", "32M"] {
+        assert_eq!(imported("file", &text, &format!("--memtable {memtable}")), expected);
+    }
+}
+
+#[test]
+fn import_adds_to_a_store_counts_its_rows_and_leaves_tables() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("put db a old");
+    sandbox.ok("put db b kept");
+    let ran = sandbox.feed("import db - --filter bloom", "key,value\na,1\nc,2\na,3\n");
+    assert!(ran.text().starts_with("imported 3 rows with 2 distinct keys"), "{ran:?}");
+    assert_eq!(sandbox.ok("scan db"), "a\t3\nb\tkept\nc\t2\n");
+    let newest = sandbox.tables("db").pop().unwrap();
+    assert!(sandbox.ok(&format!("table {newest}")).contains("bloom"));
+    assert_eq!(sandbox.json("stats db --json")["keyspaces"][0]["filter"], "bloom");
+}
+
+#[test]
+fn import_creates_a_keyspace_or_fills_an_empty_folder() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("db")).unwrap();
+    sandbox.write("file", "key,value\na,b\n");
+    for keyspace in ["one", "two"] {
+        assert_eq!(
+            sandbox.ok(&format!("import db file --keyspace {keyspace}")),
+            "imported 1 row\n"
+        );
+        assert_eq!(sandbox.ok(&format!("scan db --keyspace {keyspace}")), "a\tb\n");
+    }
+    assert_eq!(sandbox.ok("scan db"), "");
+}
+
+#[test]
+#[ignore = "needs RocksDB's ldb, from Debian's rocksdb-tools"]
+fn real_ldb_loads_our_export_and_we_read_its_scan_and_dump() {
+    let sandbox = Sandbox::new();
+    sandbox.feed("import db - --no-header --hex", "0x,0x\n00ff,0a\n61,\n");
+    sandbox.write("export", sandbox.ok("export db --format ldb"));
+    let ldb = |line: &str| {
+        let export = std::fs::File::open(sandbox.path("export")).unwrap();
+        let output = sandbox.program("ldb", line).stdin(export).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        output.stdout
+    };
+    ldb("--db=rocks load --hex --create_if_missing");
+    assert_eq!(sandbox.entries("db").len(), 3);
+    for line in ["--db=rocks scan --hex", "--db=rocks dump --hex"] {
+        assert_eq!(imported("file", ldb(line), ""), sandbox.entries("db"));
+    }
+}

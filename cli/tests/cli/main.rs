@@ -1,0 +1,15 @@
+//! End-to-end tests: each one runs the `fusekv` binary in a folder of its own.
+
+#![allow(clippy::unwrap_used, reason = "the helpers of a test may panic as the test does")]
+
+mod atomicity;
+mod bad_input;
+mod entries;
+mod filter;
+mod import;
+mod inspect;
+mod maintain;
+mod process;
+mod readamp;
+mod round_trip;
+mod sandbox;
