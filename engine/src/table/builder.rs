@@ -44,6 +44,7 @@ impl TableBuilder {
             properties: TableProperties {
                 compression: options.compression,
                 min_sequence: Sequence::MAX,
+                keyspace: options.keyspace.clone(),
                 ..TableProperties::default()
             },
         }

@@ -9,6 +9,7 @@ use super::format::MAX_BLOCK_SIZE_OPTION;
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+use crate::wal::operation::KeyspaceId;
 
 /// How a table is written. A reader needs only the file system, and a policy or extractor that
 /// is not built in.
@@ -22,6 +23,7 @@ pub struct TableOptions {
     pub(crate) compression: Compression,
     pub(crate) block_size: usize,
     pub(crate) fs: Arc<dyn FileSystem>,
+    pub(crate) keyspace: Option<(KeyspaceId, String)>,
 }
 
 impl Default for TableOptions {
@@ -34,6 +36,7 @@ impl Default for TableOptions {
             compression: Compression::default(),
             block_size: 4096,
             fs: Arc::new(RealFileSystem),
+            keyspace: None,
         }
     }
 }

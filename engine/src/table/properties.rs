@@ -7,6 +7,7 @@ use super::format::Extent;
 use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::entry::Sequence;
 use crate::prefix::FilterKeys;
+use crate::wal::operation::KeyspaceId;
 
 /// What a table says about itself.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -50,6 +51,8 @@ pub struct TableProperties {
     pub(crate) max_sequence: Sequence,
     pub(crate) top_index: Extent,
     pub(crate) filter: Extent,
+    /// The id and name of the keyspace that wrote the table, for a salvage without the manifest.
+    pub(crate) keyspace: Option<(KeyspaceId, String)>,
 }
 
 // Tags are part of the format. A reader skips those that it does not know.
@@ -60,6 +63,7 @@ const PREFIX_EXTRACTOR: u64 = 4;
 const COMPRESSION: u64 = 5;
 const FILTER_HOLDS: u64 = 6;
 const FILTER_FAILED: u64 = 7;
+const KEYSPACE: u64 = 8;
 
 impl TableProperties {
     /// The plain numbers, each with its tag.
@@ -85,11 +89,18 @@ impl TableProperties {
 
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
+        let keyspace = self.keyspace.as_ref().map(|(id, name)| {
+            let mut field = Vec::new();
+            put_varint(&mut field, (*id).into());
+            put_bytes(&mut field, name.as_bytes());
+            field
+        });
         let strings = [
             (SMALLEST_KEY, Some(&self.smallest_key[..])),
             (LARGEST_KEY, Some(&self.largest_key[..])),
             (FILTER_POLICY, self.filter_policy.as_deref().map(str::as_bytes)),
             (PREFIX_EXTRACTOR, self.prefix_extractor.as_deref().map(str::as_bytes)),
+            (KEYSPACE, keyspace.as_deref()),
         ];
         for (tag, field) in strings {
             if let Some(field) = field {
@@ -129,6 +140,10 @@ impl TableProperties {
                 }
                 FILTER_HOLDS => parsed.filter_holds = FilterKeys::from_code(number()?)?,
                 FILTER_FAILED => parsed.filter_failed = number()? != 0,
+                KEYSPACE => {
+                    let mut field = Decoder(field);
+                    parsed.keyspace = Some((field.number()?, field.string()?));
+                }
                 _ => {
                     if let Some((_, slot)) =
                         parsed.numbers().into_iter().find(|known| known.0 == tag)

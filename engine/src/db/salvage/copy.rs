@@ -51,7 +51,10 @@ pub(super) fn write_store(
         catalog.apply_all([Change::Keyspace(id, name.clone(), settings.clone())]);
         let mut output = Output {
             folder,
-            options: table_options(&settings, &registry, folder),
+            options: TableOptions {
+                keyspace: Some((id, name.clone())),
+                ..table_options(&settings, &registry, folder)
+            },
             table_bytes: settings.table_size,
             keyspace: id,
             catalog: &mut catalog,
@@ -133,6 +136,7 @@ fn table_options(settings: &Settings, registry: &Registry, folder: &Folder) -> T
         compression: settings.compression,
         block_size: settings.block_size,
         fs: folder.fs.clone(),
+        keyspace: None,
     }
 }
 

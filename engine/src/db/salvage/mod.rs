@@ -15,7 +15,7 @@ use self::plan::Plan;
 use self::source::Source;
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::fs::{Folder, LockMode, StoreFile};
+use crate::fs::{Folder, StoreFile};
 
 /// What [`salvage`] copied, and what it could not.
 #[derive(Debug, Clone, Default)]
@@ -63,10 +63,7 @@ pub fn salvage(
     destination: impl AsRef<Path>,
     options: &Options,
 ) -> Result<SalvageReport> {
-    let source = Source::new(Folder::new(options.fs.clone(), path.as_ref())?)?;
-    let _lock = source.folder.lock(LockMode::Shared)?;
-    // A writer may have changed the folder before the lock.
-    let source = Source::new(source.folder)?;
+    let source = Source::lock(Folder::new(options.fs.clone(), path.as_ref())?)?;
     let plan = Plan::new(&source)?;
 
     let folder = Folder::new(options.fs.clone(), destination.as_ref())?;

@@ -197,7 +197,8 @@ fn adopt_unrecorded_tables(
         }
         let opened = damage_apart(source.open_table(file))?;
         let properties = opened.as_ref().ok().map(|table| &table.properties);
-        let (id, name) = properties.and_then(owner).unwrap_or((UNTRACED, String::new()));
+        let owner = properties.and_then(|table| table.keyspace.clone());
+        let (id, name) = owner.unwrap_or((UNTRACED, String::new()));
         let keyspace = keyspaces.entry(id).or_default();
         if keyspace.record.name.is_empty() {
             keyspace.record.name = name;
@@ -210,10 +211,6 @@ fn adopt_unrecorded_tables(
         keyspace.tables.push(TablePlan { number, record: None, state });
     }
     Ok(())
-}
-
-fn owner(_table: &TableProperties) -> Option<(KeyspaceId, String)> {
-    None
 }
 
 fn settings_of(table: &TableProperties) -> Settings {

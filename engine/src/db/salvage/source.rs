@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::fs::{Folder, InputFile, ReadMode, StoreFile};
+use crate::fs::{Folder, InputFile, LockMode, ReadMode, StoreFile};
 use crate::table::caches::TableCaches;
 use crate::table::file::Table;
 use crate::version::change::TableRecord;
@@ -25,15 +25,17 @@ pub(super) struct Source {
     pub(super) folder: Folder,
     pub(super) files: Vec<StoreFile>,
     caches: Arc<TableCaches>,
+    _lock: Box<dyn Send + Sync>,
 }
 
 impl Source {
-    pub(super) fn new(folder: Folder) -> Result<Self> {
+    pub(super) fn lock(folder: Folder) -> Result<Self> {
         let not_a_store = |reason: &str| Error::NotAStore {
             path: folder.path.clone(),
             reason: reason.to_owned(),
         };
-        let listing = folder.list().map_err(|error| match error.io_kind() {
+        let locked = folder.lock(LockMode::Shared).and_then(|lock| Ok((lock, folder.list()?)));
+        let (_lock, listing) = locked.map_err(|error| match error.io_kind() {
             Some(ErrorKind::NotFound) => not_a_store("the folder does not exist"),
             Some(ErrorKind::NotADirectory) => not_a_store("it is not a folder"),
             _ => error,
@@ -43,7 +45,7 @@ impl Source {
             return Err(not_a_store("it holds no manifest, log or table"));
         }
         let caches = TableCaches::new(folder.fs.clone(), ReadMode::Buffered, OPEN_TABLES, 0, 0);
-        Ok(Self { folder, files, caches })
+        Ok(Self { folder, files, caches, _lock })
     }
 
     pub(super) fn open(&self, file: StoreFile) -> Result<InputFile> {

@@ -35,7 +35,10 @@ impl Store {
             folder: &self.folder,
             caches: &self.caches,
             next_file_number: &self.next_file_number,
-            options: self.table_options(tree, purpose),
+            options: TableOptions {
+                keyspace: Some((tree.id, tree.name.clone())),
+                ..self.table_options(tree, purpose)
+            },
             table_bytes: u64::MAX,
             max_filter_keys: self.memory.max_filter_keys,
             align_with: &[],
@@ -73,6 +76,7 @@ impl Store {
             compression: settings.compression,
             block_size: settings.block_size,
             fs: self.folder.fs.clone(),
+            keyspace: None,
         }
     }
 
