@@ -1,0 +1,107 @@
+//! A full disk fails writes, leaves reads alone, and costs nothing once there is room.
+
+use fusekv::fs::sim::SimFileSystem;
+use fusekv::{Db, Error, WriteBatch};
+
+use crate::support::{STORE, keys_of, open, options_on, put_synced};
+
+fn key(number: usize) -> String {
+    format!("key{number:05}")
+}
+
+/// Writes until the disk is full. Returns the store, its error and the keys that it took.
+fn fill(fs: &SimFileSystem, room: u64, threads: bool) -> (Db, Error, Vec<String>) {
+    let options = options_on(fs).memtable_size(4 << 10);
+    let db = Db::open(STORE, options.background_threads(threads)).unwrap();
+    fs.set_capacity(Some(fs.used_bytes() + room));
+    let mut taken = Vec::new();
+    loop {
+        let key = key(taken.len());
+        match db.put(&key, key.repeat(10)) {
+            Ok(()) => taken.push(key),
+            Err(error) => return (db, error, taken),
+        }
+    }
+}
+
+/// The write that failed may be there too.
+#[track_caller]
+fn assert_holds(db: &Db, taken: &[String]) {
+    let mut found = keys_of(db);
+    found.retain(|found| *found != key(taken.len()) && found != "later");
+    assert_eq!(found, taken);
+    for key in taken {
+        assert_eq!(db.get(key).unwrap().unwrap(), key.repeat(10));
+    }
+}
+
+/// Enough different amounts that the disk fills in the log, in a flush and in a compaction.
+fn amounts_of_room() -> impl Iterator<Item = (u64, bool)> {
+    (0..24).map(|step| (step * 1013, step % 3 == 0))
+}
+
+#[test]
+fn writes_fail_clearly_reads_go_on_and_resume_carries_on() {
+    for (room, threads) in amounts_of_room() {
+        let fs = SimFileSystem::new();
+        let (db, error, taken) = fill(&fs, room, threads);
+        assert!(error.is_disk_full(), "{error}");
+        assert!(error.to_string().contains(STORE), "{error}");
+        assert!(db.put("later", "").unwrap_err().is_disk_full());
+        assert_holds(&db, &taken);
+
+        fs.set_capacity(Some(0));
+        assert!(db.resume().unwrap_err().is_disk_full());
+        assert_holds(&db, &taken);
+
+        fs.set_capacity(None);
+        db.resume().unwrap();
+        put_synced(&db, "later", "").unwrap();
+        let reopened = open(&fs.after_power_loss(room));
+        assert!(reopened.contains_key("later").unwrap());
+        assert_holds(&reopened, &taken);
+    }
+}
+
+#[test]
+fn a_reopen_carries_on_once_there_is_room_and_reads_need_none() {
+    for (room, threads) in amounts_of_room() {
+        let fs = SimFileSystem::new();
+        let (db, _, taken) = fill(&fs, room, threads);
+        drop(db);
+
+        fs.set_capacity(Some(0));
+        assert!(Db::open(STORE, options_on(&fs)).unwrap_err().is_disk_full());
+        let reader = Db::open(STORE, options_on(&fs).read_only(true)).unwrap();
+        assert_holds(&reader, &taken);
+        drop(reader);
+
+        fs.set_capacity(None);
+        let db = open(&fs);
+        db.put("later", "").unwrap();
+        assert_holds(&db, &taken);
+    }
+}
+
+#[test]
+fn attempts_that_fail_for_lack_of_room_give_back_what_they_took() {
+    let fs = SimFileSystem::new();
+    let db = open(&fs);
+    let mut batch = WriteBatch::new();
+    for number in 0..500 {
+        batch.put(&db, key(number), key(number * 7919));
+    }
+    db.write(&batch).unwrap();
+    let used = fs.used_bytes();
+    fs.set_capacity(Some(used + 2000));
+    assert!(db.flush().unwrap_err().is_disk_full());
+    for _ in 0..20 {
+        assert!(db.resume().unwrap_err().is_disk_full());
+    }
+    assert!(fs.used_bytes() < used + 1000, "the rest is debris");
+    drop(db);
+    for _ in 0..20 {
+        assert!(Db::open(STORE, options_on(&fs)).unwrap_err().is_disk_full());
+    }
+    assert!(fs.used_bytes() < used + 1000, "the rest is debris");
+}

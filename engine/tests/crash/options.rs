@@ -1,0 +1,67 @@
+//! Options picked at random. Sizes are tiny, so that a few dozen writes build a whole tree.
+
+use std::sync::Arc;
+
+use fusekv::filter::{POLICY_NAMES, policy_by_name};
+use fusekv::fs::sim::SimFileSystem;
+use fusekv::{
+    Compression, FilterAllocation, FilterBudget, FilterKeys, FixedPrefix, KeyspaceOptions, Options,
+};
+use rand::RngExt;
+
+use crate::support::{Rng, options_on, pick};
+
+pub(crate) fn store_options(rng: &mut Rng, fs: &SimFileSystem) -> Options {
+    let options = options_on(fs)
+        .memtable_size(pick(rng, &[1 << 10, 4 << 10, 16 << 10, 256 << 10]))
+        .cache_size(pick(rng, &[0, 2 << 10, 1 << 20]))
+        .max_open_files(pick(rng, &[2, 16, 500]))
+        .filter_budget(budget(rng))
+        .filter_allocation(allocation(rng))
+        .direct_io(rng.random())
+        .compaction_paused(rng.random_bool(0.1));
+    match rng.random() {
+        true => options.default_keyspace(keyspace_options(rng)),
+        false => options,
+    }
+}
+
+/// Each option is either set or left as it is stored.
+pub(crate) fn keyspace_options(rng: &mut Rng) -> KeyspaceOptions {
+    const COMPRESSIONS: &[Compression] = &[
+        Compression::None,
+        Compression::Lz4,
+        #[cfg(feature = "zstd")]
+        Compression::Zstd,
+    ];
+    const FILTER_KEYS: &[FilterKeys] = &[FilterKeys::Whole, FilterKeys::Prefixes, FilterKeys::Both];
+
+    let mut options = KeyspaceOptions::default().table_size(pick(rng, &[1 << 10, 8 << 10]));
+    if rng.random() {
+        options = options.filter_policy(policy_by_name(pick(rng, POLICY_NAMES)).unwrap());
+    }
+    if rng.random() {
+        let extractor = Arc::new(FixedPrefix::new(rng.random_range(1..=2)));
+        options = options.prefix_extractor(extractor);
+        options = options.filter_keys(pick(rng, FILTER_KEYS));
+    }
+    if rng.random() {
+        options = options.compression(pick(rng, COMPRESSIONS));
+    }
+    if rng.random() {
+        options = options.block_size(pick(rng, &[256, 1024, 4096]));
+    }
+    options
+}
+
+pub(crate) fn budget(rng: &mut Rng) -> FilterBudget {
+    match rng.random() {
+        true => FilterBudget::BitsPerKey(pick(rng, &[0.0, 2.5, 10.0, 20.0])),
+        false => FilterBudget::Bytes(pick(rng, &[0, 600, 1 << 20])),
+    }
+}
+
+pub(crate) fn allocation(rng: &mut Rng) -> FilterAllocation {
+    use FilterAllocation::{Equal, Shape, Traffic};
+    pick(rng, &[Traffic, Shape, Equal])
+}
