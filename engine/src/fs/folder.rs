@@ -88,7 +88,9 @@ impl Folder {
 
     /// Creates the folder and its missing parents, durably.
     pub(crate) fn create_all(&self) -> Result<()> {
-        create_dir_durably(&*self.fs, &self.path)
+        create_missing_dirs(&*self.fs, &self.path)?;
+        // Any folder on the path may come from an attempt that died before it was synced.
+        self.path.ancestors().skip(1).try_for_each(|dir| sync_ancestor(&*self.fs, dir))
     }
 
     /// Creates the folder for a copy of a store. One that exists must be empty.
@@ -141,21 +143,29 @@ impl Folder {
     }
 }
 
-fn create_dir_durably(fs: &dyn FileSystem, dir: &Path) -> Result<()> {
+fn create_missing_dirs(fs: &dyn FileSystem, dir: &Path) -> Result<()> {
     let Some(parent) = dir.parent() else {
         return Ok(());
     };
     let mut created = fs.create_dir(dir);
     if matches!(&created, Err(error) if error.kind() == ErrorKind::NotFound) {
-        create_dir_durably(fs, parent)?;
+        create_missing_dirs(fs, parent)?;
         created = fs.create_dir(dir);
     }
-    if !matches!(&created, Err(error) if error.kind() == ErrorKind::AlreadyExists) {
-        created.context("create the folder", dir)?;
+    match created {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+        created => created.context("create the folder", dir),
     }
-    // A folder that exists may come from an attempt that died before this sync.
-    match fs.sync_dir(parent) {
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
-        synced => synced.context("sync", parent),
+}
+
+/// Passes over a folder that is closed to this user or cannot change: no store made a name in it.
+fn sync_ancestor(fs: &dyn FileSystem, dir: &Path) -> Result<()> {
+    use ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+    match fs.sync_dir(dir) {
+        Err(error) => match error.kind() {
+            PermissionDenied | ReadOnlyFilesystem | InvalidInput | Unsupported => Ok(()),
+            _ => Err(error).context("sync", dir),
+        },
+        Ok(()) => Ok(()),
     }
 }

@@ -8,7 +8,7 @@ use super::catalog::Catalog;
 use super::change::Change;
 use crate::coding::Decoder;
 use crate::error::{Error, IoContext, Result};
-use crate::fs::{Folder, OutputFile, StoreFile};
+use crate::fs::{Folder, InputFile, OutputFile, ReadMode, StoreFile};
 use crate::wal::record::{FILE_HEADER_BYTES, Framing};
 
 pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0 };
@@ -16,7 +16,27 @@ pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0 };
 const SLACK_BYTES: u64 = 64 << 10;
 
 pub(crate) fn read_catalog(folder: &Folder) -> Result<Catalog> {
-    parse_catalog(&folder.read(StoreFile::Manifest)?, &folder.path_of(StoreFile::Manifest))
+    let (bytes, path) = (folder.read(StoreFile::Manifest)?, folder.path_of(StoreFile::Manifest));
+    let catalog = parse_catalog(&bytes, &path)?;
+    // A log takes writes only once the manifest durably names it. So writes in a later log show
+    // that the manifest has lost its end, which would otherwise pass for a torn tail.
+    let newest = catalog.logs.keys().next_back().copied().unwrap_or(0);
+    for file in folder.list()?.ours {
+        if matches!(file, StoreFile::Log(number) if number > newest)
+            && InputFile::open(&*folder.fs, &folder.path_of(file), ReadMode::Buffered)?.size()?
+                > FILE_HEADER_BYTES
+        {
+            return Err(lost_record(folder, &format!("names {}", file.name())));
+        }
+    }
+    Ok(catalog)
+}
+
+/// The error for a manifest that lacks a record which `deed`, and which was once durable.
+pub(crate) fn lost_record(folder: &Folder, deed: &str) -> Error {
+    let bytes = folder.read(StoreFile::Manifest).unwrap_or_default();
+    let reason = format!("the record that {deed} is bad or missing");
+    Error::corruption(&folder.path_of(StoreFile::Manifest), FRAMING.scan(&bytes).intact_end, reason)
 }
 
 pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {

@@ -28,7 +28,7 @@ use crate::version::catalog::{
 };
 use crate::version::change::Change;
 use crate::version::live_table::LiveTable;
-use crate::version::manifest::{Manifest, read_catalog};
+use crate::version::manifest::{Manifest, lost_record, read_catalog};
 use crate::version::settings::Settings;
 use crate::version::{Edit, Version};
 use crate::wal::operation::KeyspaceId;
@@ -204,10 +204,11 @@ fn replay_logs(
     memtable_bytes: usize,
 ) -> Result<Sequence> {
     let mut last = catalog.keyspaces.values().map(|keyspace| keyspace.flushed).max().unwrap_or(0);
-    let mut recovered = 0u64;
+    let (mut recovered, mut highest_keyspace) = (0u64, DEFAULT_KEYSPACE_ID);
     replay(folder, &catalog.logs, catalog.is_closed, |first, operations| {
         for (sequence, operation) in (first..).zip(operations) {
             last = last.max(sequence);
+            highest_keyspace = highest_keyspace.max(operation.keyspace);
             let Some(view) = views.get_mut(&operation.keyspace) else { continue };
             if sequence <= view.tables.version.flushed {
                 continue;
@@ -223,6 +224,10 @@ fn replay_logs(
             recovered += 1;
         }
     })?;
+    // A keyspace is durable before its first write, and ids only grow: this one was not dropped.
+    if highest_keyspace >= catalog.next_keyspace {
+        return Err(lost_record(folder, "creates a keyspace that the log writes to"));
+    }
     let (path, was_closed) = (folder.path.display(), catalog.is_closed);
     tracing::info!(%path, was_closed, logs = catalog.logs.len(), writes = recovered, "recovered the logs");
     Ok(last)
