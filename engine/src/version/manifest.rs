@@ -2,6 +2,7 @@
 //!
 //! It is replaced by a rename, so there is always exactly one and its first record is whole.
 
+use std::io::ErrorKind;
 use std::path::Path;
 
 use super::catalog::Catalog;
@@ -9,9 +10,9 @@ use super::change::Change;
 use crate::coding::Decoder;
 use crate::error::{Error, IoContext, Result};
 use crate::fs::{Folder, InputFile, OutputFile, ReadMode, StoreFile};
-use crate::wal::record::{FILE_HEADER_BYTES, Framing};
+use crate::wal::record::{FILE_HEADER_BYTES, FIRST_HEADERS_BYTES, Framing};
 
-pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0 };
+pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0, generation: 0 };
 /// The file is replaced when its edits outgrow its first record by this much.
 const SLACK_BYTES: u64 = 64 << 10;
 
@@ -72,19 +73,21 @@ pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
 pub(crate) struct NewManifest {
     catalog: Catalog,
     file: OutputFile,
+    framing: Framing,
     len: u64,
 }
 
 impl NewManifest {
     /// On an error the current manifest still stands, and nothing is left behind.
     pub(crate) fn write(folder: &Folder, catalog: Catalog) -> Result<Self> {
-        let mut bytes = FRAMING.file_header();
-        frame(&mut bytes, FILE_HEADER_BYTES, &catalog.as_changes());
+        let framing = Framing { generation: next_generation(folder)?, ..FRAMING };
+        let mut bytes = framing.file_header();
+        frame(framing, &mut bytes, FILE_HEADER_BYTES, &catalog.as_changes());
         folder.discard(StoreFile::NewManifest);
         let file = folder.create(StoreFile::NewManifest)?;
         let written = file.write(&bytes).and_then(|()| file.sync());
         written.inspect_err(|_| folder.discard(StoreFile::NewManifest))?;
-        Ok(Self { catalog, file, len: bytes.len() as u64 })
+        Ok(Self { catalog, file, framing, len: bytes.len() as u64 })
     }
 
     /// After an error, either manifest may be the one that a later open finds.
@@ -93,8 +96,8 @@ impl NewManifest {
             [StoreFile::NewManifest, StoreFile::Manifest].map(|file| folder.path_of(file));
         folder.fs.rename(&from, &to).context("replace", &to)?;
         folder.sync()?;
-        let Self { catalog, file, len } = self;
-        Ok(Manifest { catalog, file: Ok(file.renamed(to)), len, first_record_end: len })
+        let Self { catalog, file, framing, len } = self;
+        Ok(Manifest { catalog, file: Ok(file.renamed(to)), framing, len, first_record_end: len })
     }
 }
 
@@ -103,6 +106,7 @@ pub(crate) struct Manifest {
     pub(crate) catalog: Catalog,
     /// After an error the file's end is unknown, so nothing more is appended to it.
     file: Result<OutputFile>,
+    framing: Framing,
     len: u64,
     first_record_end: u64,
 }
@@ -110,7 +114,7 @@ pub(crate) struct Manifest {
 impl Manifest {
     /// A manifest that takes no edits.
     pub(crate) fn frozen(catalog: Catalog) -> Self {
-        Self { catalog, file: Err(Error::ReadOnly), len: 0, first_record_end: 0 }
+        Self { catalog, file: Err(Error::ReadOnly), framing: FRAMING, len: 0, first_record_end: 0 }
     }
 
     pub(crate) fn create(folder: &Folder, catalog: Catalog) -> Result<Self> {
@@ -130,7 +134,7 @@ impl Manifest {
         }
         let file = self.file.as_ref().map_err(Error::clone)?;
         let mut bytes = Vec::new();
-        frame(&mut bytes, self.len, changes);
+        frame(self.framing, &mut bytes, self.len, changes);
         file.write(&bytes)?;
         file.sync()?;
         self.len += bytes.len() as u64;
@@ -138,7 +142,18 @@ impl Manifest {
     }
 }
 
+/// One more than the current manifest's, so that no edit of an earlier one passes for the next's.
+fn next_generation(folder: &Folder) -> Result<u16> {
+    let path = folder.path_of(StoreFile::Manifest);
+    let file = match InputFile::open(&*folder.fs, &path, ReadMode::Buffered) {
+        Err(error) if error.io_kind() == Some(ErrorKind::NotFound) => return Ok(0),
+        opened => opened?,
+    };
+    let headers = file.read(0, file.size()?.min(FIRST_HEADERS_BYTES))?;
+    Ok(FRAMING.generation_of(&headers).map_or(0, |generation| generation.wrapping_add(1)))
+}
+
 /// Every record is synced before the next is written, so each vouches for all before it.
-fn frame(out: &mut Vec<u8>, offset: u64, changes: &[Change]) {
-    FRAMING.frame(out, offset, offset, |out| changes.iter().for_each(|change| change.encode(out)));
+fn frame(framing: Framing, out: &mut Vec<u8>, offset: u64, changes: &[Change]) {
+    framing.frame(out, offset, offset, |out| changes.iter().for_each(|change| change.encode(out)));
 }

@@ -17,7 +17,8 @@ use crate::fs::{Folder, OutputFile, StoreFile};
 const KEPT_BUFFER_BYTES: usize = 1 << 20;
 
 pub(crate) fn log_framing(number: u64) -> Framing {
-    Framing { magic: *b"fusekv-L", number }
+    // No two logs that take writes have the same number.
+    Framing { magic: *b"fusekv-L", number, generation: 0 }
 }
 
 pub(crate) struct Log {

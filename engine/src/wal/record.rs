@@ -2,12 +2,16 @@
 //!
 //! ```text
 //! file header    magic (8) | version (4) | file number (8) | checksum (4)
-//! record header  checksum (4) | payload length (4) | payload checksum (4) | synced offset (8)
+//! record header  checksum (4) | payload length (4) | payload checksum (4) | synced offset (6) |
+//!                generation (2)
 //! ```
 //!
 //! Each record says how much of its file was synced when it was written. Damage below the highest
 //! such offset is an error; damage above it is what a crash leaves. A header's checksum covers its
 //! file and offset, so a reader can find the next record after a bad one, and only a real one.
+//!
+//! After power loss, unsynced sectors may show what a removed file held. Files that share a number
+//! therefore differ in generation, and only records of the first record's generation count.
 
 use std::path::Path;
 
@@ -16,12 +20,24 @@ use crate::error::{Error, Result};
 
 pub(crate) const FILE_HEADER_BYTES: u64 = 24;
 const RECORD_HEADER_BYTES: usize = 20;
+const SYNCED_BITS: u32 = 48;
+/// How much of a file [`Framing::generation_of`] needs.
+pub(crate) const FIRST_HEADERS_BYTES: u64 = FILE_HEADER_BYTES + RECORD_HEADER_BYTES as u64;
 
 /// Which file some records belong to.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Framing {
     pub(crate) magic: [u8; 8],
     pub(crate) number: u64,
+    /// For the records that are written. A reader takes it from the file.
+    pub(crate) generation: u16,
+}
+
+struct RecordHeader {
+    len: usize,
+    payload_sum: u32,
+    synced: u64,
+    generation: u16,
 }
 
 /// What a file of records holds.
@@ -60,7 +76,8 @@ impl Framing {
         let (header, payload) = out[start..].split_at_mut(RECORD_HEADER_BYTES);
         header[4..8].copy_from_slice(&(payload.len() as u32).to_le_bytes());
         header[8..12].copy_from_slice(&checksum(payload, 0).to_le_bytes());
-        header[12..].copy_from_slice(&synced.to_le_bytes());
+        let stamp = synced | u64::from(self.generation) << SYNCED_BITS;
+        header[12..].copy_from_slice(&stamp.to_le_bytes());
         let sum = checksum(&header[4..], self.place(offset));
         header[..4].copy_from_slice(&sum.to_le_bytes());
     }
@@ -95,8 +112,11 @@ impl Framing {
     pub(crate) fn scan(self, bytes: &[u8]) -> Records<'_> {
         let mut offset = FILE_HEADER_BYTES;
         let mut records = Records { intact_end: offset, ..Records::default() };
+        let mut generation = None;
         while let Some(rest) = bytes.get(offset as usize..).filter(|rest| !rest.is_empty()) {
-            let Some((len, sum, synced)) = self.record_header(rest, offset) else {
+            let header = (self.record_header(rest, offset))
+                .filter(|header| header.generation == *generation.get_or_insert(header.generation));
+            let Some(RecordHeader { len, payload_sum: sum, synced, .. }) = header else {
                 offset += 1;
                 continue;
             };
@@ -118,16 +138,22 @@ impl Framing {
         records
     }
 
-    /// The payload's length and checksum, and the synced offset.
-    fn record_header(self, bytes: &[u8], offset: u64) -> Option<(usize, u32, u64)> {
+    /// The generation of the file that starts with `bytes`, unless its first record is bad.
+    pub(crate) fn generation_of(self, bytes: &[u8]) -> Option<u16> {
+        let first = bytes.get(FILE_HEADER_BYTES as usize..)?;
+        Some(self.record_header(first, FILE_HEADER_BYTES)?.generation)
+    }
+
+    fn record_header(self, bytes: &[u8], offset: u64) -> Option<RecordHeader> {
         let mut decoder = Decoder(bytes);
-        let (sum, len, payload_sum, synced) =
+        let (sum, len, payload_sum, stamp) =
             (decoder.u32()?, decoder.u32()?, decoder.u32()?, decoder.u64()?);
+        let (synced, generation) = (stamp % (1 << SYNCED_BITS), (stamp >> SYNCED_BITS) as u16);
         // The cheap test comes first: it rejects nearly every offset in a damaged stretch.
         let is_header = len > 0
             && (FILE_HEADER_BYTES..=offset).contains(&synced)
             && sum == checksum(&bytes[4..RECORD_HEADER_BYTES], self.place(offset));
-        is_header.then_some((len as usize, payload_sum, synced))
+        is_header.then_some(RecordHeader { len: len as usize, payload_sum, synced, generation })
     }
 }
 

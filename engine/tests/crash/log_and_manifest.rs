@@ -164,6 +164,26 @@ fn a_lost_manifest_record_that_later_writes_depend_on_is_an_error() {
 }
 
 #[test]
+fn edits_of_an_earlier_manifest_that_show_through_a_torn_tail_are_ignored() {
+    let fs = SimFileSystem::new();
+    let db = open(&fs);
+    for name in ["dropped", "also dropped"] {
+        db.keyspace(name, KeyspaceOptions::default()).unwrap();
+    }
+    let manifest = files_ending(&fs, "MANIFEST").remove(0);
+    let stale = fs.read_file(&manifest).unwrap();
+    for name in ["dropped", "also dropped"] {
+        db.drop_keyspace(name).unwrap();
+    }
+    drop(db);
+    let _db = open(&fs);
+    let fs = fs.after_power_loss(0);
+    let synced = fs.read_file(&manifest).unwrap();
+    fs.overwrite_file(&manifest, &[&synced, &stale[synced.len()..]].concat()).unwrap();
+    assert_eq!(open(&fs).keyspace_names(), ["default"]);
+}
+
+#[test]
 fn a_store_with_a_torn_log_opens_after_a_crash_at_each_call_of_its_recovery() {
     let fs = SimFileSystem::new();
     let db = open(&fs);
