@@ -31,10 +31,10 @@ pub enum Error {
         /// What the operating system said.
         source: io::Error,
     },
-    /// A temporary store failed.
+    /// A temporary store failed, or refused a table whose filter hides one of its keys.
     #[error(transparent)]
     Store(#[from] fusekv::Error),
-    /// A filter hid stored keys: its policy loses data.
+    /// A filter in memory hid stored keys: its policy loses data.
     #[error("filter {filter} answered \"absent\" for {count} stored keys")]
     FalseNegatives {
         /// The first row in which it happened.

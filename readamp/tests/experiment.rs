@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use fusekv::filter::{
-    BloomPolicy, BuildContext, Filter, FilterBuilder, FilterError, FilterPolicy, HashedKey,
-    policy_by_name,
+    BuildContext, Filter, FilterBuilder, FilterError, FilterPolicy, HashedKey, default_policy,
+    hash_key, policy_by_name,
 };
 use fusekv_readamp::{Error, Experiment, Report, Shape};
 
@@ -57,7 +57,9 @@ fn the_filter_and_the_allocation_each_save_reads_within_the_budget() {
 
 #[test]
 fn bloom_matches_the_best_filter_at_the_memory_that_the_summary_names() {
-    let experiment = |policy, bits| small(&[policy]).misses(100_000).bits_per_key(bits);
+    // Bloom comes in whole cache lines, so even the smallest run needs a thousand keys.
+    let experiment =
+        |policy, bits| small(&[policy]).generated_keys(111_000).misses(100_000).bits_per_key(bits);
     let report = experiment("fuse-ring", 7.0).run().unwrap();
     let text = report.to_string().replace('\n', " ");
     let (_, rest) = text.split_once("Bloom would need about ").unwrap();
@@ -188,46 +190,66 @@ fn a_sweep_gives_falling_curves_in_the_table_the_json_and_the_plot() {
     }
 }
 
-/// Bloom, but it forgets the first key of each table.
+/// The default policy, but its filters hide one key once they have been narrowed so many times.
 #[derive(Debug)]
-struct Forgetful;
+struct Forgetful {
+    after_narrowings: u32,
+}
 
-struct ForgetfulBuilder(Box<dyn FilterBuilder>, bool);
+struct ForgetfulFilter {
+    inner: Box<dyn Filter>,
+    after_narrowings: u32,
+}
 
 impl FilterPolicy for Forgetful {
     fn name(&self) -> &str {
         "forgetful"
     }
 
+    fn can_narrow(&self) -> bool {
+        true
+    }
+
     fn builder(&self, context: &BuildContext) -> Option<Box<dyn FilterBuilder>> {
-        let bloom = BloomPolicy::new().builder(context)?;
-        Some(Box::new(ForgetfulBuilder(bloom, false)))
+        default_policy().builder(context)
     }
 
     fn open(&self, bytes: Vec<u8>) -> Result<Box<dyn Filter>, FilterError> {
-        BloomPolicy::new().open(bytes)
+        let inner = default_policy().open(bytes)?;
+        Ok(Box::new(ForgetfulFilter { inner, after_narrowings: self.after_narrowings }))
     }
 }
 
-impl FilterBuilder for ForgetfulBuilder {
-    fn add(&mut self, key: HashedKey<'_>) {
-        if std::mem::replace(&mut self.1, true) {
-            self.0.add(key);
-        }
+impl Filter for ForgetfulFilter {
+    fn may_contain(&self, key: HashedKey<'_>) -> bool {
+        // The first key is never held out as a miss.
+        let is_forgotten = self.after_narrowings == 0 && key.hash() == hash_key(b"user/0");
+        !is_forgotten && self.inner.may_contain(key)
     }
 
-    fn finish(self: Box<Self>) -> Result<Vec<u8>, FilterError> {
-        self.0.finish()
+    fn memory_bytes(&self) -> usize {
+        self.inner.memory_bytes()
+    }
+
+    fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {
+        let inner = self.inner.narrowed(max_bytes)?;
+        Some(Box::new(Self { inner, after_narrowings: self.after_narrowings.saturating_sub(1) }))
     }
 }
 
 #[test]
-fn one_false_negative_in_a_table_fails_the_run() {
-    let policy: Arc<dyn FilterPolicy> = Arc::new(Forgetful);
-    let outcome = small(&[]).policies([policy]).bits_per_key(20.0).run();
-    let Err(Error::FalseNegatives { filter, count, report }) = outcome else {
-        panic!("{outcome:?}");
+fn one_false_negative_fails_the_run() {
+    let run = |after_narrowings| {
+        let policy: Arc<dyn FilterPolicy> = Arc::new(Forgetful { after_narrowings });
+        small(&[]).policies([policy]).given_keys(numbered(20_000)).run().unwrap_err()
     };
-    assert_eq!((&*filter, count), ("forgetful", 3));
+    let as_built = run(0);
+    assert!(as_built.to_string().contains("the filter rejects a key"), "{as_built}");
+
+    let narrowed = run(1);
+    let Error::FalseNegatives { filter, count, report } = narrowed else {
+        panic!("{narrowed:?}");
+    };
+    assert_eq!((&*filter, count), ("forgetful/equal", 1));
     assert!(report.to_string().contains("loses data"));
 }
