@@ -1,0 +1,141 @@
+//! Counts one row's reads, and checks the count against the operating system's.
+
+use anyhow::{Result, ensure};
+use fusekv_benches::Spread;
+use fusekv_benches::process::IoCounters;
+use fusekv_readamp::parts::theory::interval;
+use fusekv_readamp::parts::{Enough, Subject, Workload, count_hits, count_misses};
+use serde::{Deserialize, Serialize};
+
+use crate::case::Case;
+
+const HITS: usize = 20_000;
+/// A row goes on past the wasted reads that it needs, as far as this, because that costs little.
+const CHEAP: Enough = Enough { misses: 200_000, reads: 20_000 };
+/// Other threads, and the reading of the counters, may add this many calls, or one in a thousand.
+const STRAY_READ_CALLS: u64 = 32;
+
+/// What a row needs of an engine, beside lookups.
+pub(crate) trait Engine: Subject<Error: Into<anyhow::Error>> {
+    /// The entries in each sorted run, newest first.
+    fn runs(&self) -> Result<Vec<usize>>;
+
+    /// The memory that the filters take.
+    fn filter_bytes(&self) -> Result<u64>;
+
+    /// The bits per key of each run's filters, if the engine tells.
+    fn run_bits_per_key(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// The filters asked so far, if the engine tells.
+    fn filter_probes(&self) -> Option<u64>;
+
+    /// Whether [`Subject::reads`] is itself the operating system's count.
+    const COUNTED_BY_OS: bool = false;
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Measurement {
+    #[serde(flatten)]
+    pub(crate) case: Case,
+    pub(crate) runs: Vec<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) run_bits_per_key: Vec<f64>,
+    pub(crate) filter_bits_per_key: f64,
+    pub(crate) probes_per_miss: Option<f64>,
+    pub(crate) misses: u64,
+    pub(crate) miss_reads: u64,
+    /// `syscr` over the misses, where it is a second opinion.
+    pub(crate) os_read_calls: Option<u64>,
+    /// `read_bytes` over the misses.
+    pub(crate) os_disk_bytes: u64,
+    pub(crate) hits: u64,
+    pub(crate) hit_reads: u64,
+    /// The row ended at this many wasted reads or this many misses, or when the misses ran out.
+    pub(crate) wanted_reads: u64,
+    pub(crate) most_misses: u64,
+}
+
+impl Measurement {
+    pub(crate) fn take<E: Engine>(
+        engine: &E,
+        case: &Case,
+        workload: &Workload,
+        enough: Enough,
+    ) -> Result<Self> {
+        let mut absent = workload.misses(case.scene.traffic());
+        let mut count =
+            |enough| count_misses(engine, &mut absent, enough, &mut |_| Ok(())).map_err(Into::into);
+        let probes_before = engine.filter_probes();
+        let (idle, before) = (IoCounters::now()?, IoCounters::now()?);
+        let first = count(CHEAP)?;
+        let rest = count(Enough {
+            misses: enough.misses.saturating_sub(first.lookups),
+            reads: enough.reads.saturating_sub(first.reads),
+        })?;
+        let after = IoCounters::now()?;
+        let (misses, miss_reads) = (first.lookups + rest.lookups, first.reads + rest.reads);
+        let probes = engine.filter_probes().zip(probes_before);
+        let own_calls = before.read_calls - idle.read_calls;
+        let os_read_calls = (after.read_calls - before.read_calls).saturating_sub(own_calls);
+
+        let hits =
+            count_hits(engine, &workload.sample(HITS), &mut |_| Ok(())).map_err(Into::into)?;
+        ensure!(hits.false_negatives == 0, "{} stored keys were not found", hits.false_negatives);
+        let measurement = Self {
+            case: case.clone(),
+            runs: engine.runs()?,
+            run_bits_per_key: engine.run_bits_per_key(),
+            filter_bits_per_key: 8.0 * engine.filter_bytes()? as f64 / workload.key_count() as f64,
+            probes_per_miss: probes.map(|(after, before)| (after - before) as f64 / misses as f64),
+            misses,
+            miss_reads,
+            os_read_calls: (!E::COUNTED_BY_OS).then_some(os_read_calls),
+            os_disk_bytes: after.disk_read_bytes - before.disk_read_bytes,
+            hits: hits.lookups,
+            hit_reads: hits.reads,
+            wanted_reads: enough.reads,
+            most_misses: enough.misses,
+        };
+        measurement.cross_check()?;
+        Ok(measurement)
+    }
+
+    fn cross_check(&self) -> Result<()> {
+        let reads = self.miss_reads;
+        if let Some(calls) = self.os_read_calls {
+            let agree = calls.abs_diff(reads) <= STRAY_READ_CALLS.max(reads / 1_000);
+            ensure!(agree, "the engine counted {reads} reads, the operating system {calls}");
+        }
+        ensure!(self.hit_reads >= self.hits, "hits were answered from a cache");
+        if self.case.scene.direct_io {
+            // A data block of about 4 KiB lies on one to three pages.
+            let pages = self.os_disk_bytes as f64 / 4096.0;
+            ensure!(
+                (0.9 * reads as f64..=3.0 * reads as f64).contains(&pages),
+                "{reads} direct reads fetched {pages} pages: is the temporary folder on a disk?"
+            );
+        }
+        Ok(())
+    }
+
+    pub(crate) fn reads_per_miss(&self) -> f64 {
+        self.miss_reads as f64 / self.misses as f64
+    }
+
+    /// Wasted reads per 1,000 misses, between the ends of their 95% interval.
+    pub(crate) fn per_thousand(&self) -> Spread {
+        let (low, high) = interval(self.miss_reads);
+        let scale = 1_000.0 / self.misses as f64;
+        Spread { median: self.miss_reads as f64 * scale, min: low * scale, max: high * scale }
+    }
+
+    /// How many times the reads of `other` this row wastes, with the 95% interval.
+    pub(crate) fn times(&self, other: &Self) -> Spread {
+        let median = self.reads_per_miss() / other.reads_per_miss();
+        let variance = 1.0 / self.miss_reads as f64 + 1.0 / other.miss_reads as f64;
+        let margin = (1.96 * variance.sqrt()).exp();
+        Spread { median, min: median / margin, max: median * margin }
+    }
+}
