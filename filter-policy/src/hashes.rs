@@ -1,9 +1,9 @@
 //! The hashes that a builder has collected: mixed, then sorted and made distinct.
 //!
-//! Sorting makes the bytes depend on the set of keys alone, and puts keys in the order of their slots.
+//! Sorting makes a ring's bytes depend on the set of keys alone, and puts keys in the order of their slots.
 
 use crate::mix::{mix, salt, unmix};
-use crate::sort::{at_least, sort};
+use crate::sort::{MAX_SPARE, at_least, group, sort};
 
 #[derive(Default)]
 pub(crate) struct Hashes {
@@ -49,6 +49,15 @@ impl Hashes {
 
     pub(crate) fn memory_bytes(&self) -> usize {
         (self.mixed.capacity() + self.spare.capacity()) * size_of::<u64>()
+    }
+
+    /// Puts a short list roughly in order, repeats and all. Returns `false` if it is too long.
+    pub(crate) fn try_grouping(&mut self) -> bool {
+        let is_short = self.mixed.len() <= MAX_SPARE;
+        if is_short {
+            group(&mut self.mixed, &mut self.spare);
+        }
+        is_short
     }
 
     pub(crate) fn sort_distinct(&mut self) {

@@ -6,7 +6,7 @@
 use crate::cpu::prefetch;
 
 /// Longer lists are split in place, so that sorting grows the spare buffer to 1 MiB at most.
-const MAX_SPARE: usize = 1 << 17;
+pub(crate) const MAX_SPARE: usize = 1 << 17;
 /// The longest list that is not split.
 const MAX_PART: usize = 6144;
 /// The values in a cache line.
@@ -19,6 +19,16 @@ type Counts = [usize; 256];
 /// Returns `false` only if the values are distinct.
 pub(crate) fn sort(values: &mut [u64], spare: &mut Vec<u64>) -> bool {
     sort_after(values, 0, spare)
+}
+
+/// Orders up to `MAX_SPARE` values by their top byte alone, unless they fit the L1 cache as they are.
+pub(crate) fn group(values: &mut [u64], spare: &mut Vec<u64>) {
+    if values.len() > MAX_PART {
+        let digit = |value: u64| (value >> 56) as usize;
+        let (mut starts, spare) = (starts_of(values, digit), at_least(spare, values.len()));
+        scatter::<true>(values, spare, &mut starts, digit);
+        values.copy_from_slice(spare);
+    }
 }
 
 /// The first `len` words of `buffer`, which grows with zeros and to no more than that.
@@ -48,11 +58,7 @@ fn sort_after(values: &mut [u64], shared_bits: u32, spare: &mut Vec<u64>) -> boo
     }
     let bits = (values.len() / (MAX_PART / 6)).ilog2().min(8);
     let digit = |value: u64| usize::from((value << shared_bits >> (64 - bits)) as u8);
-    let mut starts = [0; 256];
-    for &value in &*values {
-        starts[digit(value)] += 1;
-    }
-    counts_to_starts(&mut starts);
+    let starts = starts_of(values, digit);
     let mut ends = starts;
     if values.len() <= MAX_SPARE.max(spare.capacity()) {
         scatter::<true>(values, at_least(spare, values.len()), &mut ends, digit);
@@ -77,6 +83,16 @@ fn sort_after(values: &mut [u64], shared_bits: u32, spare: &mut Vec<u64>) -> boo
 fn digits(value: u64, shared_bits: u32) -> [usize; 2] {
     let both = (value >> (48 - shared_bits)) as usize;
     [both >> 8 & 255, both & 255]
+}
+
+#[inline(always)]
+fn starts_of(values: &[u64], digit: impl Fn(u64) -> usize) -> Counts {
+    let mut starts = [0; 256];
+    for &value in values {
+        starts[digit(value)] += 1;
+    }
+    counts_to_starts(&mut starts);
+    starts
 }
 
 fn digit_starts(values: &[u64], shared_bits: u32) -> (Counts, Counts) {

@@ -120,20 +120,26 @@ pub(super) fn ring_slots(
 ) -> [u32; RING_ARITY] {
     let first = reduce(turn, shard_slots);
     let len = u64::from(shard_slots);
-    let offsets = mixed.wrapping_mul(GOLDEN) >> (shard_slots % RING_VARIANTS);
-    let offsets = offsets & steps.offset_masks;
-    let third_in_fourth = offsets >> 32 << 48;
-    let ahead = offsets + third_in_fourth + steps.range_starts + u64::from(first) * LANES;
+    let ahead = ring_distances(mixed, shard_slots, steps) + u64::from(first) * LANES;
     let past_end = (ahead + (0x8000 - len) * LANES) >> 15 & LANES;
     let lanes = ahead - past_end * len;
     let lane = |index: u32| u32::from((lanes >> (16 * index)) as u16);
     [first, lane(0), lane(1), lane(2), lane(3)]
 }
 
-/// A one in each 16-bit lane.
-const LANES: u64 = 0x0001_0001_0001_0001;
+/// How far past a key's first slot its other four lie, before wrapping: one in each 16-bit lane.
+#[inline(always)]
+pub(super) fn ring_distances(mixed: u64, shard_slots: u32, steps: RingSteps) -> u64 {
+    let offsets = mixed.wrapping_mul(GOLDEN) >> (shard_slots % RING_VARIANTS);
+    let offsets = offsets & steps.offset_masks;
+    let third_in_fourth = offsets >> 32 << 48;
+    offsets + third_in_fourth + steps.range_starts
+}
 
-/// The constants of [`ring_slots`] for one segment length.
+/// A one in each 16-bit lane.
+pub(super) const LANES: u64 = 0x0001_0001_0001_0001;
+
+/// The constants of [`ring_distances`] for one segment length.
 #[derive(Clone, Copy)]
 pub(super) struct RingSteps {
     offset_masks: u64,

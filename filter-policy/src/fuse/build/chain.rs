@@ -6,6 +6,7 @@ use crate::fuse::FuseKind;
 use crate::fuse::format::Shape;
 use crate::fuse::pack::Packer;
 use crate::fuse::place::{MAX_CHAIN_SEGMENT_BITS, chain_slots};
+use crate::sort::MAX_SPARE;
 
 /// The geometry of the paper's Table 1, changed after `failures` seeds have failed.
 pub(super) fn shape(kind: FuseKind, keys: u32, failures: u8) -> Shape {
@@ -82,12 +83,12 @@ struct Stage<const ARITY: usize> {
     slots: [[u32; STAGE]; ARITY],
 }
 
-/// The sorted keys and their slots.
+/// The keys and their slots. More than `MAX_SPARE` keys must be sorted; fewer may be in any order.
 struct Keys<'a, const ARITY: usize> {
     hashes: &'a [u64],
     starts: u32,
     segment_bits: u8,
-    /// For each segment, the index of the first key that may have a slot in it.
+    /// For each segment, an index before which no key has a slot in it.
     first_keys: Vec<u32>,
 }
 
@@ -95,6 +96,9 @@ impl<'a, const ARITY: usize> Keys<'a, ARITY> {
     fn new(hashes: &'a [u64], shape: &Shape) -> Self {
         let starts = shape.slots - shape.span();
         let first_key = |segment_start: u32| {
+            if hashes.len() <= MAX_SPARE {
+                return 0;
+            }
             let is_before = |&mixed: &u64| {
                 chain_slots::<ARITY>(mixed, starts, shape.segment())[ARITY - 1] < segment_start
             };

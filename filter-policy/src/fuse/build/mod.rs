@@ -31,7 +31,6 @@ impl Scratch {
         kind: FuseKind,
         size: FilterSize,
     ) -> Result<Vec<u8>, FilterError> {
-        self.hashes.sort_distinct();
         let bytes = self.try_seeds(kind, size);
         self.hashes.clear();
         bytes
@@ -43,18 +42,29 @@ impl Scratch {
     }
 
     fn try_seeds(&mut self, kind: FuseKind, size: FilterSize) -> Result<Vec<u8>, FilterError> {
+        // A chain's bytes do not depend on the order of its hashes, and one with a repeat cannot be
+        // peeled. So it is tried before paying for a full sort.
+        let added = self.hashes.as_slice().len();
+        let tries_unsorted = kind != FuseKind::Ring && added > 0 && self.hashes.try_grouping();
+        if tries_unsorted
+            && let Some(bytes) = self.try_shape(chain::shape(kind, added as u32, 0), size)
+        {
+            return bytes;
+        }
+        self.hashes.sort_distinct();
         let keys = self.hashes.as_slice().len();
         if keys > MAX_KEYS as usize {
             let reason =
                 format!("{keys} keys are more than the {MAX_KEYS} that a fuse filter holds");
             return Err(FilterError::Build(reason));
         }
+        let first_seed = u8::from(tries_unsorted && keys == added);
         let keys = keys as u32;
         if keys == 0 {
             let shape = size.apply(first_shape(kind, 0));
             return Packer::new(&shape, false).finish(shape, &[[0; 4]; 2]);
         }
-        for seed in 0..=u8::MAX {
+        for seed in first_seed..=u8::MAX {
             if seed > 0 {
                 self.hashes.reseed(seed - 1, seed);
             }
@@ -63,17 +73,27 @@ impl Scratch {
                 FuseKind::Ring => chain::shape(FuseKind::FourWise, keys, seed - RING_SEEDS),
                 FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, seed),
             };
-            let shape = size.upper_bound(Shape { seed, ..shape });
-            let mut packer = Packer::new(&shape, size.may_be_fractional());
-            if let Some(bounds) = self.cpu.run(
-                #[inline(always)]
-                || self.solve(&shape, &mut packer),
-            ) {
-                let slots = u32::from_le_bytes(bounds[bounds.len() - 1]);
-                return packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds);
+            if let Some(bytes) = self.try_shape(Shape { seed, ..shape }, size) {
+                return bytes;
             }
         }
         Err(FilterError::Build("the hashes collide under all 256 seeds".to_owned()))
+    }
+
+    /// `None` if the hashes have no solution in this geometry.
+    fn try_shape(
+        &mut self,
+        shape: Shape,
+        size: FilterSize,
+    ) -> Option<Result<Vec<u8>, FilterError>> {
+        let shape = size.upper_bound(shape);
+        let mut packer = Packer::new(&shape, size.may_be_fractional());
+        let bounds = self.cpu.run(
+            #[inline(always)]
+            || self.solve(&shape, &mut packer),
+        )?;
+        let slots = u32::from_le_bytes(bounds[bounds.len() - 1]);
+        Some(packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds))
     }
 
     /// Packs the slots and returns the shard bounds, unless this seed fails.

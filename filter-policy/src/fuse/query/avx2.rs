@@ -44,6 +44,12 @@ impl Simd for Avx2 {
             _mm256_movemask_ps(_mm256_castsi256_ps(equal)) as u32
         }
 
+        fn keep(bits: u32, a: __m256i) -> __m256i {
+            let own_bits = _mm256_setr_epi32(1, 2, 4, 8, 16, 32, 64, 128);
+            let set = _mm256_and_si256(_mm256_set1_epi32(bits as i32), own_bits);
+            _mm256_and_si256(a, _mm256_cmpeq_epi32(set, own_bits))
+        }
+
         fn mul_high(a: __m256i, b: __m256i) -> __m256i {
             let even = _mm256_mul_epu32(a, b);
             let odd = _mm256_mul_epu32(_mm256_srli_epi64::<32>(a), _mm256_srli_epi64::<32>(b));
@@ -75,6 +81,17 @@ impl Simd for Avx2 {
     unsafe fn gather(self, base: *const u8, offsets: __m256i) -> __m256i {
         // SAFETY: the caller vouches for the addresses, and `self` for the instruction.
         unsafe { _mm256_i32gather_epi32::<1>(base.cast(), offsets) }
+    }
+
+    #[inline(always)]
+    unsafe fn gather_64(self, base: *const u8, offsets: __m256i) -> [__m256i; 2] {
+        // SAFETY: as in `gather`.
+        unsafe {
+            [
+                _mm256_i32gather_epi64::<1>(base.cast(), _mm256_castsi256_si128(offsets)),
+                _mm256_i32gather_epi64::<1>(base.cast(), _mm256_extracti128_si256::<1>(offsets)),
+            ]
+        }
     }
 
     #[inline(always)]

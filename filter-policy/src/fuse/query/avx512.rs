@@ -39,6 +39,7 @@ impl Simd for Avx512 {
         fn fold_64(a: __m512i) -> __m512i { _mm512_xor_si512(a, _mm512_srli_epi64::<32>(a)) }
         fn splat_64(value: u64) -> __m512i { _mm512_set1_epi64(value as i64) }
         fn mul_64(a: __m512i, b: __m512i) -> __m512i { _mm512_mullo_epi64(a, b) }
+        fn keep(bits: u32, a: __m512i) -> __m512i { _mm512_maskz_mov_epi32(bits as u16, a) }
         fn at_most(a: __m512i, b: __m512i) -> u32 { _mm512_cmple_epu32_mask(a, b).into() }
 
         fn mul_high(a: __m512i, b: __m512i) -> __m512i {
@@ -65,6 +66,17 @@ impl Simd for Avx512 {
     unsafe fn gather(self, base: *const u8, offsets: __m512i) -> __m512i {
         // SAFETY: the caller vouches for the addresses, and `self` for the instruction.
         unsafe { _mm512_i32gather_epi32::<1>(offsets, base.cast()) }
+    }
+
+    #[inline(always)]
+    unsafe fn gather_64(self, base: *const u8, offsets: __m512i) -> [__m512i; 2] {
+        // SAFETY: as in `gather`.
+        unsafe {
+            [
+                _mm512_i32gather_epi64::<1>(_mm512_castsi512_si256(offsets), base.cast()),
+                _mm512_i32gather_epi64::<1>(_mm512_extracti64x4_epi64::<1>(offsets), base.cast()),
+            ]
+        }
     }
 
     #[inline(always)]

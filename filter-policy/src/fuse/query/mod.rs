@@ -17,10 +17,17 @@ use single::Plan;
 
 /// What a batch is made of.
 pub(super) trait Hashed {
+    /// Whether what follows a batch in memory is likely to be the next batch.
+    #[cfg(target_arch = "x86_64")]
+    const COMES_IN_LONG_ARRAYS: bool = false;
+
     fn key_hash(&self) -> u64;
 }
 
 impl Hashed for u64 {
+    #[cfg(target_arch = "x86_64")]
+    const COMES_IN_LONG_ARRAYS: bool = true;
+
     #[inline(always)]
     fn key_hash(&self) -> u64 {
         *self

@@ -1,14 +1,17 @@
 //! One query: the hottest code of a store.
 //!
 //! Opening picks a function compiled for the filter's kind, its width if that is whole bytes, and
-//! the processor. None branches on the key before the answer, so queries overlap their cache misses.
+//! the processor. None waits for a slot to take a branch that is hard to predict, so queries overlap
+//! their cache misses.
 #![expect(unsafe_code, reason = "unchecked loads, and functions that need BMI2")]
 
 use crate::cpu::{Cpu, Level};
 use crate::fuse::FuseKind;
 use crate::fuse::format::{HEADER_BYTES, Shape, is_shard};
-use crate::fuse::place::{RING_ARITY, RingSteps, chain_slots, ring_shard, ring_slots};
-use crate::mix::{mix, salt};
+use crate::fuse::place::{
+    LANES, RING_ARITY, RingSteps, chain_slots, ring_distances, ring_shard, ring_slots,
+};
+use crate::mix::{mix, reduce, salt};
 
 /// In place of a constant width: the shape's, which is whole.
 const WHOLE: u8 = 0;
@@ -131,45 +134,113 @@ unsafe fn probe<const ARITY: usize, const WIDTH: u8>(
     hash: u64,
 ) -> bool {
     let mixed = mix(hash, plan.salt);
-    // `reach` is the last slot that a key with this first slot can have.
-    let (slots, reach): ([u32; ARITY], u32) = if ARITY == RING_ARITY {
-        let (shard, turn) = ring_shard(mixed, plan.range);
-        let bound = |index: usize| {
-            // SAFETY: `shard` is below the number of shards, and there is one bound more than that.
-            u32::from_le_bytes(unsafe { load(bytes, plan.bounds_offset + 4 * index) })
-        };
-        let (start, end) = (bound(shard as usize), bound(shard as usize + 1));
-        if !is_shard(start, end, plan.span, plan.slots) {
-            return true;
+    // SAFETY: the same contract.
+    unsafe {
+        match ARITY {
+            RING_ARITY => probe_ring::<WIDTH>(plan, bytes, mixed),
+            _ => probe_slots::<ARITY, WIDTH>(plan, bytes, mixed),
         }
-        let slots = ring_slots(mixed, turn, end - start, plan.steps);
-        let reach = (start + slots[0] + plan.span).min(end - 1);
-        (std::array::from_fn(|index| start + slots[index]), reach)
-    } else {
-        let slots = chain_slots(mixed, plan.range, plan.segment);
-        (slots, slots[ARITY - 1])
-    };
+    }
+}
 
-    let mut xor = mixed as u32;
+/// Any key of any kind.
+///
+/// # Safety
+/// As for `probe`.
+#[inline(always)]
+unsafe fn probe_slots<const ARITY: usize, const WIDTH: u8>(
+    plan: &Plan,
+    bytes: *const u8,
+    mixed: u64,
+) -> bool {
+    // SAFETY: the same contract.
+    let Some((slots, _)) = (unsafe { place::<ARITY>(plan, bytes, mixed) }) else { return true };
+    let mut xor = 0;
     for slot in slots {
-        // SAFETY: the slots are the filter's, and at least 8 bytes follow the last.
-        xor ^= unsafe {
-            match WIDTH {
-                8 => u8::from_le_bytes(load(bytes, HEADER_BYTES + slot as usize)).into(),
-                16 => u16::from_le_bytes(load(bytes, HEADER_BYTES + 2 * slot as usize)).into(),
-                _ => bits_at(bytes, HEADER_BYTES, u64::from(slot) * plan.width),
-            }
-        };
+        // SAFETY: the slots are the filter's.
+        xor ^= unsafe { field::<WIDTH>(plan, bytes, slot as usize) };
     }
-    let matches = match WIDTH {
-        8 | 16 => xor << (32 - WIDTH) == 0,
-        _ => xor & plan.fingerprint_mask == 0,
-    };
-    if WIDTH != FRACTIONAL || !matches {
-        return matches;
-    }
+    // SAFETY: the same contract.
+    unsafe { matches::<ARITY, WIDTH>(plan, bytes, mixed, xor) }
+}
 
-    // Hits come here, and which of them are wide cannot be predicted: the others read slot 0.
+/// Only one key in 17 can wrap around its shard. For the others, one product gives the bit offsets
+/// of four slots. Out of the cache, the fewer its instructions, the more queries overlap.
+///
+/// # Safety
+/// As for `probe`.
+#[inline(always)]
+unsafe fn probe_ring<const WIDTH: u8>(plan: &Plan, bytes: *const u8, mixed: u64) -> bool {
+    // SAFETY: the same contract.
+    let Some((start, len, turn)) = (unsafe { find_shard(plan, bytes, mixed) }) else { return true };
+    let first = reduce(turn, len);
+    if first + plan.span >= len {
+        // SAFETY: the same contract.
+        return unsafe { probe_wrapping::<WIDTH>(plan, bytes, mixed) };
+    }
+    let (first, distances) = ((start + first) as usize, ring_distances(mixed, len, plan.steps));
+    let lane = |lanes: u64, index: u32| usize::from((lanes >> (16 * index)) as u16);
+    // SAFETY: no distance exceeds the span, so the slots lie in the shard; and 8 bytes follow the last.
+    unsafe {
+        let mut xor = field::<WIDTH>(plan, bytes, first);
+        if matches!(WIDTH, 8 | 16) {
+            for index in 0..4 {
+                xor ^= field::<WIDTH>(plan, bytes, first + lane(distances, index));
+            }
+        } else {
+            let first_bit = first as u64 * plan.width;
+            let first_byte = bytes.add(HEADER_BYTES + (first_bit / 8) as usize);
+            // A lane holds at most 240 slots of 32 bits, and 7 bits more.
+            let bits = distances * plan.width + first_bit % 8 * LANES;
+            let shifts = bits & (7 * LANES);
+            let offsets = (bits ^ shifts) / 8;
+            for index in 0..4 {
+                let word = u64::from_le_bytes(load(first_byte, lane(offsets, index)));
+                xor ^= word.wrapping_shr(lane(shifts, index) as u32) as u32;
+            }
+        }
+        matches::<RING_ARITY, WIDTH>(plan, bytes, mixed, xor)
+    }
+}
+
+/// # Safety
+/// As for `probe`.
+#[cold]
+#[inline(never)]
+unsafe fn probe_wrapping<const WIDTH: u8>(plan: &Plan, bytes: *const u8, mixed: u64) -> bool {
+    // SAFETY: the same contract.
+    unsafe { probe_slots::<RING_ARITY, WIDTH>(plan, bytes, mixed) }
+}
+
+/// Whether a key passes, given the `xor` of its slots.
+///
+/// # Safety
+/// As for `probe`.
+#[inline(always)]
+unsafe fn matches<const ARITY: usize, const WIDTH: u8>(
+    plan: &Plan,
+    bytes: *const u8,
+    mixed: u64,
+    xor: u32,
+) -> bool {
+    let difference = xor ^ mixed as u32;
+    let matches = match WIDTH {
+        8 | 16 => difference << (32 - WIDTH) == 0,
+        _ => difference & plan.fingerprint_mask == 0,
+    };
+    // SAFETY: the same contract.
+    matches && (WIDTH != FRACTIONAL || unsafe { extra_bit_matches::<ARITY>(plan, bytes, mixed) })
+}
+
+/// Few absent keys come here. Placing the key again spares all the others from keeping its slots.
+///
+/// # Safety
+/// As for `probe`; and some slots have an extra bit.
+#[inline(never)]
+unsafe fn extra_bit_matches<const ARITY: usize>(plan: &Plan, bytes: *const u8, mixed: u64) -> bool {
+    // SAFETY: the same contract.
+    let Some((slots, reach)) = (unsafe { place::<ARITY>(plan, bytes, mixed) }) else { return true };
+    // Which keys are wide cannot be predicted: the others read slot 0.
     let is_wide = reach < plan.wide_slots;
     let mut xor = (mixed >> plan.width) as u32;
     for slot in slots {
@@ -178,6 +249,59 @@ unsafe fn probe<const ARITY: usize, const WIDTH: u8>(
         xor ^= unsafe { bits_at(bytes, plan.extra_bits_offset, bit.into()) };
     }
     xor & u32::from(is_wide) == 0
+}
+
+/// A key's slots, and the last slot that a key with its first can have. `None` in a damaged shard.
+///
+/// # Safety
+/// As for `probe`.
+#[inline(always)]
+unsafe fn place<const ARITY: usize>(
+    plan: &Plan,
+    bytes: *const u8,
+    mixed: u64,
+) -> Option<([u32; ARITY], u32)> {
+    if ARITY == RING_ARITY {
+        // SAFETY: the same contract.
+        let (start, len, turn) = unsafe { find_shard(plan, bytes, mixed) }?;
+        let slots = ring_slots(mixed, turn, len, plan.steps);
+        let reach = start + (slots[0] + plan.span).min(len - 1);
+        Some((std::array::from_fn(|index| start + slots[index]), reach))
+    } else {
+        let slots = chain_slots(mixed, plan.range, plan.segment);
+        Some((slots, slots[ARITY - 1]))
+    }
+}
+
+/// The start and length of a key's shard, and the key's turn around it. `None` if it is damaged.
+///
+/// # Safety
+/// As for `probe`, of a ring.
+#[inline(always)]
+unsafe fn find_shard(plan: &Plan, bytes: *const u8, mixed: u64) -> Option<(u32, u32, u32)> {
+    let (shard, turn) = ring_shard(mixed, plan.range);
+    let bound = |index: usize| {
+        // SAFETY: `shard` is below the number of shards, and there is one bound more than that.
+        u32::from_le_bytes(unsafe { load(bytes, plan.bounds_offset + 4 * index) })
+    };
+    let (start, end) = (bound(shard as usize), bound(shard as usize + 1));
+    is_shard(start, end, plan.span, plan.slots).then(|| (start, end - start, turn))
+}
+
+/// A slot's value, in the low bits.
+///
+/// # Safety
+/// As for `probe`; and the slot is the filter's.
+#[inline(always)]
+unsafe fn field<const WIDTH: u8>(plan: &Plan, bytes: *const u8, slot: usize) -> u32 {
+    // SAFETY: at least 8 bytes follow the last slot.
+    unsafe {
+        match WIDTH {
+            8 => u8::from_le_bytes(load(bytes, HEADER_BYTES + slot)).into(),
+            16 => u16::from_le_bytes(load(bytes, HEADER_BYTES + 2 * slot)).into(),
+            _ => bits_at(bytes, HEADER_BYTES, slot as u64 * plan.width),
+        }
+    }
 }
 
 /// The 32 bits from `bit` on, counted from the byte `offset`.

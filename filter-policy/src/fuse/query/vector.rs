@@ -4,7 +4,7 @@
 #![expect(unsafe_code, reason = "gathers")]
 
 use super::Hashed;
-use crate::cpu::prefetch;
+use crate::cpu::{prefetch, prefetch_near};
 use crate::fuse::FuseKind;
 use crate::fuse::format::{HEADER_BYTES, Shape, Stored};
 use crate::fuse::place::{MAX_SHARD_SLOTS, RING_ARITY, RING_STEPS, RING_VARIANTS};
@@ -12,6 +12,8 @@ use crate::mix::{FIRST, GOLDEN, SECOND, salt};
 
 /// A larger filter is far from the core, and worth the instructions that prefetching takes.
 const CACHED_BYTES: usize = 4 << 20;
+/// How far ahead hashes are prefetched. Amid the gathers, the processor loses track of their stream.
+const KEYS_AHEAD: usize = 256;
 /// A 32-bit load at any bit of a byte holds this many whole bits.
 const MAX_WIDTH: u8 = 25;
 /// Bit offsets must fit a lane.
@@ -41,6 +43,11 @@ pub(super) trait Simd: Copy {
     /// # Safety
     /// Four bytes must be readable at each offset from `base`, and offsets be below 2^31.
     unsafe fn gather(self, base: *const u8, offsets: Self::V) -> Self::V;
+    /// # Safety
+    /// As for `gather`, but eight bytes.
+    unsafe fn gather_64(self, base: *const u8, offsets: Self::V) -> [Self::V; 2];
+    /// Zeroes each lane whose bit is clear.
+    fn keep(self, bits: u32, a: Self::V) -> Self::V;
     /// Writes the low `LANES` bits.
     fn store_bits(self, bits: u32, answers: &mut [bool]);
 
@@ -87,7 +94,7 @@ pub(super) fn answer<S: Simd, K: Hashed>(
     }
 }
 
-/// One vector of keys, as `Plan::with_slots` gives one key.
+/// One vector of keys, as `single::place` gives one key.
 #[derive(Clone, Copy)]
 struct Placed<V, const ARITY: usize> {
     fingerprints: V,
@@ -107,6 +114,11 @@ fn answer_with<S: Simd, K: Hashed, const ARITY: usize>(
     // overlap, which beats answering the rest one by one.
     while keys.len() - done > S::LANES / 4 {
         let last = keys.len() - S::LANES;
+        if K::COMES_IN_LONG_ARRAYS {
+            for key in (0..2 * S::LANES).step_by(64 / size_of::<K>()) {
+                prefetch_near(keys, done + KEYS_AHEAD + key);
+            }
+        }
         let starts = [done.min(last), (done + S::LANES).min(last)];
         let first = place::<S, K, ARITY>(s, stored, &keys[starts[0]..]);
         let second = place::<S, K, ARITY>(s, stored, &keys[starts[1]..]);
@@ -177,8 +189,7 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
     let (shard, turn) = (s.mul_high(high, shards), s.mul_low(high, shards));
     let (bounds, at) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
     // SAFETY: each `shard` is below the number of shards, and there is one bound more than that.
-    let (start, end) =
-        unsafe { (s.gather(bounds.as_ptr(), at), s.gather(bounds[4..].as_ptr(), at)) };
+    let (start, end) = s.split_64(unsafe { s.gather_64(bounds.as_ptr(), at) });
     let len = s.sub(end, start);
     let is_shard = s.at_most(start, end)
         & s.at_most(end, s.splat(shape.slots))
@@ -219,12 +230,17 @@ fn prefetch_slots<S: Simd, const ARITY: usize>(
     keys: &Placed<S::V, ARITY>,
 ) {
     for (step, slots) in keys.slots.into_iter().enumerate() {
-        if ARITY == RING_ARITY && step == 1 {
-            continue; // It lies between its neighbours, nearly always in a line of theirs.
-        }
+        // A ring's slots form two clusters, each shorter than a cache line: fetch the ends of both.
+        // One line left out would cost the whole batch a second wait for memory.
+        let byte_of_load = match (ARITY, step) {
+            (RING_ARITY, 1) => continue,
+            (RING_ARITY, 2 | 4) => size_of::<u32>() - 1,
+            _ => 0,
+        };
         let bits = s.mul_low(slots, s.splat(stored.shape().width.into()));
-        for &offset in s.to_array(s.shift_right(bits, s.splat(3))).as_ref() {
-            prefetch(stored.bytes(), HEADER_BYTES + offset as usize);
+        let offsets = s.shift_right(bits, s.splat(3));
+        for &offset in s.to_array(offsets).as_ref() {
+            prefetch(stored.bytes(), HEADER_BYTES + byte_of_load + offset as usize);
         }
     }
 }
@@ -257,12 +273,14 @@ fn passing<S: Simd, const ARITY: usize>(
 
     let extra_bits = stored.bytes()[shape.extra_bits_offset() as usize..].as_ptr();
     let last_wide = s.splat(shape.wide_slots - 1);
+    // The other lanes read the first bit, which costs no cache miss.
+    let unsure = passing & s.at_most(keys.reach, last_wide);
     let mut xor = s.shift_right(keys.fingerprints, width);
     for slots in keys.slots {
         // SAFETY: only wide slots are read, and at least 8 bytes follow their bits.
-        xor = s.xor(xor, unsafe { bits_at(s, extra_bits, s.min(slots, last_wide)) });
+        xor = s.xor(xor, unsafe { bits_at(s, extra_bits, s.keep(unsure, slots)) });
     }
-    passing & (s.at_most(s.and(xor, s.splat(1)), zero) | !s.at_most(keys.reach, last_wide))
+    passing & (s.at_most(s.and(xor, s.splat(1)), zero) | !unsure)
 }
 
 /// At least 25 bits from each of `bits` on.
