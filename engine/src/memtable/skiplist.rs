@@ -1,10 +1,12 @@
 //! A skiplist for one writer and any number of readers, in one array of atomic words.
 //!
 //! A node is complete before a release store links it in, so readers need no lock, and because
-//! every word is atomic, the code needs no `unsafe`. Around a node's index lie:
+//! every word is atomic, the code needs no `unsafe`. Nodes grow from the front of the array and
+//! their bodies from the back, so that a search touches little memory, however large the values:
 //!
 //! ```text
-//! links, highest level first | lengths (at the index) | tag | key | value
+//! node  links, highest level first | body's index and key length (at the node's index) | key
+//! body  tag | value length | value
 //! ```
 
 use std::cmp::Ordering;
@@ -15,16 +17,16 @@ use crate::entry::{Sequence, Tag};
 use crate::key::head;
 
 const MAX_HEIGHT: usize = 12;
-/// Each entry reserves this many links, and takes 4/3 on average.
-const RESERVED_LINKS: usize = 2;
 const WORD: usize = size_of::<u64>();
-/// The words of a node before its key: the lengths, then the tag.
-const HEADER_WORDS: usize = 2;
+/// What each entry reserves for links. It takes 4/3 words on average.
+const RESERVED_LINK_BYTES: usize = 12;
+/// The words of a body before its value.
+const BODY_HEADER_WORDS: usize = 2;
 /// The node before the first. It has links and nothing else.
 const HEAD: Node = Node(MAX_HEIGHT);
 const FIRST_FREE: usize = MAX_HEIGHT + 1;
 
-/// An entry: the index of its first header word.
+/// An entry: the index of the word before its key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Node(usize);
 
@@ -32,10 +34,11 @@ pub(super) struct Node(usize);
 pub(super) struct SkipList {
     /// Zeroed by the allocator, so pages that are never written cost no memory.
     words: Box<[AtomicU64]>,
-    free: AtomicUsize,
+    nodes_end: AtomicUsize,
+    bodies_start: AtomicUsize,
     len: AtomicUsize,
-    /// Links that were reserved and not taken. Tall nodes draw on them, so room never runs out.
-    spare_links: AtomicUsize,
+    /// What was reserved for links and not taken. Tall nodes draw on it, so room never runs out.
+    spare_link_bytes: AtomicUsize,
     /// The last node of each level, so that keys in ascending order need no search.
     tails: [AtomicUsize; MAX_HEIGHT],
 }
@@ -44,18 +47,18 @@ impl SkipList {
     /// The room to reserve for an entry.
     #[inline]
     pub(super) fn entry_bytes(key: &[u8], value: &[u8]) -> usize {
-        (RESERVED_LINKS + HEADER_WORDS + key.len().div_ceil(WORD) + value.len().div_ceil(WORD))
-            * WORD
+        let words = 1 + key.len().div_ceil(WORD) + BODY_HEADER_WORDS + value.len().div_ceil(WORD);
+        RESERVED_LINK_BYTES + words * WORD
     }
 
     pub(super) fn new(capacity_bytes: usize) -> Self {
+        let words = FIRST_FREE + MAX_HEIGHT + capacity_bytes.div_ceil(WORD);
         Self {
-            words: bytemuck::zeroed_slice_box(
-                FIRST_FREE + MAX_HEIGHT + capacity_bytes.div_ceil(WORD),
-            ),
-            free: FIRST_FREE.into(),
+            words: bytemuck::zeroed_slice_box(words),
+            nodes_end: FIRST_FREE.into(),
+            bodies_start: words.into(),
             len: 0.into(),
-            spare_links: MAX_HEIGHT.into(),
+            spare_link_bytes: (MAX_HEIGHT * WORD).into(),
             tails: [HEAD.0; MAX_HEIGHT].map(AtomicUsize::new),
         }
     }
@@ -68,11 +71,14 @@ impl SkipList {
     /// The caller has checked for room, and `tag` is newer than any in the list.
     pub(super) fn insert(&self, key: &[u8], tag: Tag, value: &[u8]) {
         let height = self.draw_height(tag);
-        let node = Node(self.free.load(Relaxed) + height);
-        self.words[node.0].store((value.len() as u64) << 16 | key.len() as u64, Relaxed);
-        self.words[node.0 + 1].store(tag.0, Relaxed);
-        let value_at = self.store_bytes(node.0 + HEADER_WORDS, key);
-        self.free.store(self.store_bytes(value_at, value), Relaxed);
+        let body = self.bodies_start.load(Relaxed) - BODY_HEADER_WORDS - value.len().div_ceil(WORD);
+        self.words[body].store(tag.0, Relaxed);
+        self.words[body + 1].store(value.len() as u64, Relaxed);
+        self.store_bytes(body + BODY_HEADER_WORDS, value);
+        self.bodies_start.store(body, Relaxed);
+        let node = Node(self.nodes_end.load(Relaxed) + height);
+        self.words[node.0].store((body as u64) << 16 | key.len() as u64, Relaxed);
+        self.nodes_end.store(self.store_bytes(node.0 + 1, key), Relaxed);
         self.len.store(self.len() + 1, Relaxed);
 
         let mut before = self.tails.each_ref().map(|tail| Node(tail.load(Relaxed)));
@@ -91,9 +97,9 @@ impl SkipList {
 
     fn draw_height(&self, tag: Tag) -> usize {
         let lot = fusekv_filter::hash_key(&tag.0.to_le_bytes());
-        let available = self.spare_links.load(Relaxed) + RESERVED_LINKS;
-        let height = (1 + lot.trailing_zeros() as usize / 2).min(MAX_HEIGHT).min(available);
-        self.spare_links.store(available - height, Relaxed);
+        let available = self.spare_link_bytes.load(Relaxed) + RESERVED_LINK_BYTES;
+        let height = (1 + lot.trailing_zeros() as usize / 2).min(MAX_HEIGHT).min(available / WORD);
+        self.spare_link_bytes.store(available - height * WORD, Relaxed);
         height
     }
 
@@ -123,30 +129,34 @@ impl SkipList {
     pub(super) fn previous(&self, node: Node, key: &[u8]) -> Option<Node> {
         let (key_head, tag) = (head(key), self.tag(node));
         self.last_where(|other| {
-            self.compare(other, key, key_head).then(tag.0.cmp(&self.tag(other).0)).is_lt()
+            self.compare(other, key, key_head).then_with(|| tag.0.cmp(&self.tag(other).0)).is_lt()
         })
     }
 
     #[inline]
     pub(super) fn tag(&self, node: Node) -> Tag {
-        Tag(self.words[node.0 + 1].load(Relaxed))
+        Tag(self.words[self.body(node)].load(Relaxed))
     }
 
     #[inline]
     pub(super) fn copy_key(&self, node: Node, out: &mut Vec<u8>) {
-        self.load_bytes(node.0 + HEADER_WORDS, self.lengths(node).0, out);
+        self.load_bytes(node.0 + 1, self.key_len(node), out);
     }
 
     #[inline]
     pub(super) fn copy_value(&self, node: Node, out: &mut Vec<u8>) {
-        let (key_len, value_len) = self.lengths(node);
-        self.load_bytes(node.0 + HEADER_WORDS + key_len.div_ceil(WORD), value_len, out);
+        let body = self.body(node);
+        self.load_bytes(body + BODY_HEADER_WORDS, self.words[body + 1].load(Relaxed) as usize, out);
     }
 
     #[inline]
-    fn lengths(&self, node: Node) -> (usize, usize) {
-        let word = self.words[node.0].load(Relaxed);
-        (usize::from(word as u16), (word >> 16) as usize)
+    fn key_len(&self, node: Node) -> usize {
+        usize::from(self.words[node.0].load(Relaxed) as u16)
+    }
+
+    #[inline]
+    fn body(&self, node: Node) -> usize {
+        (self.words[node.0].load(Relaxed) >> 16) as usize
     }
 
     #[inline]
@@ -195,8 +205,8 @@ impl SkipList {
     /// How the key of `node` compares with `key`, whose [`head`] is `key_head`.
     #[inline]
     fn compare(&self, node: Node, key: &[u8], key_head: u64) -> Ordering {
-        let len = self.lengths(node).0;
-        let stored = |index: usize| self.words[node.0 + HEADER_WORDS + index].load(Relaxed);
+        let len = self.key_len(node);
+        let stored = |index: usize| self.words[node.0 + 1 + index].load(Relaxed);
         if len > 0 && stored(0) != key_head {
             return stored(0).cmp(&key_head);
         }

@@ -7,81 +7,122 @@ use fusekv_filter::HashedKey;
 use super::read::{Answer, Candidate, Read};
 use super::tree::TableFilter;
 use crate::error::{Result, catch_panic};
-use crate::key::compare;
+use crate::key::{compare, head};
 use crate::table::LastBlock;
+use crate::version::run::Run;
 
 /// Fewer keys than this do not repay a batch's setup.
-const MIN_BATCH: usize = 4;
+const MIN_BATCH: usize = 8;
+
+/// The keys that are still sought, in order, so that those of one table or block lie together.
+struct Pending<'k> {
+    keys: Vec<HashedKey<'k>>,
+    /// Each key's place among the results.
+    places: Vec<usize>,
+    /// In the current run: each key's table, and what that table's filter said.
+    tables: Vec<Option<usize>>,
+    answers: Vec<Answer>,
+    passes: Vec<bool>,
+}
 
 impl Read<'_> {
     pub(crate) fn multi_get(
         &self,
-        keys: &mut dyn ExactSizeIterator<Item = &[u8]>,
+        keys: &mut dyn Iterator<Item = &[u8]>,
     ) -> Result<Vec<Option<Bytes>>> {
-        let counters = self.counters.local();
-        counters.lookups.add(keys.len() as u64);
+        let keys: Vec<_> = keys.map(HashedKey::new).collect();
+        self.counters.local().lookups.add(keys.len() as u64);
         let mut values = vec![None; keys.len()];
-        let mut pending = Vec::with_capacity(keys.len());
-        for (place, key) in keys.map(HashedKey::new).enumerate() {
+        let mut order = Vec::with_capacity(keys.len());
+        for (place, &key) in keys.iter().enumerate() {
             match self.in_memtables(key) {
                 Some(value) => values[place] = value,
-                None => pending.push((key, place)),
+                None => order.push((head(key.bytes()), place)),
             }
         }
-        pending.sort_unstable_by(|a, b| compare(a.0.bytes(), b.0.bytes()));
-        let (mut keys, mut places): (Vec<_>, Vec<_>) = pending.into_iter().unzip();
-        let mut passes = vec![true; keys.len()];
-
+        order.sort_unstable_by_key(|&(head, _)| head);
+        for alike in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
+            alike.sort_unstable_by(|a, b| compare(keys[a.1].bytes(), keys[b.1].bytes()));
+        }
+        let mut pending = Pending {
+            keys: order.iter().map(|&(_, place)| keys[place]).collect(),
+            places: order.iter().map(|&(_, place)| place).collect(),
+            tables: Vec::new(),
+            answers: vec![Answer::NotAsked; order.len()],
+            passes: vec![true; order.len()],
+        };
         let tables = &*self.view.tables;
         for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
-            // Keys that are still sought move to the front, in order.
-            let (mut next, mut kept) = (0, 0);
-            while let Some(first) = keys.get(next) {
-                let Some(index) = run.table_for(first.bytes()) else {
-                    (keys[kept], places[kept]) = (keys[next], places[next]);
-                    (next, kept) = (next + 1, kept + 1);
-                    continue;
-                };
+            self.ask_run(run, filters, &mut pending);
+            self.read_run(run, filters, &mut pending, &mut values)?;
+        }
+        Ok(values)
+    }
+
+    /// Nothing here waits for an answer, so the cache misses of several probes overlap.
+    fn ask_run(&self, run: &Run, filters: &[TableFilter], pending: &mut Pending<'_>) {
+        let Pending { keys, tables, answers, passes, .. } = pending;
+        tables.clear();
+        tables.extend(keys.iter().map(|key| run.table_for(key.bytes())));
+        let mut at = 0;
+        while let Some(&table) = tables.get(at) {
+            let mut end = at + 1;
+            if let Some(filter) = table.map(|index| &filters[index]) {
+                if tables.get(at + MIN_BATCH - 1) == Some(&table) {
+                    end = at + tables[at..].iter().take_while(|&&other| other == table).count();
+                }
+                if end - at > 1 && ask_batch(filter, &keys[at..end], &mut passes[at..end]) {
+                    (at..end).for_each(|at| answers[at] = passes[at].into());
+                } else {
+                    (at..end).for_each(|at| answers[at] = self.ask(filter, keys[at]));
+                }
+            }
+            at = end;
+        }
+    }
+
+    /// Reads where the filters said "maybe", and keeps the keys that the run does not settle.
+    fn read_run(
+        &self,
+        run: &Run,
+        filters: &[TableFilter],
+        pending: &mut Pending<'_>,
+        values: &mut [Option<Bytes>],
+    ) -> Result<()> {
+        let counters = self.counters.local();
+        let (mut kept, mut last_table, mut last_block) = (0, 0, LastBlock::default());
+        for at in 0..pending.keys.len() {
+            let (key, place, answer) = (pending.keys[at], pending.places[at], pending.answers[at]);
+            if let Some(index) = pending.tables[at] {
                 let candidate = Candidate {
                     level: run.level,
                     table: &run.tables[index],
                     filter: &filters[index],
                 };
-                let is_within =
-                    |key: &&HashedKey<'_>| compare(key.bytes(), candidate.table.largest()).is_le();
-                let group = next..next + 1 + keys[next + 1..].iter().take_while(is_within).count();
-                let is_answered =
-                    ask_batch(candidate.filter, &keys[group.clone()], &mut passes[group.clone()]);
-                let (mut last, mut negatives) = (LastBlock::default(), 0);
-                for at in group.clone() {
-                    let answer = if is_answered {
-                        passes[at].into()
-                    } else {
-                        self.ask(candidate.filter, keys[at])
-                    };
-                    if answer == Answer::Absent {
-                        negatives += 1;
-                    } else if let Some(value) =
-                        self.in_table(&candidate, keys[at].bytes(), answer, counters, &mut last)?
+                if answer == Answer::Absent {
+                    candidate.count_absent(answer, counters);
+                } else {
+                    if std::mem::replace(&mut last_table, index) != index {
+                        last_block = LastBlock::default();
+                    }
+                    if let Some(value) =
+                        self.in_table(&candidate, key.bytes(), answer, counters, &mut last_block)?
                     {
-                        values[places[at]] = value;
+                        values[place] = value;
                         continue;
                     }
-                    (keys[kept], places[kept]) = (keys[at], places[at]);
-                    kept += 1;
                 }
-                candidate.count_absent(Answer::Absent, negatives, counters);
-                next = group.end;
             }
-            keys.truncate(kept);
+            (pending.keys[kept], pending.places[kept]) = (key, place);
+            kept += 1;
         }
-        Ok(values)
+        pending.keys.truncate(kept);
+        Ok(())
     }
 }
 
 /// Returns whether `passes` holds the filter's answers.
 fn ask_batch(table: &TableFilter, keys: &[HashedKey<'_>], passes: &mut [bool]) -> bool {
-    let filter =
-        table.filter.as_deref().filter(|_| table.scope.whole_keys && keys.len() >= MIN_BATCH);
+    let filter = table.filter.as_deref().filter(|_| table.scope.whole_keys);
     filter.is_some_and(|filter| catch_panic(|| filter.may_contain_batch(keys, passes)).is_ok())
 }

@@ -48,7 +48,7 @@ impl Read<'_> {
         for candidate in self.candidates(key.bytes()) {
             let answer = self.ask(candidate.filter, key);
             if answer == Answer::Absent {
-                candidate.count_absent(answer, 1, counters);
+                candidate.count_absent(answer, counters);
             } else if let Some(value) =
                 self.in_table(&candidate, key.bytes(), answer, counters, &mut LastBlock::default())?
             {
@@ -114,7 +114,7 @@ impl Read<'_> {
         let level = &counters.levels[candidate.level];
         let found = candidate.table.file.lookup(key, self.read_at, self.cache_use, level, last)?;
         if matches!(found, Lookup::Absent) {
-            candidate.count_absent(answer, 1, counters);
+            candidate.count_absent(answer, counters);
         } else if answer == Answer::Maybe {
             level.true_positives.add(1);
         }
@@ -143,22 +143,21 @@ impl From<bool> for Answer {
 }
 
 impl Candidate<'_> {
-    /// Counts `probes` for keys that the table lacks.
+    /// Counts a probe for a key that the table lacks.
     #[inline]
-    pub(super) fn count_absent(&self, answer: Answer, probes: u64, counters: &ThreadCounters) {
+    pub(super) fn count_absent(&self, answer: Answer, counters: &ThreadCounters) {
         let (level, table) =
             (&counters.levels[self.level], &self.table.traffic.stripes[counters.stripe]);
-        table.absent_probes.add(probes);
+        table.absent_probes.add(1);
         match answer {
             Answer::NotAsked => return,
-            Answer::Absent => level.filter_negatives.add(probes),
+            Answer::Absent => level.filter_negatives.add(1),
             Answer::Maybe => {
-                level.false_positives.add(probes);
-                table.false_positives.add(probes);
+                level.false_positives.add(1);
+                table.false_positives.add(1);
             }
         }
-        let expected = self.filter.rate.wrapping_mul(probes);
-        level.expected_false_positives.add(expected);
-        table.expected_false_positives.add(expected);
+        level.expected_false_positives.add(self.filter.rate);
+        table.expected_false_positives.add(self.filter.rate);
     }
 }

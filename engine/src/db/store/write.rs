@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 use crate::wal::logs::LogAppender;
 use crate::wal::operation::{LogRecord, Operation};
 
+const YIELDS_BEFORE_PARKING: usize = 64;
+
 /// What writers take turns at.
 #[derive(Default)]
 pub(super) struct WriteState {
@@ -51,9 +53,21 @@ impl Store {
 
     #[inline]
     pub(super) fn lock_writes(&self) -> Result<MutexGuard<'_, WriteState>> {
-        let state = self.write_state.lock();
+        let state = self.write_state.try_lock().unwrap_or_else(|| self.wait_for_turn());
         self.health.check()?;
         Ok(state)
+    }
+
+    /// A turn takes a few microseconds, and waking a parked thread takes ten times that.
+    #[cold]
+    fn wait_for_turn(&self) -> MutexGuard<'_, WriteState> {
+        for _ in 0..YIELDS_BEFORE_PARKING {
+            std::thread::yield_now();
+            if let Some(state) = self.write_state.try_lock() {
+                return state;
+            }
+        }
+        self.write_state.lock()
     }
 
     /// Makes the logs durable as far as they go.
