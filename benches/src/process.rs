@@ -32,6 +32,16 @@ pub fn peak_resident_bytes() -> Result<u64> {
     Ok(field(&read("/proc/self/status")?, "VmHWM:")? * 1024)
 }
 
+/// The processor time of all threads since the process started, to a hundredth of a second.
+pub fn cpu_seconds() -> Result<f64> {
+    const TICKS_PER_SECOND: f64 = 100.0;
+    let stat = read("/proc/self/stat")?;
+    // The program's name may hold spaces. User and system time are the 12th and 13th fields after it.
+    let (_, fields) = stat.rsplit_once(')').context("the kernel does not report processor time")?;
+    let ticks = fields.split_whitespace().skip(11).take(2).map(str::parse::<f64>);
+    Ok(ticks.sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+}
+
 fn read(path: &str) -> Result<String> {
     fs::read_to_string(path).with_context(|| format!("cannot read {path}: this part needs Linux"))
 }

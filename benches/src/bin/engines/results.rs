@@ -104,12 +104,21 @@ impl Row {
         Some(Spread::of([best(&[Side::Fusekv])? / best(peers)?]))
     }
 
-    /// The ratio against RocksDB, as a share of its median in an earlier run.
+    /// The ratio against RocksDB, as a share of its median in an earlier run against the same setups.
     pub(crate) fn share_of(&self, baseline: &Results) -> Option<Spread> {
         let earlier = baseline.rows.iter().find(|earlier| earlier.case == self.case)?;
-        let ratio = |row: &Self| match self.case.workload.is_timed_until_settled() {
-            true => row.overall_ratio(ROCKSDB),
-            false => row.against_rocksdb(Side::Fusekv),
+        let in_both = |side: &Side| {
+            [self, earlier]
+                .iter()
+                .all(|row| row.engines.iter().any(|rounds| rounds.engine == *side))
+        };
+        let peers: Vec<Side> = ROCKSDB.iter().copied().filter(in_both).collect();
+        let ratio = |row: &Self| {
+            if self.case.workload.is_timed_until_settled() {
+                row.overall_ratio(&peers)
+            } else {
+                row.ratio(Side::Fusekv, &peers)
+            }
         };
         let (now, then) = (ratio(self)?, ratio(earlier)?.median);
         Some(Spread::of([now.min, now.median, now.max].map(|ratio| ratio / then)))

@@ -18,26 +18,30 @@ fn cell(figure: Option<impl ToString>) -> String {
 
 /// Thousands of operations a second, and fusekv's ratios.
 pub(crate) fn speed(sides: &[Side], results: &Results, baseline: Option<&Results>) -> Table {
+    let mut peers = vec![("× fjall", &[Side::Fjall][..]), ("× RocksDB", ROCKSDB)];
+    peers.retain(|(_, peers)| peers.iter().any(|peer| sides.contains(peer)));
     let last = if baseline.is_some() { "share of baseline" } else { "goal" };
-    let ratios = ["× fjall", "× RocksDB", last].map(String::from);
-    let mut table = Table::new(header(sides).into_iter().chain(ratios));
+    let columns = peers.iter().map(|&(column, _)| column).chain([last]).map(String::from);
+    let mut table = Table::new(header(sides).into_iter().chain(columns));
     for row in &results.rows {
-        let mut add = |label, speed: fn(&Rounds) -> f64, ratios: [Option<Spread>; 2], last| {
-            let speeds = row.engines.iter().map(|side| three_digits(speed(side) / 1e3));
-            table.row([label].into_iter().chain(speeds).chain(ratios.map(cell)).chain([last]));
-        };
+        let mut add =
+            |label, speed: fn(&Rounds) -> f64, ratio: &dyn Fn(&[Side]) -> Option<Spread>, last| {
+                let speeds = row.engines.iter().map(|side| three_digits(speed(side) / 1e3));
+                let ratios = peers.iter().map(|(_, peers)| cell(ratio(peers)));
+                table.row([label].into_iter().chain(speeds).chain(ratios).chain([last]));
+            };
         let last = match baseline {
             Some(baseline) => cell(row.share_of(baseline)),
             None => cell(row.case.workload.goal()),
         };
-        let ratios = [&[Side::Fjall], ROCKSDB].map(|peers| row.ratio(Side::Fusekv, peers));
         let median = |side: &Rounds| side.spread(Measurement::per_second).median;
+        let by_round = &|peers: &[Side]| row.ratio(Side::Fusekv, peers);
         if row.case.workload.is_timed_until_settled() {
-            add(row.label(), median, ratios, String::new());
-            let ratios = [&[Side::Fjall], ROCKSDB].map(|peers| row.overall_ratio(peers));
-            add("  all rounds together".to_owned(), Rounds::overall_per_second, ratios, last);
+            add(row.label(), median, by_round, String::new());
+            let label = "… all rounds together".to_owned();
+            add(label, Rounds::overall_per_second, &|peers| row.overall_ratio(peers), last);
         } else {
-            add(row.label(), median, ratios, last);
+            add(row.label(), median, by_round, last);
         }
     }
     table

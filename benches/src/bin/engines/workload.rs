@@ -91,12 +91,12 @@ impl Workload {
     pub(crate) fn operations(self) -> u64 {
         match self {
             Self::SortedLoad | Self::RandomLoad => 0,
-            Self::Miss => 200_000,
-            Self::Hit => 20_000,
-            Self::MultiGet => 3_000,
-            Self::MultiMiss => 6_000,
-            Self::ShortScan => 2_500,
-            Self::LongScan => 60,
+            Self::Miss => 400_000,
+            Self::Hit => 50_000,
+            Self::MultiGet => 8_000,
+            Self::MultiMiss => 12_000,
+            Self::ShortScan => 5_000,
+            Self::LongScan => 120,
             Self::YcsbE => 5_000,
             Self::Dedup => 150_000,
             Self::ReadsDuringWrites => 100_000,

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use fusekv::{Db, Options};
-use fusekv_benches::process::{IoCounters, peak_resident_bytes};
+use fusekv_benches::process::{IoCounters, cpu_seconds, peak_resident_bytes};
 use fusekv_benches::random::mix;
 use fusekv_benches::{Axis, Goal, LinePlot, Series, Spread, Table, Target, three_digits};
 use serde::Serialize;
@@ -20,7 +20,8 @@ const STAGES: u64 = 10;
 struct Stage {
     entries: u64,
     levels: usize,
-    ns_per_write: f64,
+    /// Of all threads: the clock would hide compaction for as long as it has a core to itself.
+    cpu_ns_per_write: f64,
     bytes_per_write: f64,
     filter_memory_bytes: usize,
     peak_resident_bytes: u64,
@@ -77,7 +78,11 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
                 Spread::of([peak as f64 / limit as f64]),
             ),
             Target::new("seconds to open", Goal::AtMost(2.0), Spread::of(open_seconds.clone())),
-            Target::new(growth("time"), Goal::AtMost(1.0), per_level(|stage| stage.ns_per_write)),
+            Target::new(
+                growth("CPU time"),
+                Goal::AtMost(1.0),
+                per_level(|stage| stage.cpu_ns_per_write),
+            ),
             Target::new(
                 growth("bytes"),
                 Goal::AtMost(1.0),
@@ -96,19 +101,19 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
 }
 
 fn load_in_stages(db: &Db, count: u64) -> Result<Vec<Stage>> {
-    let (start, written_before) = (Instant::now(), IoCounters::now()?.written_bytes);
+    let (cpu_before, written_before) = (cpu_seconds()?, IoCounters::now()?.written_bytes);
     let mut stages = Vec::new();
     for stage in 0..STAGES {
         let entries = count * (stage + 1) / STAGES;
         load(db, count * stage / STAGES..entries, key)?;
-        eprintln!("{entries} entries after {:.0?}", start.elapsed());
+        eprintln!("loaded {entries} entries");
         let stats = db.stats();
         let below_top = stats.levels.iter().filter(|level| level.level > 0 && level.tables > 0);
         stages.push(Stage {
             entries,
             // Every entry passes through level 0, though it may be empty just now.
             levels: 1 + below_top.count(),
-            ns_per_write: start.elapsed().as_nanos() as f64 / entries as f64,
+            cpu_ns_per_write: (cpu_seconds()? - cpu_before) * 1e9 / entries as f64,
             bytes_per_write: (IoCounters::now()?.written_bytes - written_before) as f64
                 / entries as f64,
             filter_memory_bytes: stats.filter_memory_bytes,
@@ -150,7 +155,7 @@ fn stages_table(stages: &[Stage]) -> Table {
     let mut table = Table::new([
         "entries",
         "levels",
-        "ns/write",
+        "CPU ns/write",
         "bytes written/write",
         "filter MiB",
         "peak resident MiB",
@@ -159,7 +164,7 @@ fn stages_table(stages: &[Stage]) -> Table {
         table.row([
             stage.entries.to_string(),
             stage.levels.to_string(),
-            three_digits(stage.ns_per_write),
+            three_digits(stage.cpu_ns_per_write),
             three_digits(stage.bytes_per_write),
             (stage.filter_memory_bytes >> 20).to_string(),
             (stage.peak_resident_bytes >> 20).to_string(),
@@ -179,7 +184,7 @@ fn plot(stages: &[Stage]) -> LinePlot<'static> {
         x: Axis::Linear("entries"),
         y: Axis::Linear("relative to the first tenth"),
         series: vec![
-            growth("time per write", |stage| stage.ns_per_write),
+            growth("CPU time per write", |stage| stage.cpu_ns_per_write),
             growth("bytes per write", |stage| stage.bytes_per_write),
             growth("levels", |stage| stage.levels as f64),
         ],
