@@ -6,6 +6,7 @@ mod get;
 mod import;
 mod maintain;
 mod readamp;
+mod salvage;
 mod scan;
 mod stats;
 mod table;
@@ -46,6 +47,7 @@ enum Command {
     Verify(maintain::Verify),
     Compact(maintain::Compact),
     Checkpoint(maintain::Checkpoint),
+    Salvage(salvage::Salvage),
     #[command(subcommand)]
     Filter(filter::FilterCommand),
     Completions(Completions),
@@ -73,6 +75,7 @@ impl Cli {
             Command::Verify(command) => command.run(out)?,
             Command::Compact(command) => command.run(out)?,
             Command::Checkpoint(command) => command.run(out)?,
+            Command::Salvage(command) => command.run(out)?,
             Command::Filter(command) => command.run(out)?,
             Command::Completions(command) => command.run(out)?,
         }

@@ -46,6 +46,7 @@ fn a_mistyped_path_creates_no_store() {
         "verify @",
         "compact @",
         "checkpoint @ copy",
+        "salvage @ copy",
     ] {
         for path in ["typo", "empty"] {
             sandbox.fails(&line.replace('@', path), path);

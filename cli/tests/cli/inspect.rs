@@ -7,10 +7,8 @@ use crate::sandbox::Sandbox;
 /// The line that starts with `label`, with single spaces and without the label.
 fn fact(text: &str, label: &str) -> String {
     let rest = text.lines().find_map(|line| line.strip_prefix(&format!("{label}  ")));
-    rest.unwrap_or_else(|| panic!("no {label} in {text}"))
-        .split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ")
+    assert!(rest.is_some(), "no {label} in {text}");
+    rest.unwrap().split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 #[test]

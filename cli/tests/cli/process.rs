@@ -21,7 +21,7 @@ fn the_help_of_every_command_has_an_example() {
         pending.extend(listed_commands(&help).iter().map(|name| format!("{command} {name}")));
         pages += 1;
     }
-    assert_eq!(pages, 18);
+    assert_eq!(pages, 19);
 }
 
 #[test]
@@ -29,7 +29,7 @@ fn completions_know_the_commands_and_flags() {
     let sandbox = Sandbox::new();
     for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
         let script = sandbox.ok(&format!("completions {shell}"));
-        assert!(script.contains("checkpoint") && script.contains("keys-from"), "{shell}");
+        assert!(script.contains("salvage") && script.contains("keys-from"), "{shell}");
     }
 }
 
