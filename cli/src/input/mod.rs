@@ -21,7 +21,7 @@ pub(crate) use source::{EncodingFlag, Source};
 
 use crate::format::Format;
 use crate::text::{Spelling, check_key_length, check_value_length};
-use notes::{Notes, Oddity};
+use notes::Notes;
 
 /// Room on a line for what is neither key nor value: other columns, names, punctuation.
 const OTHER_COLUMNS_BYTES: usize = 1 << 20;
@@ -131,10 +131,7 @@ pub(crate) fn read_entries(
         .with_context(|| format!("{name}: line {}", rows.line()))?
     {
         if is_text {
-            notes.inspect(rows.line(), &entry.key, &entry.value);
-            if entry.key.is_empty() {
-                notes.record(Oddity::EmptyKey, rows.line());
-            }
+            notes.inspect_row(rows.line(), &entry.key, &entry.value);
         }
         each(&entry)?;
     }

@@ -5,11 +5,15 @@ use std::collections::BTreeMap;
 use crate::progress::warn;
 use crate::text::count;
 
+const TOTAL_LABELS: [&[u8]; 4] = [b"total", b"totals", b"grand total", b"sum"];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Oddity {
     NotUtf8,
     PaddedKey,
     EmptyKey,
+    SpaceAfterDelimiter,
+    TotalRow,
     OnlySpaces,
 }
 
@@ -21,6 +25,8 @@ impl Oddity {
             }
             Self::PaddedKey => "a key that starts or ends with white space, which is kept",
             Self::EmptyKey => "an empty key",
+            Self::SpaceAfterDelimiter => "a value that starts with a space, which is kept",
+            Self::TotalRow => "what looks like a row of totals, imported like any other",
             Self::OnlySpaces => "only white space, left out (--hex can spell such a key)",
         }
     }
@@ -36,11 +42,12 @@ struct Sightings {
 pub(super) struct Notes {
     file: String,
     seen: BTreeMap<Oddity, Sightings>,
+    total_line: Option<u64>,
 }
 
 impl Notes {
     pub(super) fn new(file: &str) -> Self {
-        Self { file: file.to_owned(), seen: BTreeMap::new() }
+        Self { file: file.to_owned(), seen: BTreeMap::new(), total_line: None }
     }
 
     pub(super) fn record(&mut self, oddity: Oddity, line: u64) {
@@ -57,7 +64,24 @@ impl Notes {
         }
     }
 
-    pub(super) fn print(self) {
+    /// Like [`inspect`](Self::inspect), for a row of CSV or TSV.
+    pub(super) fn inspect_row(&mut self, line: u64, key: &[u8], value: &[u8]) {
+        self.inspect(line, key, value);
+        if key.is_empty() {
+            self.record(Oddity::EmptyKey, line);
+        }
+        if value.starts_with(b" ") {
+            self.record(Oddity::SpaceAfterDelimiter, line);
+        }
+        // Only the last row can be one of totals.
+        let is_total = TOTAL_LABELS.iter().any(|label| key.eq_ignore_ascii_case(label));
+        self.total_line = is_total.then_some(line);
+    }
+
+    pub(super) fn print(mut self) {
+        if let Some(line) = self.total_line {
+            self.record(Oddity::TotalRow, line);
+        }
         for (oddity, seen) in self.seen {
             let (file, line) = (&self.file, seen.first_line);
             let others = match seen.lines - 1 {

@@ -101,6 +101,8 @@ fn what_is_kept_or_left_out_in_doubt_is_reported() {
         (b"key,value\na,b\n,c\n", "line 3: an empty key"),
         (b"0x ==> 0x\nKeys in range: 1\n", "prefer `ldb scan --hex`"),
         (b"0x61 : 0x62", "cut short"),
+        (b"key, value\na, b\n", "line 2: a value that starts with a space"),
+        (b"key,value\nsum,1\nb,2\nTotal,3\n", "line 4: what looks like a row of totals"),
         (b"", "no rows"),
     ] {
         sandbox.write("file", text);

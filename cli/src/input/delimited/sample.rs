@@ -67,8 +67,8 @@ impl Sample {
     pub(super) fn below_title(&self) -> usize {
         let is_title = |pair: &[Row]| {
             let (row, next) = (&pair[0], &pair[1]);
-            let is_set_off = row.precedes_empty_row && row.filled_width < next.filled_width
-                || row.precedes_empty_row && row.filled_width > next.cells.len();
+            let is_set_off = row.precedes_empty_row
+                && (row.filled_width < next.filled_width || row.filled_width > next.cells.len());
             row.filled_width <= 1 || is_set_off && next.filled_width > 1
         };
         let titles = self.rows.windows(2).take_while(|pair| is_title(pair)).count();
