@@ -86,7 +86,8 @@ impl CountedStore {
         &self.db
     }
 
-    /// Shows the store its traffic, rebalancing as its background thread would.
+    /// Shows the store its traffic. It rebalances at fixed points, where the timing of a
+    /// background thread would make the counts differ from run to run.
     pub fn warm_up(
         &self,
         misses: &mut Misses<'_>,

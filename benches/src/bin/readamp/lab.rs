@@ -47,7 +47,7 @@ impl Lab {
         let measurements = earlier.lines().map(serde_json::from_str).collect::<Result<_, _>>();
         Ok(Self {
             common: args.common.clone(),
-            keys: args.keys.unwrap_or(args.common.pick(200_000, 5_000_000)) as usize,
+            keys: args.keys.unwrap_or(args.common.pick(100_000, 5_000_000)) as usize,
             seed: args.seed,
             words: args.words.clone(),
             measurements: measurements

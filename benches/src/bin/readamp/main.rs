@@ -23,7 +23,7 @@ struct Args {
     /// The sections to run [default: all]
     #[arg(value_enum)]
     sections: Vec<Section>,
-    /// Generated keys [default: 5M, or 200k with --quick]
+    /// Generated keys [default: 5M, or 100k with --quick]
     #[arg(long, value_parser = parse_count)]
     keys: Option<u64>,
     /// Decides the keys and the lookups

@@ -9,6 +9,7 @@ use crate::lab::{Lab, Precision};
 use crate::measurement::Measurement;
 
 const BUDGETS: [f64; 7] = [2.0, 4.0, 7.0, 10.0, 13.0, 16.0, 20.0];
+const QUICK_BUDGETS: [f64; 2] = [4.0, 10.0];
 /// Only Bloom filters, whose curves bend, are measured here. The others run straight on a
 /// logarithmic scale, and would each take 20M misses.
 const BLOOM_ONLY_BUDGET: f64 = 16.0;
@@ -23,7 +24,7 @@ struct Curve {
 impl Curve {
     fn measure(lab: &mut Lab, scene: Scene, side: Side) -> Result<Self> {
         let is_bloom = [Side::RocksBloom, Side::Fjall, Side::policy("bloom")].contains(&side);
-        let budgets = BUDGETS.into_iter().filter(|&bits| is_bloom || bits != BLOOM_ONLY_BUDGET);
+        let budgets = budgets(lab).iter().copied().filter(|&bits| is_bloom || bits != BLOOM_ONLY_BUDGET);
         let points = budgets.map(|bits| lab.measure(scene, &side, bits, Precision::Point));
         let points = points.collect::<Result<_>>()?;
         Ok(Self { side, points })
@@ -38,6 +39,10 @@ impl Curve {
         let place = |point: &Measurement| (point.filter_bits_per_key, point.per_thousand().median);
         self.points.iter().map(place).collect()
     }
+}
+
+fn budgets(lab: &Lab) -> &'static [f64] {
+    lab.common.pick(&QUICK_BUDGETS[..], &BUDGETS)
 }
 
 pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
@@ -59,7 +64,7 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
     let limit: Vec<(f64, f64)> = ours.points.iter().map(limit_at).collect();
 
     println!("## Reads per 1,000 misses at each budget: {scene}\n");
-    println!("{}", reads_table(&curves, &limit));
+    println!("{}", reads_table(budgets(lab), &curves, &limit));
     println!("## Bits per key needed for equal reads: {scene}\n");
     println!("{}", memory_table(&curves, &limit, [rocks_bloom, ours])?);
 
@@ -80,19 +85,29 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
     plot(scene.data.tree.name(), &curves)
 }
 
-fn reads_table(curves: &[Curve], limit: &[(f64, f64)]) -> Table {
+fn reads_table(budgets: &[f64], curves: &[Curve], limit: &[(f64, f64)]) -> Table {
     let line = |name: String, cell: &dyn Fn(f64) -> Option<String>| {
-        let cells = BUDGETS.map(|bits| cell(bits).unwrap_or_default());
+        let cells = budgets.iter().map(|&bits| cell(bits).unwrap_or_default());
         [name].into_iter().chain(cells).collect::<Vec<String>>()
     };
     let mut table = Table::new(line("bits per key".into(), &|bits| Some(bits.to_string())));
     for curve in curves {
-        let cell = |bits| Some(curve.at(bits)?.per_thousand().to_string());
+        let cell = |bits| curve.at(bits).map(reads_cell);
         table.row(line(curve.side.to_string(), &cell));
     }
     let cell = |bits| Some(three_digits(limit.iter().find(|point| point.0 == bits)?.1));
     table.row(line("limit".into(), &cell));
     table
+}
+
+/// The memory shows where it is not the budget: fjall sizes the filters of flushes by its own rule.
+fn reads_cell(point: &Measurement) -> String {
+    let (reads, bits) = (point.per_thousand(), point.filter_bits_per_key);
+    if (bits / point.case.budget_bits_per_key - 1.0).abs() < 0.01 {
+        reads.to_string()
+    } else {
+        format!("{reads} at {bits:.1} bits")
+    }
 }
 
 /// What each side needs to waste as few reads as each of `marks` does at ten bits per key.
