@@ -24,7 +24,8 @@ struct Curve {
 impl Curve {
     fn measure(lab: &mut Lab, scene: Scene, side: Side) -> Result<Self> {
         let is_bloom = [Side::RocksBloom, Side::Fjall, Side::policy("bloom")].contains(&side);
-        let budgets = budgets(lab).iter().copied().filter(|&bits| is_bloom || bits != BLOOM_ONLY_BUDGET);
+        let budgets =
+            budgets(lab).iter().copied().filter(|&bits| is_bloom || bits != BLOOM_ONLY_BUDGET);
         let points = budgets.map(|bits| lab.measure(scene, &side, bits, Precision::Point));
         let points = points.collect::<Result<_>>()?;
         Ok(Self { side, points })
@@ -68,6 +69,10 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
     println!("## Bits per key needed for equal reads: {scene}\n");
     println!("{}", memory_table(&curves, &limit, [rocks_bloom, ours])?);
 
+    let limit_name = match scene.data.tree {
+        Tree::Grown => "limit for fusekv's tree",
+        _ => "theoretical limit",
+    };
     let plot = |name: &str, curves: &[Curve]| {
         let measured =
             curves.iter().map(|curve| Series::new(curve.side.to_string(), curve.coordinates()));
@@ -75,7 +80,7 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
             title: &format!("Reads wasted on absent keys: {scene}"),
             x: Axis::Linear("filter memory, bits per key"),
             y: Axis::Log("reads per 1,000 misses (lower is better)"),
-            series: measured.chain([Series::bound("limit for our tree", limit.clone())]).collect(),
+            series: measured.chain([Series::bound(limit_name, limit.clone())]).collect(),
         };
         plot.write(&lab.common.output(&format!("readamp-{name}.svg"))?)
     };
