@@ -8,3 +8,5 @@ mod architecture {}
 mod memory {}
 #[doc = include_str!("from-rocksdb.md")]
 mod from_rocksdb {}
+#[doc = include_str!("durability.md")]
+mod durability {}

@@ -1,7 +1,9 @@
 //! Key order, key ranges, and fast search among sorted keys.
 
 use std::cmp::Ordering;
-use std::ops::{Bound, RangeBounds};
+use std::ops::Bound;
+
+use crate::bounds::KeyBounds;
 
 /// The first eight bytes as a number that sorts as they do, padded with zeros.
 #[inline]
@@ -48,15 +50,16 @@ pub(crate) struct KeyRange {
 }
 
 impl KeyRange {
-    pub(crate) fn new<K: AsRef<[u8]>>(bounds: &impl RangeBounds<K>) -> Self {
-        let start = match bounds.start_bound() {
-            Bound::Included(key) => key.as_ref().to_vec(),
-            Bound::Excluded(key) => successor(key.as_ref()),
+    pub(crate) fn new(bounds: &impl KeyBounds) -> Self {
+        let (start, end) = bounds.key_bounds();
+        let start = match start {
+            Bound::Included(key) => key.to_vec(),
+            Bound::Excluded(key) => successor(key),
             Bound::Unbounded => Vec::new(),
         };
-        let end = match bounds.end_bound() {
-            Bound::Included(key) => Some(successor(key.as_ref())),
-            Bound::Excluded(key) => Some(key.as_ref().to_vec()),
+        let end = match end {
+            Bound::Included(key) => Some(successor(key)),
+            Bound::Excluded(key) => Some(key.to_vec()),
             Bound::Unbounded => None,
         };
         Self { start, end }

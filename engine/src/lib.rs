@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod bounds;
 mod coding;
 mod compaction;
 mod counters;
@@ -15,6 +16,7 @@ pub mod table;
 mod version;
 mod wal;
 
+pub use bounds::KeyBounds;
 pub use bytes::Bytes;
 pub use db::{
     BackgroundJob, CacheStats, Cursor, Db, FilterAllocation, FilterBudget, Iter, Keyspace,

@@ -47,7 +47,7 @@ impl Scan {
             return Ok(());
         }
         let end = end.map_or(Bound::Unbounded, Bound::Excluded);
-        let mut entries = keyspace.range::<Vec<u8>>((Bound::Included(start), end));
+        let mut entries = keyspace.range((Bound::Included(start), end));
         let next = || if self.reverse { entries.next_back() } else { entries.next() };
         for entry in std::iter::from_fn(next).take(self.limit.unwrap_or(usize::MAX)) {
             let (key, value) = entry?;

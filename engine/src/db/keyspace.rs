@@ -1,7 +1,6 @@
 //! The handle of one keyspace.
 
 use std::fmt;
-use std::ops::RangeBounds;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -14,6 +13,7 @@ use super::store::Store;
 use super::store::close::CloseOnDrop;
 use super::store::tree::Tree;
 use super::writer::{Mismatch, WriteOptions, Writer};
+use crate::bounds::KeyBounds;
 use crate::error::Result;
 use crate::key::KeyRange;
 use crate::table::TableOptions;
@@ -60,7 +60,7 @@ impl Keyspace {
     }
 
     /// The entries whose keys lie in `range`, such as `"a".."m"`.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Iter {
+    pub fn range(&self, range: impl KeyBounds) -> Iter {
         self.latest().range(range)
     }
 
@@ -143,7 +143,7 @@ impl Keyspace {
     }
 
     /// Like [`compact`](Self::compact), for the tables that overlap `range`.
-    pub fn compact_range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Result<()> {
+    pub fn compact_range(&self, range: impl KeyBounds) -> Result<()> {
         self.store().compact_range(&self.tree, KeyRange::new(&range))
     }
 

@@ -1,7 +1,5 @@
 //! Reads of one keyspace, with options.
 
-use std::ops::RangeBounds;
-
 use bytes::Bytes;
 
 use super::cursor::Cursor;
@@ -9,6 +7,7 @@ use super::iter::Iter;
 use super::keyspace::Keyspace;
 use super::snapshot::Snapshot;
 use super::store::read::Read;
+use crate::bounds::KeyBounds;
 use crate::error::Result;
 use crate::key::KeyRange;
 use crate::table::file::CacheUse;
@@ -75,7 +74,7 @@ impl Reader<'_> {
     }
 
     /// See [`Keyspace::range`].
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Iter {
+    pub fn range(&self, range: impl KeyBounds) -> Iter {
         self.scan(KeyRange::new(&range), None)
     }
 
