@@ -34,7 +34,9 @@ fn build(criterion: &mut Criterion) {
     for size in SIZES {
         let keys = random_keys(size, 1);
         group.throughput(Throughput::Elements(size as u64));
-        group.bench_function(BenchmarkId::new("xorf", size), |run| run.iter(|| BinaryFuse8::try_from(&keys).unwrap()));
+        group.bench_function(BenchmarkId::new("xorf", size), |run| {
+            run.iter(|| BinaryFuse8::try_from(&keys).unwrap())
+        });
         for kind in KINDS {
             let mut builder = builder(kind);
             group.bench_function(BenchmarkId::new(kind.name(), size), |run| {
@@ -67,7 +69,9 @@ fn ask(criterion: &mut Criterion, name: &str, count: impl Fn(FuseView<'_>, &[u64
 }
 
 fn query(criterion: &mut Criterion) {
-    ask(criterion, "query", |view, keys| keys.iter().filter(|&&key| view.contains_hash(key)).count());
+    ask(criterion, "query", |view, keys| {
+        keys.iter().filter(|&&key| view.contains_hash(key)).count()
+    });
 }
 
 fn batch(criterion: &mut Criterion) {

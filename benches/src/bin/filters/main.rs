@@ -1,6 +1,5 @@
 //! The filters on their own: space, scratch, and speed beside xorf and RocksDB's Ribbon.
 
-mod count;
 mod heap;
 mod race;
 mod ribbon;
@@ -10,11 +9,10 @@ mod store;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
-use fusekv_benches::{Axis, CommonArgs, Goal, LinePlot, Series, Target, parse_count};
+use fusekv_benches::{Axis, CommonArgs, Goal, LinePlot, Series, Target, format_count, parse_count};
 use fusekv_filter::FuseKind;
 use serde::Serialize;
 
-use count::short;
 use race::{Effort, Work};
 use sides::{HashSide, Key, PolicySide, Side, Xorf};
 
@@ -159,7 +157,7 @@ fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
 /// The second of `rows` against the first.
 fn speed_target(rows: &[race::Row], work: Work, goal: f64) -> Target {
     let (peer, ours) = (&rows[0], &rows[1]);
-    let keys = short(ours.keys);
+    let keys = format_count(ours.keys as u64);
     let name = format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
     Target::new(name, Goal::AtLeast(goal), ours.speedup(peer, work))
 }

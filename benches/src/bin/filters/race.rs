@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use fusekv_benches::{Spread, Table, interleave, three_digits};
+use fusekv_benches::{Spread, Table, format_count, interleave, three_digits};
 use rand::distr::{Distribution, StandardUniform};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
@@ -66,7 +66,11 @@ where
 }
 
 /// One row for each side, on filters of `count` random keys.
-pub(crate) fn race<K: Copy>(sides: &mut [(&'static str, Box<dyn Side<K>>)], count: usize, effort: Effort) -> Result<Vec<Row>>
+pub(crate) fn race<K: Copy>(
+    sides: &mut [(&'static str, Box<dyn Side<K>>)],
+    count: usize,
+    effort: Effort,
+) -> Result<Vec<Row>>
 where
     StandardUniform: Distribution<K>,
 {
@@ -91,8 +95,13 @@ where
                     done = all_keys.len();
                 }
                 Work::Single => passed[index] = side.count(&absent),
-                Work::Batch => ensure!(side.count_batched(&absent) == passed[index], "{name}: batches disagree"),
-                Work::Hit => ensure!(side.count(&present) == present.len(), "{name}: false negative"),
+                Work::Batch => ensure!(
+                    side.count_batched(&absent) == passed[index],
+                    "{name}: batches disagree"
+                ),
+                Work::Hit => {
+                    ensure!(side.count(&present) == present.len(), "{name}: false negative")
+                }
             }
             Ok(start.elapsed().as_nanos() as f64 / done as f64)
         })?;
@@ -125,7 +134,7 @@ pub(crate) fn table(rows: &[Row]) -> Table {
     let mut table = Table::new(header.into_iter().chain(Work::ALL.map(Work::name)));
     for row in rows {
         let cells = [
-            crate::short(row.keys),
+            format_count(row.keys as u64),
             row.filter.to_owned(),
             format!("{:.2}", row.bits_per_key),
             three_digits(row.false_positive_rate * 100.0) + "%",

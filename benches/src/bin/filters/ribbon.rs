@@ -11,7 +11,12 @@ unsafe extern "C" {
     fn ribbon_free(ribbon: *mut c_void);
     fn ribbon_build(ribbon: *mut c_void, keys: *const u8, key_bytes: usize, count: usize) -> usize;
     fn ribbon_count(ribbon: *mut c_void, keys: *const u8, key_bytes: usize, count: usize) -> usize;
-    fn ribbon_count_batched(ribbon: *mut c_void, keys: *const u8, key_bytes: usize, count: usize) -> usize;
+    fn ribbon_count_batched(
+        ribbon: *mut c_void,
+        keys: *const u8,
+        key_bytes: usize,
+        count: usize,
+    ) -> usize;
 }
 
 /// A builder, and a reader of the last filter that it built. A key is the bytes of a `K`.
@@ -36,7 +41,8 @@ impl Ribbon {
 
     pub(crate) fn build<K: PlainKey>(&mut self, keys: &[K]) {
         // SAFETY: the handle lives until `drop`, and the shim reads only the bytes of `keys`.
-        self.bytes = unsafe { ribbon_build(self.handle, keys.as_ptr().cast(), size_of::<K>(), keys.len()) };
+        self.bytes =
+            unsafe { ribbon_build(self.handle, keys.as_ptr().cast(), size_of::<K>(), keys.len()) };
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -52,7 +52,8 @@ pub(crate) struct PolicySide {
 
 impl PolicySide {
     pub(crate) fn new(name: &str) -> Result<Self> {
-        let policy = fusekv_filter::policy_by_name(name).ok_or_else(|| anyhow!("no policy {name}"))?;
+        let policy =
+            fusekv_filter::policy_by_name(name).ok_or_else(|| anyhow!("no policy {name}"))?;
         Ok(Self { policy, filter: None })
     }
 }

@@ -1,12 +1,12 @@
 //! What can be counted: the size of each filter, its false positives, and its builder's scratch.
 
 use anyhow::{Result, ensure};
-use fusekv_benches::{Goal, Spread, Table, Target};
+use fusekv_benches::{Goal, Spread, Table, Target, format_count};
 use fusekv_filter::{FilterSize, FuseBuilder, FuseKind, FuseView};
 use serde::Serialize;
 
+use crate::heap;
 use crate::race::random_keys;
-use crate::{heap, short};
 
 const WIDTH: u8 = 8;
 
@@ -45,7 +45,9 @@ pub(crate) fn measure(kind: FuseKind, keys: usize, queries: usize) -> Result<Row
     Ok(Row {
         filter: kind.name(),
         keys,
-        overhead_percent: Spread::of(bits.iter().map(|bits| (bits / f64::from(WIDTH) - 1.0) * 100.0)),
+        overhead_percent: Spread::of(
+            bits.iter().map(|bits| (bits / f64::from(WIDTH) - 1.0) * 100.0),
+        ),
         bits_per_key: Spread::of(bits),
         relative_rate: (passed << WIDTH) as f64 / (absent.len() * sets) as f64,
         scratch_bytes_per_key: scratch as f64 / keys as f64,
@@ -53,10 +55,17 @@ pub(crate) fn measure(kind: FuseKind, keys: usize, queries: usize) -> Result<Row
 }
 
 pub(crate) fn table(rows: &[Row]) -> Table {
-    let mut table = Table::new(["keys", "filter", "bits per key", "over the bound, %", "rate × 256", "scratch, bytes per key"]);
+    let mut table = Table::new([
+        "keys",
+        "filter",
+        "bits per key",
+        "over the bound, %",
+        "rate × 256",
+        "scratch, bytes per key",
+    ]);
     for row in rows {
         table.row([
-            short(row.keys),
+            format_count(row.keys as u64),
             row.filter.to_owned(),
             format!("{:.3}", row.bits_per_key.median),
             row.overhead_percent.to_string(),
@@ -70,7 +79,7 @@ pub(crate) fn table(rows: &[Row]) -> Table {
 pub(crate) fn targets(row: &Row) -> Vec<Target> {
     let mut targets = Vec::new();
     let mut at_most = |what: &str, bound, measured| {
-        let name = format!("{}, {} keys: {what}", row.filter, short(row.keys));
+        let name = format!("{}, {} keys: {what}", row.filter, format_count(row.keys as u64));
         targets.push(Target::new(name, Goal::AtMost(bound), measured));
     };
     let scratch = Spread::of([row.scratch_bytes_per_key]);

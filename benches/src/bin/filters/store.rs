@@ -24,7 +24,8 @@ pub(crate) struct Row {
 }
 
 fn build(policy: &dyn FilterPolicy, keys: &[Key], bits_per_key: f64) -> Result<Vec<u8>> {
-    let mut builder = policy.builder(&BuildContext::new(bits_per_key)).context("the policy declined")?;
+    let mut builder =
+        policy.builder(&BuildContext::new(bits_per_key)).context("the policy declined")?;
     keys.iter().for_each(|key| builder.add(HashedKey::new(key)));
     Ok(builder.finish()?)
 }

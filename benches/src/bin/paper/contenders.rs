@@ -8,11 +8,13 @@ use fusekv_filter::{Filter as _, FilterSize, FuseBuilder, FuseFilter, FuseKind};
 
 use crate::ribbon::Ribbon;
 
+/// How many of these keys pass, asked one at a time.
+type CountPassing = dyn Fn(&[u64]) -> usize;
+
 /// A filter that has been built.
 pub(crate) struct Built {
     pub bytes: usize,
-    /// How many of these keys pass, asked one at a time.
-    pub count: Box<dyn Fn(&[u64]) -> usize>,
+    pub count: Box<CountPassing>,
 }
 
 pub(crate) struct Contender {
@@ -46,7 +48,9 @@ pub(crate) const CUCKOO: &str = "cuckoo";
 /// The paper's comparison of xor and binary fuse filters, with 8-bit fingerprints.
 pub(crate) fn xor_and_fuse() -> Vec<Contender> {
     let mut all = all();
-    all.retain(|contender| contender.bits == 8 && (contender.family == XOR || contender.family.contains("fuse")));
+    all.retain(|contender| {
+        contender.bits == 8 && (contender.family == XOR || contender.family.contains("fuse"))
+    });
     all
 }
 
@@ -61,16 +65,20 @@ pub(crate) fn all() -> Vec<Contender> {
         row("fuse-ring", 8, "fusekv; not in the paper", |keys| fuse(FuseKind::Ring, 8, keys)),
         row("fuse-ring", 16, "fusekv; not in the paper", |keys| fuse(FuseKind::Ring, 16, keys)),
         row(XORF_FUSE, 8, "xorf; 3-wise", |keys| from_xorf(xorf::BinaryFuse8::try_from(keys), 1)),
-        row(XORF_FUSE, 16, "xorf; 3-wise", |keys| from_xorf(xorf::BinaryFuse16::try_from(keys), 2)),
         row(XOR, 8, "xorf", |keys| from_xorf(Ok(xorf::Xor8::from(keys)), 1)),
         row(XOR, 16, "xorf", |keys| from_xorf(Ok(xorf::Xor16::from(keys)), 2)),
         row(BLOOM, 12, "fastbloom", |keys| Ok(bloom(12, keys))),
         row(BLOOM, 16, "fastbloom", |keys| Ok(bloom(16, keys))),
-        row(BLOCKED_BLOOM, 11, "sbbf-rs-safe; a relative: Parquet's form of Impala's", |keys| Ok(blocked(11, keys))),
-        table(0.94, row(CUCKOO, 8, "cuckoofilter; a relative: the paper's had 12 and 16 bits", cuckoo)),
+        row(BLOCKED_BLOOM, 11, "sbbf-rs-safe; a relative: Parquet's form of Impala's", |keys| {
+            Ok(blocked(11, keys))
+        }),
+        table(
+            0.94,
+            row(CUCKOO, 8, "cuckoofilter; a relative: the paper's had 12 and 16 bits", cuckoo),
+        ),
         table(0.93, row("quotient", 8, "qfilter; a relative: rank-select, not vector", quotient)),
-        row("standard ribbon", 8, "pleat", standard_ribbon::<8>),
-        row("standard ribbon", 15, "pleat", standard_ribbon::<15>),
+        row("standard ribbon", 8, "pleat; in parts of 1M keys", standard_ribbon::<8>),
+        row("standard ribbon", 15, "pleat; in parts of 1M keys", standard_ribbon::<15>),
         row("homogeneous ribbon", 8, "pleat", |keys| Ok(homogeneous_ribbon::<8>(keys))),
         row("homogeneous ribbon", 15, "pleat", |keys| Ok(homogeneous_ribbon::<15>(keys))),
         // RocksDB is asked for the rate of its Bloom filter at 12 bits per key, which is near 2^-8.
@@ -100,13 +108,17 @@ fn fuse(kind: FuseKind, width: u8, keys: &[u64]) -> Result<Built> {
     Ok(Built { bytes, count: Box::new(count) })
 }
 
-fn from_xorf(filter: Result<impl xorf::Filter<u64> + 'static, &str>, slot_bytes: usize) -> Result<Built> {
+fn from_xorf(
+    filter: Result<impl xorf::Filter<u64> + 'static, &str>,
+    slot_bytes: usize,
+) -> Result<Built> {
     let filter = filter.map_err(|reason| anyhow!("xorf: {reason}"))?;
     Ok(built(filter.len() * slot_bytes, move |key| filter.contains(&key)))
 }
 
 fn bloom(bits_per_key: usize, keys: &[u64]) -> Built {
-    let mut filter = fastbloom::BloomFilter::with_num_bits(bits_per_key * keys.len()).expected_items(keys.len());
+    let mut filter =
+        fastbloom::BloomFilter::with_num_bits(bits_per_key * keys.len()).expected_items(keys.len());
     for &key in keys {
         filter.insert_hash(mix(key));
     }
@@ -130,9 +142,11 @@ fn cuckoo(keys: &[u64]) -> Result<Built> {
 /// Sorted first, which is the crate's fast way to build from a known set.
 fn quotient(keys: &[u64]) -> Result<Built> {
     let bits = keys.len().next_power_of_two().ilog2() as u8 + 8;
-    let mut sorted: Vec<u64> = keys.iter().map(|&key| qfilter::truncate_to_fingerprint(mix(key), bits)).collect();
+    let mut sorted: Vec<u64> =
+        keys.iter().map(|&key| qfilter::truncate_to_fingerprint(mix(key), bits)).collect();
     sorted.sort_unstable();
-    let mut builder = qfilter::Builder::new(qfilter::Filter::with_fingerprint_size(keys.len() as u64, bits)?);
+    let mut builder =
+        qfilter::Builder::new(qfilter::Filter::with_fingerprint_size(keys.len() as u64, bits)?);
     for fingerprint in sorted {
         builder.insert_fingerprint(false, fingerprint)?;
     }
@@ -140,9 +154,19 @@ fn quotient(keys: &[u64]) -> Result<Built> {
     Ok(built(filter.memory_usage(), move |key| filter.contains_fingerprint(mix(key))))
 }
 
+/// The crate gives every set the same slack, and with it no seed solves 100M keys. So keys, which
+/// are uniform, are dealt by value to filters of about a million.
 fn standard_ribbon<const WIDTH: usize>(keys: &[u64]) -> Result<Built> {
-    let filter = pleat::filter::StdRibbon::<WIDTH>::from_keys_pleated(keys)?;
-    Ok(built(filter.size_bytes(), move |key| filter.contains(key)))
+    let count = keys.len().div_ceil(1_000_000);
+    let part_of = move |key: u64| (((key >> 32) * count as u64) >> 32) as usize;
+    let mut parts: Vec<Vec<u64>> =
+        (0..count).map(|_| Vec::with_capacity(keys.len() / count * 101 / 100)).collect();
+    keys.iter().for_each(|&key| parts[part_of(key)].push(key));
+    let filters =
+        parts.into_iter().map(|keys| pleat::filter::StdRibbon::<WIDTH>::from_keys_pleated(&keys));
+    let filters = filters.collect::<Result<Vec<_>, _>>()?;
+    let bytes = filters.iter().map(|filter| filter.size_bytes()).sum();
+    Ok(built(bytes, move |key| filters[part_of(key)].contains(key)))
 }
 
 fn homogeneous_ribbon<const WIDTH: usize>(keys: &[u64]) -> Built {

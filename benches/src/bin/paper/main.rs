@@ -1,8 +1,6 @@
 //! The experiments of "Binary Fuse Filters: Fast and Smaller Than Xor Filters", by Graf and Lemire.
 
 mod contenders;
-#[path = "../filters/count.rs"]
-mod count;
 mod measure;
 mod published;
 #[path = "../filters/ribbon.rs"]
@@ -12,15 +10,16 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum};
-use fusekv_benches::{Axis, CommonArgs, LinePlot, Series, Table, parse_count, three_digits};
+use fusekv_benches::{
+    Axis, CommonArgs, LinePlot, Series, Table, format_count, parse_count, three_digits,
+};
 use serde::Serialize;
 
-use count::short;
 use measure::{Effort, Row};
 
 const MIN_KEYS: u64 = 1_000;
-/// Above this, a round takes so long that there are three, as in the paper, and not five.
-const MAX_KEYS_FOR_FIVE_ROUNDS: usize = 10_000_000;
+/// Above this, one build of each filter takes minutes in all.
+const MAX_KEYS_TO_REBUILD: usize = 10_000_000;
 
 /// Repeats the experiments of the binary fuse paper, with its figures beside ours
 #[derive(Parser)]
@@ -30,9 +29,12 @@ struct Args {
     /// The sections to run [default: all]
     #[arg(long, value_delimiter = ',')]
     only: Vec<Section>,
-    /// The largest set of keys [default: 100M, which takes 9 GiB of memory]
+    /// The largest set of keys [default: 100M, which takes 15 GiB of memory]
     #[arg(long, value_parser = parse_count)]
     keys: Option<u64>,
+    /// Timed builds of each filter [default: 5, or 1 above 10M keys]
+    #[arg(long, value_parser = parse_count)]
+    build_rounds: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -49,10 +51,14 @@ impl Args {
     }
 
     fn effort(&self, keys: usize) -> Effort {
-        let is_large = keys > MAX_KEYS_FOR_FIVE_ROUNDS;
+        let is_large = keys > MAX_KEYS_TO_REBUILD;
+        let rounds = self.common.pick(1, 5);
         Effort {
-            rounds: self.common.pick(1, if is_large { 3 } else { 5 }),
-            queries: self.common.pick(200_000, if is_large { 10_000_000 } else { 2_000_000 }),
+            build_rounds: self
+                .build_rounds
+                .map_or(if is_large { 1 } else { rounds }, |count| count as usize),
+            query_rounds: rounds,
+            queries: self.common.pick(200_000, if is_large { 5_000_000 } else { 2_000_000 }),
             min_build_time: Duration::from_millis(self.common.pick(5, 100)),
         }
     }
@@ -92,10 +98,15 @@ fn main() -> Result<()> {
 fn measure_families(args: &Args, keys: usize) -> Result<Vec<Row>> {
     let rows = measure::measure(&contenders::all(), keys, args.effort(keys))?;
     println!("Every filter; a quarter of the queries are in the set\n\n{}", measure::table(&rows));
-    let title = format!("{} keys", short(keys));
+    let title = format!("{} keys", format_count(keys as u64));
     for (value, stem, label) in [OVERHEAD, BUILD, QUERY] {
         let series = by_family(&rows, |row| (row.false_positive_rate * 100.0, value(row)));
-        let plot = LinePlot { title: &title, x: Axis::Log("false positives, %"), y: Axis::Linear(label), series };
+        let plot = LinePlot {
+            title: &title,
+            x: Axis::Log("false positives, %"),
+            y: Axis::Linear(label),
+            series,
+        };
         plot.write(&args.common.output(&format!("paper-{stem}-by-rate.svg"))?)?;
     }
     Ok(rows)
@@ -109,18 +120,25 @@ fn measure_sizes(args: &Args, most: usize, largest: &[Row]) -> Result<Vec<Row>> 
     for keys in powers.take_while(|&keys| keys < most).chain(largest.is_empty().then_some(most)) {
         rows.extend(measure::measure(&contenders, keys, args.effort(keys))?);
     }
-    let is_wanted = |row: &&Row| contenders.iter().any(|it| (it.family, it.bits) == (row.filter, row.bits));
+    let is_wanted =
+        |row: &&Row| contenders.iter().any(|it| (it.family, it.bits) == (row.filter, row.bits));
     rows.extend(largest.iter().filter(is_wanted).cloned());
 
     for (value, stem, label) in [BITS_PER_KEY, BUILD, QUERY] {
-        let mut table = Table::new(["keys"].into_iter().chain(contenders.iter().map(|it| it.family)));
+        let mut table =
+            Table::new(["keys"].into_iter().chain(contenders.iter().map(|it| it.family)));
         for rows in rows.chunks(contenders.len()) {
             let figures = rows.iter().map(|row| three_digits(value(row)));
-            table.row([short(rows[0].keys)].into_iter().chain(figures));
+            table.row([format_count(rows[0].keys as u64)].into_iter().chain(figures));
         }
         println!("8-bit fingerprints: {label}\n\n{table}");
         let series = by_family(&rows, |row| (row.keys as f64, value(row)));
-        let plot = LinePlot { title: "8-bit fingerprints", x: Axis::Log("keys"), y: Axis::Linear(label), series };
+        let plot = LinePlot {
+            title: "8-bit fingerprints",
+            x: Axis::Log("keys"),
+            y: Axis::Linear(label),
+            series,
+        };
         plot.write(&args.common.output(&format!("paper-{stem}-by-keys.svg"))?)?;
     }
     Ok(rows)
@@ -134,6 +152,7 @@ fn by_family(rows: &[Row], point: impl Fn(&Row) -> (f64, f64)) -> Vec<Series> {
             families.push(row.filter);
         }
     }
-    let series = |family| Series::new(family, rows.iter().filter(|row| row.filter == family).map(&point));
+    let series =
+        |family| Series::new(family, rows.iter().filter(|row| row.filter == family).map(&point));
     families.into_iter().map(series).collect()
 }

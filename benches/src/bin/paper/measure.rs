@@ -4,19 +4,19 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use fusekv_benches::random::mix;
-use fusekv_benches::{Spread, Table, interleave, three_digits};
+use fusekv_benches::{Spread, Table, format_count, interleave, three_digits};
 use rand::rngs::SmallRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use serde::Serialize;
 
 use crate::contenders::{Built, Contender};
-use crate::count::short;
 
 /// How long to measure.
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
-    pub rounds: usize,
+    pub build_rounds: usize,
+    pub query_rounds: usize,
     pub queries: usize,
     /// A small filter is built again until this much time has passed.
     pub min_build_time: Duration,
@@ -56,12 +56,15 @@ fn keys_from(first: usize, count: usize) -> Vec<u64> {
 pub(crate) fn measure(contenders: &[Contender], count: usize, effort: Effort) -> Result<Vec<Row>> {
     let pool = keys_from(0, count.max(MIN_KEY_POOL));
     let mut filters: Vec<Option<(Built, &[u64])>> = contenders.iter().map(|_| None).collect();
-    let build_rounds = interleave(contenders.len(), effort.rounds, |index, _| {
+    let build_rounds = interleave(contenders.len(), effort.build_rounds, |index, _| {
         let contender = &contenders[index];
         let (mut sets, mut done) = (pool.chunks_exact(contender.keys(count)).cycle(), 0);
         filters[index] = None;
+        progress(count, "building", contender);
         let start = Instant::now();
-        while let Some(keys) = sets.next().filter(|_| done == 0 || start.elapsed() < effort.min_build_time) {
+        while let Some(keys) =
+            sets.next().filter(|_| done == 0 || start.elapsed() < effort.min_build_time)
+        {
             filters[index] = Some(((contender.build)(keys).context(contender.family)?, keys));
             done += keys.len();
         }
@@ -70,16 +73,20 @@ pub(crate) fn measure(contenders: &[Contender], count: usize, effort: Effort) ->
     let filters: Vec<(Built, &[u64])> = filters.into_iter().flatten().collect();
 
     let absent = keys_from(pool.len(), effort.queries - effort.queries / 4);
-    let queries: Vec<_> = filters.iter().map(|(_, keys)| mixed_queries(keys, &absent, effort.queries)).collect();
+    let queries: Vec<_> =
+        filters.iter().map(|(_, keys)| mixed_queries(keys, &absent, effort.queries)).collect();
     let mut passed = vec![0; filters.len()];
-    let query_rounds = interleave(filters.len(), effort.rounds, |index, _| {
+    let query_rounds = interleave(filters.len(), effort.query_rounds, |index, _| {
+        progress(count, "asking", &contenders[index]);
         let start = Instant::now();
         passed[index] = (filters[index].0.count)(&queries[index]);
         Ok(start.elapsed().as_nanos() as f64 / effort.queries as f64)
     })?;
 
     let mut rows = Vec::new();
-    for (index, (build_rounds, query_rounds)) in build_rounds.into_iter().zip(query_rounds).enumerate() {
+    for (index, (build_rounds, query_rounds)) in
+        build_rounds.into_iter().zip(query_rounds).enumerate()
+    {
         let (contender, (filter, keys)) = (&contenders[index], &filters[index]);
         let (mut false_positives, mut tried) = ((filter.count)(&absent), absent.len());
         let present = effort.queries - absent.len();
@@ -108,6 +115,18 @@ pub(crate) fn measure(contenders: &[Contender], count: usize, effort: Effort) ->
     Ok(rows)
 }
 
+/// Large sets take minutes, which should not pass in silence.
+fn progress(count: usize, verb: &str, contender: &Contender) {
+    if count > MIN_KEY_POOL {
+        eprintln!(
+            "{} keys: {verb} {}, {} bits",
+            format_count(count as u64),
+            contender.family,
+            contender.bits
+        );
+    }
+}
+
 /// All of `absent`, and draws from `keys` to make up `count`, shuffled.
 fn mixed_queries(keys: &[u64], absent: &[u64], count: usize) -> Vec<u64> {
     let mut rng = SmallRng::seed_from_u64(1);
@@ -133,7 +152,7 @@ pub(crate) fn table(rows: &[Row]) -> Table {
         table.row([
             row.filter.to_owned(),
             row.bits.to_string(),
-            short(row.keys),
+            format_count(row.keys as u64),
             format!("{:.2}", row.bits_per_key),
             three_digits(row.false_positive_rate * 100.0),
             format!("{:.1}", row.overhead_percent),
