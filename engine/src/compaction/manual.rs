@@ -49,7 +49,7 @@ impl ManualCompaction {
                 return Some(Compaction::in_place(level, &tables));
             }
             let below = version.runs_below(level).first().map_or(LAST_LEVEL, |run| run.level);
-            return Some(Compaction::down(version, vec![Run::new(level, tables)], below));
+            return Some(Compaction::down(version, targets, vec![Run::new(level, tables)], below));
         }
         None
     }

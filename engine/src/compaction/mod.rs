@@ -9,6 +9,7 @@ pub(crate) mod retention;
 
 use std::sync::Arc;
 
+use self::levels::Targets;
 use crate::key::KeyRange;
 use crate::version::live_table::LiveTable;
 use crate::version::run::{Run, bytes_of, range_of};
@@ -22,21 +23,42 @@ const MAX_OVERLAP_OF_MOVE: u64 = 25;
 pub(crate) struct Compaction {
     pub(crate) inputs: Vec<Arc<Run>>,
     pub(crate) output_level: usize,
+    has_scraps: bool,
 }
 
 impl Compaction {
     /// Takes `inputs` down to `output_level`, with the tables there that they overlap.
-    fn down(version: &Version, mut inputs: Vec<Arc<Run>>, output_level: usize) -> Self {
-        let range = range_of(inputs.iter().flat_map(|run| &run.tables));
-        let overlapped = version.overlapping(output_level, &range);
-        if !overlapped.is_empty() {
-            inputs.push(Run::new(output_level, overlapped.to_vec()));
+    fn down(
+        version: &Version,
+        targets: &Targets,
+        mut inputs: Vec<Arc<Run>>,
+        output_level: usize,
+    ) -> Self {
+        let tables = inputs.iter().flat_map(|run| &run.tables);
+        let (range, has_scraps) =
+            (range_of(tables.clone()), tables.clone().any(|table| targets.is_scrap(table)));
+        if let Some(run) = version.runs_at(output_level).first() {
+            let mut span = run.span(&range);
+            // Scraps take their like along, or a store that is often reopened would fill with them.
+            let joins = |index| {
+                has_scraps
+                    && run.tables.get(index).is_some_and(|table: &Arc<_>| targets.is_scrap(table))
+            };
+            span.start -= usize::from(joins(span.start.wrapping_sub(1)));
+            span.end += usize::from(joins(span.end));
+            if !span.is_empty() {
+                inputs.push(Run::new(output_level, run.tables[span].to_vec()));
+            }
         }
-        Self { inputs, output_level }
+        Self { inputs, output_level, has_scraps }
     }
 
     fn in_place(level: usize, tables: &[Arc<LiveTable>]) -> Self {
-        Self { inputs: vec![Run::new(level, tables.to_vec())], output_level: level }
+        Self {
+            inputs: vec![Run::new(level, tables.to_vec())],
+            output_level: level,
+            has_scraps: false,
+        }
     }
 
     pub(crate) fn tables(&self) -> impl Iterator<Item = &Arc<LiveTable>> + Clone {
@@ -50,7 +72,8 @@ impl Compaction {
     /// The edit that does the job without rewriting anything, if there is one.
     pub(crate) fn as_move(&self, version: &Version) -> Option<Edit> {
         let level = self.output_level;
-        if self.inputs.iter().any(|run| run.level == level) {
+        let should_merge = self.has_scraps && self.tables().count() > 1;
+        if should_merge || self.inputs.iter().any(|run| run.level == level) {
             return None;
         }
         let can_move = |table: &Arc<LiveTable>| match level {

@@ -30,11 +30,11 @@ pub(crate) fn pick(version: &Version, targets: &Targets) -> Option<(f64, Compact
     let costs = run.tables.iter().map(|table| (cost(table), table));
     let (_, cheapest) = costs.min_by(|a, b| a.0.total_cmp(&b.0))?;
     let input = Run::new(run.level, vec![cheapest.clone()]);
-    Some((urgency, Compaction::down(version, vec![input], run.level + 1)))
+    Some((urgency, Compaction::down(version, targets, vec![input], run.level + 1)))
 }
 
 pub(super) fn all_of_level0(version: &Version, targets: &Targets) -> Compaction {
-    Compaction::down(version, version.runs_at(0).to_vec(), targets.first_level)
+    Compaction::down(version, targets, version.runs_at(0).to_vec(), targets.first_level)
 }
 
 /// A table's size, with each tombstone counted as the entry that it will free.

@@ -188,3 +188,15 @@ fn range_deletions_do_not_pile_up_over_a_table_that_is_never_due() {
     assert_eq!((db.stats().keyspaces[0].range_deletes, db.stats().entries), (0, 10_000));
     assert_holds(&db, (1..20_000).step_by(2));
 }
+
+#[test]
+fn a_store_that_is_reopened_for_every_write_keeps_few_tables() {
+    let fs = SimFileSystem::new();
+    for number in 0..100 {
+        let db = open(on(&fs));
+        fill(&db, [number]);
+        db.settle().unwrap();
+        assert!(db.stats().tables <= 4, "{} tables", db.stats().tables);
+    }
+    assert_holds(&open(on(&fs)), 0..100);
+}

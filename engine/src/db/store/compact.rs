@@ -44,7 +44,7 @@ impl Store {
                     return Ok(true);
                 }
                 let version = tree.version();
-                let targets = Targets::new(&version, self.memory.memtable_bytes);
+                let targets = self.targets(tree, &version);
                 let relief =
                     || Some((0.0, purge::relieve(&version, &targets, &self.timeline.snapshots())?));
                 let picked = pick::pick(&version, &targets).or_else(relief);
@@ -67,7 +67,7 @@ impl Store {
         let mut step = || {
             self.purge(tree)?;
             let version = tree.version();
-            match manual.next_step(&version, &Targets::new(&version, self.memory.memtable_bytes)) {
+            match manual.next_step(&version, &self.targets(tree, &version)) {
                 Some(job) => self.run_compaction(tree, version, job).map(|()| true),
                 None => Ok(false),
             }
@@ -84,6 +84,10 @@ impl Store {
         self.retired.free_all(&self.folder);
         MutexGuard::unlock_fair(turn);
         outcome
+    }
+
+    fn targets(&self, tree: &Tree, version: &Version) -> Targets {
+        Targets::new(version, self.memory.memtable_bytes, tree.settings.lock().table_size)
     }
 
     fn purge(&self, tree: &Arc<Tree>) -> Result<bool> {
