@@ -16,6 +16,7 @@ pub enum Error {
     #[error(
         "at least 3 distinct keys are needed, to look for one between two others; got {distinct}"
     )]
+    #[non_exhaustive]
     TooFewKeys {
         /// The keys that there are, repeats not counted.
         distinct: usize,
@@ -25,6 +26,7 @@ pub enum Error {
     Cancelled,
     /// A temporary folder could not be made or cleared.
     #[error("cannot use {} for temporary stores: {source}", path.display())]
+    #[non_exhaustive]
     Scratch {
         /// The folder.
         path: PathBuf,
@@ -36,6 +38,7 @@ pub enum Error {
     Store(#[from] fusekv::Error),
     /// A filter in memory hid stored keys: its policy loses data.
     #[error("filter {filter} answered \"absent\" for {count} stored keys")]
+    #[non_exhaustive]
     FalseNegatives {
         /// The first row in which it happened.
         filter: String,
@@ -46,6 +49,7 @@ pub enum Error {
     },
     /// A lookup returned a value that was never stored under its key.
     #[error("the store returned a wrong value for the key \"{}\"", key.escape_ascii())]
+    #[non_exhaustive]
     WrongAnswer {
         /// The key that was looked up.
         key: Vec<u8>,

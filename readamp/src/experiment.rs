@@ -56,7 +56,7 @@ impl Default for Experiment {
 
 impl Experiment {
     /// A useful range of bits per key for [`sweep`](Self::sweep).
-    pub const SWEEP: [f64; 7] = [2.0, 4.0, 7.0, 10.0, 13.0, 16.0, 20.0];
+    pub const SWEEP: &[f64] = &[2.0, 4.0, 7.0, 10.0, 13.0, 16.0, 20.0];
 
     /// Stores this many random keys of 16 bytes: from 3 to 50 million.
     pub fn generated_keys(mut self, count: usize) -> Self {
@@ -115,8 +115,8 @@ impl Experiment {
     }
 
     /// Also measures each policy at each of these bits per key, for [`Report::sweep`].
-    pub fn sweep(mut self, bits_per_key: impl IntoIterator<Item = f64>) -> Self {
-        self.sweep = bits_per_key.into_iter().collect();
+    pub fn sweep(mut self, bits_per_key: &[f64]) -> Self {
+        self.sweep = bits_per_key.to_vec();
         self.sweep.sort_by(f64::total_cmp);
         self.sweep.dedup();
         self

@@ -3,7 +3,6 @@
 mod error;
 mod experiment;
 // Shared with this project's benchmarks, which measure other engines on the same keys and trees.
-// It may change in any release.
 #[doc(hidden)]
 pub mod parts;
 mod progress;

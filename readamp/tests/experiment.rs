@@ -104,7 +104,7 @@ fn tiny_lists_give_a_report_that_claims_no_more_than_it_knows() {
     }
     let twice_two = [numbered(2), numbered(2)].concat();
     let refused = Experiment::default().given_keys(twice_two).run();
-    assert!(matches!(refused, Err(Error::TooFewKeys { distinct: 2 })));
+    assert!(matches!(refused, Err(Error::TooFewKeys { distinct: 2, .. })));
 }
 
 #[test]
@@ -123,7 +123,7 @@ fn settings_out_of_range_are_refused_before_any_work() {
         (base().misses(0), "misses"),
         (base().bits_per_key(f64::NAN), "NaN"),
         (base().bits_per_key(-1.0), "-1"),
-        (base().sweep([4.0, 33.0]), "33"),
+        (base().sweep(&[4.0, 33.0]), "33"),
         (base().generated_keys(usize::MAX), "at most"),
         (base().given_keys(vec![vec![1], vec![0; 65_536]]), "key 2"),
     ] {
@@ -168,7 +168,7 @@ fn a_missing_scratch_folder_is_named() {
 #[test]
 fn a_sweep_gives_falling_curves_in_the_table_the_json_and_the_plot() {
     let experiment = small(&["none", "bloom", "fuse-ring"]).misses(10_000);
-    let report = experiment.sweep([6.0, 2.0, 4.0]).run().unwrap();
+    let report = experiment.sweep(&[6.0, 2.0, 4.0]).run().unwrap();
     assert_eq!((report.rows.len(), report.sweep.len()), (4, 9));
     let svg = report.to_svg().unwrap();
     assert_eq!(svg.matches("<circle").count(), 9);
@@ -247,7 +247,7 @@ fn one_false_negative_fails_the_run() {
     assert!(as_built.to_string().contains("the filter rejects a key"), "{as_built}");
 
     let narrowed = run(1);
-    let Error::FalseNegatives { filter, count, report } = narrowed else {
+    let Error::FalseNegatives { filter, count, report, .. } = narrowed else {
         panic!("{narrowed:?}");
     };
     assert_eq!((&*filter, count), ("forgetful/equal", 1));

@@ -1,4 +1,6 @@
 //! What an experiment is made of: keys dealt into a tree, misses, a store and the counting.
+//!
+//! Not part of the public API: it serves this project's benchmarks, and may change in any release.
 
 mod count;
 mod key_list;
