@@ -94,7 +94,8 @@ impl Lab {
                 && known.wanted_reads >= enough.reads
                 && known.most_misses >= enough.misses
         };
-        if let Some(known) = self.measurements.iter().find(serves) {
+        let known = self.measurements.iter().filter(serves);
+        if let Some(known) = known.max_by_key(|known| known.misses) {
             return Ok(known.clone());
         }
 

@@ -62,25 +62,25 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
     let (ours, rocks_bloom) = (&curves[0], &curves[1]);
     let limit_at =
         |point: &Measurement| (point.case.budget_bits_per_key, limit_per_thousand(point));
-    let limit: Vec<(f64, f64)> = ours.points.iter().map(limit_at).collect();
+    // The runs of a self-grown tree need not span the key range, so the limit does not hold there.
+    let limit: Option<Vec<(f64, f64)>> =
+        (scene.data.tree != Tree::Grown).then(|| ours.points.iter().map(limit_at).collect());
+    let limit = limit.as_deref();
 
     println!("## Reads per 1,000 misses at each budget: {scene}\n");
-    println!("{}", reads_table(budgets(lab), &curves, &limit));
+    println!("{}", reads_table(budgets(lab), &curves, limit));
     println!("## Bits per key needed for equal reads: {scene}\n");
-    println!("{}", memory_table(&curves, &limit, [rocks_bloom, ours])?);
+    println!("{}", memory_table(&curves, limit, [rocks_bloom, ours])?);
 
-    let limit_name = match scene.data.tree {
-        Tree::Grown => "limit for fusekv's tree",
-        _ => "theoretical limit",
-    };
     let plot = |name: &str, curves: &[Curve]| {
         let measured =
             curves.iter().map(|curve| Series::new(curve.side.to_string(), curve.coordinates()));
+        let bound = limit.map(|points| Series::bound("theoretical limit", points.to_vec()));
         let plot = LinePlot {
             title: &format!("Reads wasted on absent keys: {scene}"),
             x: Axis::Linear("filter memory, bits per key"),
             y: Axis::Log("reads per 1,000 misses (lower is better)"),
-            series: measured.chain([Series::bound(limit_name, limit.clone())]).collect(),
+            series: measured.chain(bound).collect(),
         };
         plot.write(&lab.common.output(&format!("readamp-{name}.svg"))?)
     };
@@ -90,7 +90,7 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
     plot(scene.data.tree.name(), &curves)
 }
 
-fn reads_table(budgets: &[f64], curves: &[Curve], limit: &[(f64, f64)]) -> Table {
+fn reads_table(budgets: &[f64], curves: &[Curve], limit: Option<&[(f64, f64)]>) -> Table {
     let line = |name: String, cell: &dyn Fn(f64) -> Option<String>| {
         let cells = budgets.iter().map(|&bits| cell(bits).unwrap_or_default());
         [name].into_iter().chain(cells).collect::<Vec<String>>()
@@ -100,8 +100,10 @@ fn reads_table(budgets: &[f64], curves: &[Curve], limit: &[(f64, f64)]) -> Table
         let cell = |bits| curve.at(bits).map(reads_cell);
         table.row(line(curve.side.to_string(), &cell));
     }
-    let cell = |bits| Some(three_digits(limit.iter().find(|point| point.0 == bits)?.1));
-    table.row(line("limit".into(), &cell));
+    if let Some(limit) = limit {
+        let cell = |bits| Some(three_digits(limit.iter().find(|point| point.0 == bits)?.1));
+        table.row(line("limit".into(), &cell));
+    }
     table
 }
 
@@ -116,7 +118,11 @@ fn reads_cell(point: &Measurement) -> String {
 }
 
 /// What each side needs to waste as few reads as each of `marks` does at ten bits per key.
-fn memory_table(curves: &[Curve], limit: &[(f64, f64)], marks: [&Curve; 2]) -> Result<Table> {
+fn memory_table(
+    curves: &[Curve],
+    limit: Option<&[(f64, f64)]>,
+    marks: [&Curve; 2],
+) -> Result<Table> {
     let mut header = vec!["engine and filter".to_owned()];
     let mut levels = Vec::new();
     for mark in marks {
@@ -126,7 +132,8 @@ fn memory_table(curves: &[Curve], limit: &[(f64, f64)], marks: [&Curve; 2]) -> R
     }
     let mut table = Table::new(header);
     let measured = curves.iter().map(|curve| (curve.side.to_string(), curve.coordinates()));
-    for (name, points) in measured.chain([("limit".to_owned(), limit.to_vec())]) {
+    for (name, points) in measured.chain(limit.map(|points| ("limit".to_owned(), points.to_vec())))
+    {
         let most_bits = points.last().map_or(0.0, |point| point.0);
         let needed = levels.iter().map(|&reads| match bits_for(&points, reads) {
             Some(bits) => format!("{bits:.1}"),
