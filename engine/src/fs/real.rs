@@ -8,9 +8,6 @@ use std::path::Path;
 
 use super::{FileSystem, LockMode, ReadMode, ReadableFile, WritableFile};
 
-/// Direct reads align to this, the largest logical sector size in common use.
-const SECTOR_BYTES: usize = 4096;
-
 /// The operating system's file system.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct RealFileSystem;
@@ -23,7 +20,7 @@ impl FileSystem for RealFileSystem {
     fn open(&self, path: &Path, mode: ReadMode) -> io::Result<Box<dyn ReadableFile>> {
         Ok(match mode {
             ReadMode::Buffered => Box::new(BufferedFile(File::open(path)?)),
-            ReadMode::Direct => Box::new(DirectFile(open_direct(path)?)),
+            ReadMode::Direct => Box::new(open_direct(path)?),
         })
     }
 
@@ -95,39 +92,78 @@ impl ReadableFile for BufferedFile {
     }
 }
 
-struct DirectFile(File);
+struct DirectFile {
+    file: File,
+    /// What the offset, length and address of a read must be multiples of.
+    alignment: usize,
+}
 
 impl ReadableFile for DirectFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let lead = (offset % SECTOR_BYTES as u64) as usize;
-        let span = (lead + buffer.len()).next_multiple_of(SECTOR_BYTES);
-        let mut padded = vec![0; span + SECTOR_BYTES];
-        let start = padded.as_ptr().addr().wrapping_neg() % SECTOR_BYTES;
+        let lead = (offset % self.alignment as u64) as usize;
+        let span = (lead + buffer.len()).next_multiple_of(self.alignment);
+        let mut padded = vec![0; span + self.alignment];
+        let start = padded.as_ptr().addr().wrapping_neg() % self.alignment;
         let sectors = &mut padded[start..start + span];
-        let filled = self.0.read_at(sectors, offset - lead as u64)?;
+        let filled = self.file.read_at(sectors, offset - lead as u64)?;
         let count = filled.saturating_sub(lead).min(buffer.len());
         buffer[..count].copy_from_slice(&sectors[lead..lead + count]);
         Ok(count)
     }
 
     fn size(&self) -> io::Result<u64> {
-        Ok(self.0.metadata()?.len())
+        Ok(self.file.metadata()?.len())
     }
 }
 
 #[cfg(target_os = "linux")]
-fn open_direct(path: &Path) -> io::Result<File> {
+fn open_direct(path: &Path) -> io::Result<DirectFile> {
+    use rustix::fs::{AtFlags, OFlags, StatxFlags, statx};
     use std::os::unix::fs::OpenOptionsExt;
-    let opened = OpenOptions::new().read(true).custom_flags(libc::O_DIRECT).open(path);
-    opened.map_err(|error| match error.kind() {
+
+    /// The largest logical sector size in common use, for where the kernel reports none.
+    const FALLBACK_ALIGNMENT: usize = 4096;
+
+    let flags = OFlags::DIRECT.bits().cast_signed();
+    let opened = OpenOptions::new().read(true).custom_flags(flags).open(path);
+    let file = opened.map_err(|error| match error.kind() {
         io::ErrorKind::InvalidInput => {
             io::Error::new(io::ErrorKind::Unsupported, "this file system has no direct I/O")
         }
         _ => error,
-    })
+    })?;
+    let alignment = (statx(&file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok())
+        .filter(|status| status.stx_mask & StatxFlags::DIOALIGN.bits() != 0)
+        .map(|status| status.stx_dio_offset_align.max(status.stx_dio_mem_align) as usize)
+        .filter(|alignment| alignment.is_power_of_two());
+    Ok(DirectFile { file, alignment: alignment.unwrap_or(FALLBACK_ALIGNMENT) })
 }
 
 #[cfg(not(target_os = "linux"))]
-fn open_direct(_: &Path) -> io::Result<File> {
+fn open_direct(_: &Path) -> io::Result<DirectFile> {
     Err(io::Error::new(io::ErrorKind::Unsupported, "direct I/O needs Linux"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn direct_reads_need_no_alignment_from_the_caller() -> io::Result<()> {
+        let bytes: Vec<u8> = (0..10_000u32).map(|at| (at % 251) as u8).collect();
+        let file = tempfile::NamedTempFile::new()?;
+        fs::write(&file, &bytes)?;
+        let direct = match RealFileSystem.open(file.path(), ReadMode::Direct) {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => return Ok(()),
+            opened => opened?,
+        };
+        for offset in [0, 1, 511, 512, 4095, 4096, 9_999, 10_000] {
+            for len in [1, 512, 513, 4096, 20_000] {
+                let mut buffer = vec![0; len];
+                let count = direct.read_at(&mut buffer, offset as u64)?;
+                assert_eq!(buffer[..count], bytes[offset..bytes.len().min(offset + len)]);
+            }
+        }
+        Ok(())
+    }
 }
