@@ -92,8 +92,7 @@ fn check_reader(reader: &Reader, entries: &Entries, rng: &mut Rng) -> Result<()>
         2 => assert_eq!(reader.multi_get(&keys)?, expected, "multi_get is wrong"),
         3 => {
             let inside = |key: &Bytes| (low..=high).contains(&key);
-            Scan::new(reader.range(low.clone()..=high.clone()), entries, inside)
-                .advance(40, rng)?;
+            Scan::new(reader.range(low..=high), entries, inside).advance(40, rng)?;
         }
         4 => {
             let prefix = &one[..one.len().min(rng.random_range(1..=2))];

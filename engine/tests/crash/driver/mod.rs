@@ -140,12 +140,17 @@ impl Driver {
         self.trace.push_back(line);
     }
 
-    /// Insists that the test caused `error`.
     fn account_for(&mut self, error: &Error) {
         let faults = self.injector.lock().faults.clone();
         self.note(format!("  failed: {error}; faults: {faults:?}"));
         self.tally.errors += 1;
-        let is_caused = !faults.is_empty() || (self.disk_is_limited && error.is_disk_full());
+        self.insist_on_cause(error);
+    }
+
+    /// Insists that the test caused `error`.
+    fn insist_on_cause(&self, error: &Error) {
+        let has_faults = !self.injector.lock().faults.is_empty();
+        let is_caused = has_faults || (self.disk_is_limited && error.is_disk_full());
         assert!(is_caused, "an error with no cause: {error:?}");
         assert!(matches!(error, Error::Io { .. }), "misreported: {error:?}");
     }
@@ -188,9 +193,14 @@ impl Driver {
 
     fn resume(&mut self) {
         // With no new fault, it must succeed.
-        self.injector.lock().faults.clear();
+        let earlier = std::mem::take(&mut self.injector.lock().faults);
         let db = self.db();
         let result = self.exposed(move || db.resume());
+        if let Err(error) = &result {
+            self.insist_on_cause(error);
+            // The store goes on reporting the failure that stopped it.
+            self.injector.lock().faults.extend(earlier);
+        }
         if self.carries_on_after(result) {
             self.injector.lock().lost_cache = false;
             let took_effect = self.failed_call_took_effect();

@@ -51,7 +51,7 @@ impl Driver {
             Op::Compact(None) => self.exposed(|| db.compact())?,
             Op::Compact(Some(name)) => self.exposed(|| keyspace(name).compact())?,
             Op::CompactRange(name, start, end) => {
-                self.exposed(|| keyspace(name).compact_range(start.clone()..end.clone()))?;
+                self.exposed(|| keyspace(name).compact_range(start..end))?;
             }
             Op::Job(job) => drop(self.exposed(|| db.run_background_job(*job))?),
             Op::Settle => self.exposed(|| db.settle())?,
