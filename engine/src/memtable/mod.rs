@@ -67,6 +67,10 @@ impl Memtable {
         self.reserved.load(Relaxed)
     }
 
+    pub(crate) fn capacity(&self) -> usize {
+        self.capacity
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.bytes() == 0
     }

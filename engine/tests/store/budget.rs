@@ -116,10 +116,10 @@ fn a_cap_holds_through_flushes_compactions_sorted_loads_and_opening() {
         }
         db.ingest(&[table_of(&db, 12_000..20_000)]).unwrap();
         check(&db, CAP);
-        // An iterator pins the tables that a compaction replaces, and their filters with them.
+        // An iterator pins the tables that a compaction replaces. The new ones still get filters.
         let pin = db.iter();
         db.compact().unwrap();
-        check(&db, CAP);
+        assert!(check(&db, CAP) > CAP / 8, "{policy}");
         drop((pin, db));
 
         let db = open(options(CAP / 2));
@@ -207,6 +207,7 @@ fn the_budget_resizes_under_concurrent_reads_and_writes() {
                 db.set_filter_budget(FilterBudget::Bytes(cap)).unwrap();
                 let start = written.load(SeqCst);
                 while written.load(SeqCst) < (start + 300).min(15_000) {
+                    assert!(db.stats().filter_memory_bytes <= cap);
                     std::thread::yield_now();
                 }
             }

@@ -232,3 +232,60 @@ fn a_checkpoint_beside_a_writer_holds_a_prefix_of_the_writes() {
         );
     });
 }
+
+#[test]
+fn a_flush_keeps_its_promise_while_other_keyspaces_are_ingested_into_and_dropped() {
+    must_finish(|| {
+        let fs = SimFileSystem::new();
+        let db = open(on(&fs));
+        let write_and_flush = || {
+            for number in 0..300 {
+                let unlogged = db.writer(WriteOptions::default().logged(false));
+                unlogged.put(key(number), value(number)).unwrap();
+                db.flush().unwrap();
+                assert_eq!(db.stats().keyspaces[0].memtable_entries, 0);
+            }
+        };
+        read_while(write_and_flush, || {
+            let name = format!("{:?}", thread::current().id());
+            let brief = db.keyspace(&name, tiny_tables()).unwrap();
+            brief.ingest(&[table_of(&brief, 0..5)]).unwrap();
+            fill(&brief, 5..7);
+            assert_holds(&brief, 0..7);
+            db.drop_keyspace(&name).unwrap();
+        });
+        assert_holds(&open(on(&fs.after_power_loss(0))), 0..300);
+    });
+}
+
+#[test]
+fn a_close_beside_writers_keeps_every_write_that_returned() {
+    must_finish(|| {
+        for writes_before_close in (0..20).map(|round| round * 37) {
+            let fs = SimFileSystem::new();
+            let (db, total) = (busy_store(&fs), AtomicU32::new(0));
+            let returned = [const { AtomicU32::new(0) }; 3];
+            on_threads(4, |thread| {
+                let Some(returned) = returned.get(thread as usize) else {
+                    while total.load(SeqCst) < writes_before_close {
+                        thread::yield_now();
+                    }
+                    return db.close().unwrap();
+                };
+                let options = WriteOptions::default().sync(thread == 0).logged(thread != 1);
+                for count in 1u32.. {
+                    match db.writer(options).put(key(thread), count.to_le_bytes()) {
+                        Err(fusekv::Error::Closed) => return,
+                        outcome => outcome.unwrap(),
+                    }
+                    returned.store(count, SeqCst);
+                    total.fetch_add(1, SeqCst);
+                }
+            });
+            let reopened = open(on(&fs.after_power_loss(0)));
+            for (thread, returned) in (0..).zip(returned) {
+                assert_eq!(number(reopened.get(key(thread)).unwrap()), returned.into_inner());
+            }
+        }
+    });
+}

@@ -46,14 +46,14 @@ fn a_folder_that_is_not_a_store_is_refused_and_left_alone() {
         let text = "this file belongs to some other program";
         fs::write(folder.path().join(name), text).unwrap();
         let error = Db::open(folder.path(), Options::default()).unwrap_err();
-        let could_be_damage = name == "MANIFEST" || name.starts_with("fkv-");
+        let could_be_damage = name.starts_with("fkv-");
         match error {
             Error::NotAStore { .. } => {}
             Error::Corruption { .. } if could_be_damage => {}
             error => panic!("{name}: {error}"),
         }
         assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), text);
-        assert!(could_be_damage || names(folder.path()) == [name], "{name}");
+        assert_eq!(names(folder.path()), [name]);
     }
 }
 

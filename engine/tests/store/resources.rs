@@ -55,16 +55,20 @@ fn an_idle_keyspace_does_not_pin_the_log() {
 #[test]
 fn many_keyspaces_share_the_memory_for_memtables() {
     const LIMIT: usize = 4 << 20;
-    let db = open(on(&SimFileSystem::new()).memory_limit(LIMIT));
+    // The real disk, so that files are not counted as memory.
+    let folder = tempfile::tempdir().unwrap();
+    let options = Options::default().background_threads(false).memory_limit(LIMIT);
+    let db = Db::open(folder.path(), options).unwrap();
     let keyspaces: Vec<_> = (0..30)
         .map(|i| db.keyspace(&format!("k{i}"), KeyspaceOptions::default()).unwrap())
         .collect();
-    for number in 0..400 {
-        for keyspace in &keyspaces {
-            keyspace.put(key(number), [7; 1000]).unwrap();
+    let fill_all = || {
+        for number in 0..400 {
+            keyspaces.iter().for_each(|keyspace| keyspace.put(key(number), [7; 300]).unwrap());
         }
-        assert!(db.stats().memtable_bytes <= LIMIT, "after {number} rounds");
-    }
+    };
+    let peak = allocation_counter::measure(fill_all).bytes_max;
+    assert!(peak <= LIMIT as u64, "{peak} bytes were allocated");
     assert!(keyspaces.iter().all(|keyspace| keyspace.iter().count() == 400));
 }
 
@@ -120,4 +124,26 @@ fn compacting_tiny_entries_stays_within_the_memory_limit() {
 #[ignore = "long: cargo test --release -p fusekv --test store -- --ignored"]
 fn compacting_tens_of_millions_of_tiny_entries_stays_within_the_memory_limit() {
     compact_tiny_entries(40_000_000, 128 << 20);
+}
+
+#[test]
+fn a_table_whose_filter_outgrows_the_memory_limit_is_refused() {
+    let db = open(on(&SimFileSystem::new()).memory_limit(1 << 20));
+    let error = db.ingest(&[table_of(&db, 0..60_000)]).unwrap_err();
+    assert!(error.to_string().contains("write smaller tables"), "{error}");
+    db.ingest(&[table_of(&db, 0..30_000), table_of(&db, 30_000..60_000)]).unwrap();
+    assert_eq!(db.iter().count(), 60_000);
+}
+
+#[test]
+fn dropping_keyspaces_leaves_no_pile_of_logs() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs));
+    fill(&db, 0..1);
+    for _ in 0..40 {
+        fill(&db.keyspace("brief", KeyspaceOptions::default()).unwrap(), 0..1);
+        db.drop_keyspace("brief").unwrap();
+        assert!(files_ending(&fs, ".log").len() <= 12);
+    }
+    assert_holds(&db, 0..1);
 }

@@ -199,12 +199,14 @@ impl Slot<'_> {
     fn load(&self, available: usize) -> Option<Box<dyn Filter>> {
         let read = self.table.file.read_filter(&*self.policy);
         let filter = read.inspect_err(|error| {
-            tracing::warn!(%error, "a filter cannot be read, so its table answers \"maybe\"");
-            let mut held = self.table.held.lock();
-            held.is_unusable =
-                FilterState::after(error) != FilterState::Unloaded && held.filter.is_none();
+            tracing::warn!(%error, "cannot read a filter");
+            let (state, mut held) = (FilterState::after(error), self.table.held.lock());
+            let is_lasting = state != FilterState::Unloaded;
             if held.filter.is_none() {
-                held.state = FilterState::after(error);
+                (held.state, held.is_unusable) = (state, is_lasting);
+            } else if is_lasting {
+                // The copy in memory is sound, and is now the widest there is.
+                held.full_bytes = Some(held.bytes);
             }
         });
         let filter = filter.ok()?;

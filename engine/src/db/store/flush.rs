@@ -27,12 +27,13 @@ impl Store {
             tree.view.load().check_open()?;
         }
         self.seal(&mut state, trees)?;
-        let newest = self.sealed.lock().back().cloned();
+        // Any of these may leave the queue unflushed, if its keyspace is dropped.
+        let due: Vec<_> =
+            self.sealed.lock().iter().map(|sealed| Arc::downgrade(&sealed.memtable)).collect();
         drop(state);
-        let is_waiting = |newest: &Sealed| {
-            self.sealed.lock().iter().any(|sealed| Arc::ptr_eq(&sealed.memtable, &newest.memtable))
-        };
-        while self.flush_oldest(|| newest.as_ref().is_some_and(is_waiting))? {}
+        let is_due =
+            |sealed: &Sealed| due.iter().any(|due| due.as_ptr() == Arc::as_ptr(&sealed.memtable));
+        while self.flush_oldest(|| self.sealed.lock().front().is_some_and(is_due))? {}
         Ok(())
     }
 

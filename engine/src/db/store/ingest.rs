@@ -72,6 +72,15 @@ impl Store {
                     path.display()
                 )));
             }
+            let (filter_bytes, room) =
+                (properties.filter_bytes, self.memory.max_stored_filter_bytes());
+            if filter_bytes > room {
+                return Err(Error::invalid(format!(
+                    "the filter of {} takes {filter_bytes} bytes, and the memory limit leaves {room} \
+                     to read one: write smaller tables",
+                    path.display()
+                )));
+            }
             if properties.entries > 0 {
                 sources.push((properties.smallest_key, properties.largest_key, path.as_path()));
             }

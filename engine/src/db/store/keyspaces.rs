@@ -82,13 +82,13 @@ impl Store {
         if tree.id == DEFAULT_KEYSPACE_ID {
             return Err(Error::invalid("the default keyspace cannot be dropped"));
         }
+        self.wait_for_flushes()?;
         let _flushing = self.flushing.lock();
         // A new log lets the old ones go, which may hold nothing but this keyspace's writes.
         let next_log = self.seal_with_idle(&mut state, &[])?;
         let memtables: Vec<_> = tree.view.load().memtables().cloned().collect();
         self.commit_and_retire_logs(vec![Change::DropKeyspace(tree.id)], &memtables, next_log)?;
 
-        state.active_bytes -= tree.view.load().active.bytes();
         self.sealed.lock().retain(|sealed| sealed.tree.id != tree.id);
         let tuning = self.tuning.lock();
         tree.version().tables().for_each(|(_, table)| self.retire(table));

@@ -55,13 +55,14 @@ impl MemoryPlan {
         }
         let sealed_bytes = memtable_bytes.saturating_mul(2);
         let active_bytes = (total / 8).clamp(sealed_bytes, memtable_bytes.saturating_mul(8));
-        let scratch_bytes = MAX_SCRATCH_BYTES.min(total / 8);
+        // Enough for the filter of a whole memtable, so that a flush is one run.
+        let scratch_bytes = MAX_SCRATCH_BYTES.min(total / 8).max(sealed_bytes);
         let parts = [sealed_bytes, active_bytes, scratch_bytes, options.cache_size.unwrap_or(0)];
         let fixed = parts.into_iter().fold(0, usize::saturating_add);
         if options.memory_limit.is_some() && fixed > total - total / 16 {
             return Err(Error::invalid(format!(
                 "the memory limit of {total} bytes is too small for memtables of {memtable_bytes} \
-                 (four are counted) and a cache of {}",
+                 (which need six times that) and a cache of {}",
                 options.cache_size.unwrap_or(0)
             )));
         }
@@ -73,6 +74,17 @@ impl MemoryPlan {
             cache_bytes: options.cache_size,
             limit: options.memory_limit.map(|total| Limit { total, shared: total - fixed }),
         })
+    }
+
+    /// The memtable that each of so many keyspaces can have, whatever the others take.
+    pub(super) fn least_memtable_bytes(&self, keyspaces: usize) -> usize {
+        (self.active_bytes / 2 / keyspaces.max(1))
+            .clamp(*MEMTABLE_SIZES.start(), self.memtable_bytes)
+    }
+
+    /// The largest stored filter that the limit has room to read.
+    pub(super) fn max_stored_filter_bytes(&self) -> u64 {
+        self.limit.map_or(u64::MAX, |_| self.max_filter_keys * SCRATCH_BYTES_PER_KEY as u64)
     }
 
     /// The most that all filters may take. A cap that the limit has no room for is an error.

@@ -13,7 +13,7 @@ use crate::version::change::Change;
 use crate::wal::logs::{Log, LogAppender};
 
 /// With more live logs, the keyspaces that need the oldest are flushed, however idle.
-const MAX_LIVE_LOGS: usize = 8;
+pub(super) const MAX_LIVE_LOGS: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Sealed {
@@ -29,27 +29,32 @@ impl Store {
     pub(super) fn make_room(&self, state: &mut WriteState, shares: &[Share<'_>]) -> Result<()> {
         // A dropped keyspace has a memtable with no room.
         let fits = |share: &Share<'_>| share.tree.view.load().active.has_room(share.cost);
-        if shares.iter().all(fits) && state.active_bytes <= self.memory.active_bytes {
-            return Ok(());
-        }
-        self.replace_memtables(state, shares)
+        if shares.iter().all(fits) { Ok(()) } else { self.replace_memtables(state, shares) }
     }
 
+    /// Active memtables count by their capacity, which is allocated whether or not it is filled.
+    /// Each keyspace has a claim to a small one, and a new one may take what no other claims.
     #[cold]
     fn replace_memtables(&self, state: &mut WriteState, shares: &[Share<'_>]) -> Result<()> {
         shares.iter().try_for_each(|share| share.tree.view.load().check_open())?;
+        let (trees, memory) = (self.trees(), &self.memory);
+        let least = memory.least_memtable_bytes(trees.len());
+        let claim = |tree: &Arc<Tree>| tree.view.load().active.capacity().max(least);
+        let claimed = || trees.iter().map(claim).sum::<usize>();
+
         let lacks_room = |share: &&Share<'_>| !share.tree.view.load().active.has_room(share.cost);
         let mut due: Vec<_> =
             shares.iter().filter(lacks_room).map(|share| share.tree.clone()).collect();
-        if state.active_bytes > self.memory.active_bytes {
-            due.extend(
-                self.trees().iter().max_by_key(|tree| tree.view.load().active.bytes()).cloned(),
-            );
+        if claimed() > memory.active_bytes {
+            let others = trees.iter().filter(|tree| claim(tree) > least);
+            due.extend(others.max_by_key(|tree| claim(tree)).cloned());
         }
         self.seal(state, &due)?;
         self.wait_for_flushes()?;
         for share in shares.iter().filter(lacks_room) {
-            let memtable = Memtable::new(self.memory.memtable_bytes.max(share.cost));
+            let unclaimed = (memory.active_bytes + claim(share.tree)).saturating_sub(claimed());
+            let memtable =
+                Memtable::new(unclaimed.clamp(least, memory.memtable_bytes).max(share.cost));
             self.publish(share.tree, |view| view.active = memtable);
         }
         Ok(())
@@ -79,7 +84,6 @@ impl Store {
         for tree in trees.iter().chain(idle) {
             let memtable = tree.view.load().active.clone();
             if !memtable.is_empty() {
-                state.active_bytes -= memtable.bytes();
                 self.publish(tree, View::seal);
                 self.sealed.lock().push_back(Sealed { tree: tree.clone(), memtable, next_log });
             }

@@ -20,7 +20,7 @@ use super::{Health, Store};
 use crate::db::Options;
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
-use crate::fs::{Folder, LockMode, ReadMode, StoreFile};
+use crate::fs::{Folder, InputFile, LockMode, ReadMode, StoreFile};
 use crate::memtable::Memtable;
 use crate::table::caches::TableCaches;
 use crate::version::catalog::{
@@ -28,7 +28,7 @@ use crate::version::catalog::{
 };
 use crate::version::change::Change;
 use crate::version::live_table::LiveTable;
-use crate::version::manifest::{Manifest, lost_record, read_catalog};
+use crate::version::manifest::{FRAMING, Manifest, lost_record, read_catalog};
 use crate::version::settings::Settings;
 use crate::version::{Edit, Version};
 use crate::wal::operation::KeyspaceId;
@@ -64,7 +64,7 @@ impl Store {
         );
         let open = |(&id, keyspace)| Ok((id, open_view(&folder, &caches, keyspace)?));
         let mut views = catalog.keyspaces.iter().map(open).collect::<Result<BTreeMap<_, _>>>()?;
-        let sequence = replay_logs(&folder, &catalog, &mut views, memory.memtable_bytes)?;
+        let sequence = replay_logs(&folder, &catalog, &mut views, &memory)?;
         let trees = (catalog.keyspaces.values().zip(views)).map(|(keyspace, (id, view))| {
             Tree::new(id, keyspace.name.clone(), keyspace.settings.clone(), view)
         });
@@ -158,7 +158,9 @@ fn holds_store(folder: &Folder, may_create: bool) -> Result<bool> {
         },
         Ok(listing) => listing,
     };
-    if listing.ours.contains(&StoreFile::Manifest) {
+    if listing.ours == [StoreFile::Manifest] && !starts_as_a_manifest(folder)? {
+        not_a_store("its MANIFEST is another program's".to_owned())
+    } else if listing.ours.contains(&StoreFile::Manifest) {
         Ok(true)
     } else if listing.ours.iter().any(|file| file.number().is_some()) {
         Err(Error::corruption(&folder.path_of(StoreFile::Manifest), 0, "the file is missing"))
@@ -169,6 +171,12 @@ fn holds_store(folder: &Folder, may_create: bool) -> Result<bool> {
     } else {
         not_a_store("the folder is empty".to_owned())
     }
+}
+
+fn starts_as_a_manifest(folder: &Folder) -> Result<bool> {
+    let file =
+        InputFile::open(&*folder.fs, &folder.path_of(StoreFile::Manifest), ReadMode::Buffered)?;
+    Ok(file.read(0, file.size()?.min(FRAMING.magic.len() as u64))? == FRAMING.magic)
 }
 
 fn open_view(
@@ -201,8 +209,9 @@ fn replay_logs(
     folder: &Folder,
     catalog: &Catalog,
     views: &mut BTreeMap<KeyspaceId, View>,
-    memtable_bytes: usize,
+    memory: &MemoryPlan,
 ) -> Result<Sequence> {
+    let least = memory.least_memtable_bytes(views.len());
     let mut last = catalog.keyspaces.values().map(|keyspace| keyspace.flushed).max().unwrap_or(0);
     let (mut recovered, mut highest_keyspace) = (0u64, DEFAULT_KEYSPACE_ID);
     replay(folder, &catalog.logs, catalog.is_closed, |first, operations| {
@@ -215,10 +224,11 @@ fn replay_logs(
             }
             let cost = Memtable::cost(&operation);
             if !view.active.has_room(cost) {
+                let capacity = (2 * view.active.capacity()).clamp(least, memory.memtable_bytes);
                 if !view.active.is_empty() {
                     view.seal();
                 }
-                view.active = Memtable::new(memtable_bytes.max(cost));
+                view.active = Memtable::new(capacity.max(cost));
             }
             view.active.apply(&operation, sequence);
             recovered += 1;

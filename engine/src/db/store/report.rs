@@ -63,6 +63,7 @@ impl Store {
             // A copy, so that no replaced filter is held for as long as this takes.
             let View { active, sealed, tables, .. } = View::clone(&tree.view.load());
             let version = Arc::clone(&tables.version);
+            stats.filter_memory_bytes += tables.filter_bytes;
             drop(tables);
             let mut keyspace = keyspace_stats(tree, &version);
             for memtable in sealed.iter().chain([&active]) {
@@ -87,7 +88,6 @@ impl Store {
             stats.entries += level.entries;
             stats.tables += level.tables;
             stats.table_bytes += level.bytes;
-            stats.filter_memory_bytes += level.filter_memory_bytes;
         }
         let all_written =
             stats.log_bytes_written + stats.flush_bytes_written + stats.compaction_bytes_written;

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use super::Store;
+use super::memtables::MAX_LIVE_LOGS;
 use crate::error::Result;
 
 /// From this many runs in level 0, each byte written costs a delay that grows with every run.
@@ -75,11 +76,12 @@ impl Store {
         }
     }
 
-    /// Returns when the sealed memtables fit their share of memory.
+    /// Returns when the sealed memtables fit their share of memory, and pin few logs.
     pub(super) fn wait_for_flushes(&self) -> Result<()> {
         let is_over = || {
-            self.sealed.lock().iter().map(|sealed| sealed.memtable.bytes()).sum::<usize>()
-                > self.memory.sealed_bytes
+            let bytes: usize =
+                self.sealed.lock().iter().map(|sealed| sealed.memtable.bytes()).sum();
+            bytes > self.memory.sealed_bytes || self.logs.all().len() > MAX_LIVE_LOGS + 2
         };
         if is_over() {
             self.throttle.stall(|| {

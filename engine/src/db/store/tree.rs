@@ -44,6 +44,7 @@ pub(super) struct FilteredTables {
     pub(super) version: Arc<Version>,
     /// For each run of the version, a filter for each table.
     pub(super) filters: Vec<Vec<TableFilter>>,
+    pub(super) filter_bytes: usize,
     pub(super) extractor: Option<Arc<dyn PrefixExtractor>>,
 }
 
@@ -113,7 +114,8 @@ impl FilteredTables {
         };
         let filters =
             version.runs.iter().map(|run| run.tables.iter().map(filter_of).collect()).collect();
-        Arc::new(Self { version, filters, extractor })
+        let filter_bytes = version.tables().map(|(_, table)| table.held.lock().bytes).sum();
+        Arc::new(Self { version, filters, filter_bytes, extractor })
     }
 }
 

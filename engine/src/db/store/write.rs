@@ -18,8 +18,6 @@ const YIELDS_BEFORE_PARKING: usize = 64;
 pub(super) struct WriteState {
     /// `None` until the store has started, and once it has closed.
     pub(super) appender: Option<LogAppender>,
-    /// The size of the memtables that take writes.
-    pub(super) active_bytes: usize,
     pub(super) has_unlogged_writes: bool,
 }
 
@@ -123,7 +121,6 @@ impl WriteTurn<'_> {
                 }
                 last = sequence;
             }
-            state.active_bytes += share.cost;
         }
         store.written.user_bytes.add(user_bytes as u64);
         store.timeline.advance_to(last);
