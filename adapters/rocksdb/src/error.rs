@@ -15,6 +15,7 @@ pub enum Error {
     NotBlockBased,
     /// The shim implements internal interfaces of RocksDB, which change between releases.
     #[error("fusekv-rocksdb was built for RocksDB {expected}, but {found} is loaded")]
+    #[non_exhaustive]
     VersionMismatch {
         /// The version of the headers that the shim was compiled with.
         expected: String,
@@ -32,6 +33,7 @@ pub enum Error {
     /// The destination of a copy is not empty, or cannot be made.
     #[cfg(feature = "copy")]
     #[error("cannot copy to {}: {source}", path.display())]
+    #[non_exhaustive]
     Destination {
         /// The destination.
         path: PathBuf,
@@ -41,6 +43,7 @@ pub enum Error {
     /// The copy, read back, is not what the source holds.
     #[cfg(feature = "copy")]
     #[error("the copy of column family {family:?} differs from its source: {reason}")]
+    #[non_exhaustive]
     CopyDiffers {
         /// The column family.
         family: String,

@@ -67,7 +67,7 @@ impl FuseFilterPolicy {
     }
 
     /// Whether whole keys are in the filter, as they are by default. Without them, a get asks
-    /// about its key's prefix.
+    /// about its key's prefix; with no extractor either, the filter rules nothing out.
     pub fn with_whole_key_filtering(mut self, enabled: bool) -> Self {
         self.terms.whole_keys = enabled;
         self.name = self.terms.policy_name();
