@@ -127,6 +127,8 @@ impl<'a> FilterPlan<'a> {
             }
         }
         batch.publish();
+        // Each was read at its stored width, and a new table's took more than that to build.
+        store.heap.note_freed(growing.iter().map(|slot| 2 * slot.demand.full_bytes).sum());
         !shrinking.is_empty() || !growing.is_empty()
     }
 
@@ -255,6 +257,6 @@ impl<'a> Batch<'a> {
             .into_values()
             .for_each(|tree| self.store.publish_filters(tree));
         self.store.retired.free_views();
-        self.bytes = 0;
+        self.store.heap.note_freed(std::mem::take(&mut self.bytes));
     }
 }

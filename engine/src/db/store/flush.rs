@@ -45,8 +45,9 @@ impl Store {
         let oldest = self.sealed.lock().front().cloned();
         let Some(sealed) = oldest.filter(|_| is_due()) else { return Ok(false) };
         self.health.watch(catch_panic(|| self.flush_sealed(sealed)).flatten())?;
-        self.sealed.lock().pop_front();
+        let freed = self.sealed.lock().pop_front().map_or(0, |sealed| sealed.memtable.capacity());
         self.retired.free_views();
+        self.heap.note_freed(freed);
         Ok(true)
     }
 

@@ -14,6 +14,7 @@ mod compact;
 mod filter_fit;
 mod filters;
 mod flush;
+mod heap;
 mod ingest;
 mod keyspaces;
 mod memory;
@@ -41,6 +42,7 @@ use parking_lot::Mutex;
 
 use self::background::Workers;
 use self::filters::Tuning;
+use self::heap::Heap;
 use self::memory::MemoryPlan;
 use self::memtables::Sealed;
 use self::registry::Registry;
@@ -69,6 +71,7 @@ pub(super) struct Store {
     /// The memtables that wait for a flush, oldest first.
     sealed: Mutex<VecDeque<Sealed>>,
     retired: Retired,
+    heap: Heap,
     throttle: Throttle,
     workers: Workers,
     written: WriteCounters,

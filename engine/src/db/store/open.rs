@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use super::background::Workers;
 use super::filter_fit::Effort;
 use super::filters::Tuning;
+use super::heap::Heap;
 use super::memory::MemoryPlan;
 use super::registry::Registry;
 use super::throttle::Throttle;
@@ -80,6 +81,7 @@ impl Store {
             logs: Default::default(),
             sealed: Mutex::default(),
             retired: Default::default(),
+            heap: Heap::new(options.memory_limit),
             throttle: Throttle::new(options.compaction_paused),
             workers: Workers::new(options.background_threads),
             written: Default::default(),
