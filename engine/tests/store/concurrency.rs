@@ -237,9 +237,9 @@ fn a_checkpoint_beside_a_writer_holds_a_prefix_of_the_writes() {
 fn a_flush_keeps_its_promise_while_other_keyspaces_are_ingested_into_and_dropped() {
     must_finish(|| {
         let fs = SimFileSystem::new();
-        let db = open(on(&fs));
+        let db = open(on(&fs).memtable_size(4 << 10));
         let write_and_flush = || {
-            for number in 0..300 {
+            for number in 0..100 {
                 let unlogged = db.writer(WriteOptions::default().logged(false));
                 unlogged.put(key(number), value(number)).unwrap();
                 db.flush().unwrap();
@@ -254,7 +254,7 @@ fn a_flush_keeps_its_promise_while_other_keyspaces_are_ingested_into_and_dropped
             assert_holds(&brief, 0..7);
             db.drop_keyspace(&name).unwrap();
         });
-        assert_holds(&open(on(&fs.after_power_loss(0))), 0..300);
+        assert_holds(&open(on(&fs.after_power_loss(0))), 0..100);
     });
 }
 

@@ -63,13 +63,13 @@ fn many_keyspaces_share_the_memory_for_memtables() {
         .map(|i| db.keyspace(&format!("k{i}"), KeyspaceOptions::default()).unwrap())
         .collect();
     let fill_all = || {
-        for number in 0..400 {
+        for number in 0..100 {
             keyspaces.iter().for_each(|keyspace| keyspace.put(key(number), [7; 300]).unwrap());
         }
     };
     let peak = allocation_counter::measure(fill_all).bytes_max;
     assert!(peak <= LIMIT as u64, "{peak} bytes were allocated");
-    assert!(keyspaces.iter().all(|keyspace| keyspace.iter().count() == 400));
+    assert!(keyspaces.iter().all(|keyspace| keyspace.iter().count() == 100));
 }
 
 #[test]

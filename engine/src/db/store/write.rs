@@ -1,6 +1,7 @@
 //! The write path: the log, then the memtables, then readers, then the sync.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
 
@@ -11,7 +12,8 @@ use crate::error::{Error, Result};
 use crate::wal::logs::LogAppender;
 use crate::wal::operation::{LogRecord, Operation};
 
-const YIELDS_BEFORE_PARKING: usize = 64;
+/// By the clock and not by a count: on a busy machine, one yield can cost a whole time slice.
+const PATIENCE_BEFORE_PARKING: Duration = Duration::from_micros(50);
 
 /// What writers take turns at.
 #[derive(Default)]
@@ -59,7 +61,8 @@ impl Store {
     /// A turn takes a few microseconds, and waking a parked thread takes ten times that.
     #[cold]
     fn wait_for_turn(&self) -> MutexGuard<'_, WriteState> {
-        for _ in 0..YIELDS_BEFORE_PARKING {
+        let start = Instant::now();
+        while start.elapsed() < PATIENCE_BEFORE_PARKING {
             std::thread::yield_now();
             if let Some(state) = self.write_state.try_lock() {
                 return state;
