@@ -178,7 +178,7 @@ pub(crate) fn false_positives(rate: Option<f64>) -> String {
 pub(crate) fn filter_state(state: FilterState) -> &'static str {
     match state {
         FilterState::Loaded => "loaded",
-        FilterState::Absent => "none was built",
+        FilterState::NotBuilt => "none was built",
         FilterState::BuildFailed => "building it failed",
         FilterState::Unloaded => "no room in the budget",
         FilterState::UnknownPolicy => "unknown policy",

@@ -9,6 +9,8 @@ pub const MAX_VALUE_BYTES: usize = 256 << 20;
 /// The largest batch: 1 GiB of keys and values, with a few bytes for each operation.
 pub const MAX_BATCH_BYTES: usize = 1 << 30;
 
+pub(crate) type KeyspaceId = u32;
+
 /// An operation's place in the write order of the whole store. The first is 1.
 pub(crate) type Sequence = u64;
 

@@ -94,8 +94,8 @@ pub enum Error {
     /// The store has been closed.
     #[error("the store is closed")]
     Closed,
-    /// A background job panicked with this message.
-    #[error("a background job panicked: {0}")]
+    /// A flush, a compaction or another job of the store panicked with this message.
+    #[error("a job panicked: {0}")]
     Panicked(String),
     /// This build lacks a feature that the call or the file needs.
     #[error("{0}")]

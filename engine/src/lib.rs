@@ -28,5 +28,5 @@ pub use entry::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 pub use error::{Error, Result};
 pub use fusekv_filter as filter;
 pub use prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
-pub use table::FilterState;
 pub use table::compression::Compression;
+pub use table::filter_block::FilterState;

@@ -53,7 +53,7 @@ impl Index {
         // `contents` is searched by digest alone, so its filters hold digests, not whole keys.
         let by_digest = KeyspaceOptions::default()
             .prefix_extractor(Arc::new(FixedPrefix::new(DIGEST_BYTES)))
-            .filter_keys(FilterKeys::Prefixes);
+            .filter_holds(FilterKeys::Prefixes);
         Ok(Self {
             files: db.keyspace("files", KeyspaceOptions::default())?,
             contents: db.keyspace("contents", by_digest)?,

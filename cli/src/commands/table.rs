@@ -65,7 +65,7 @@ fn filter(reader: &TableReader) -> Facts {
     let table = reader.properties();
     let policy = PLAIN.show(table.filter_policy.as_deref().unwrap_or("none").as_bytes());
     let mut facts = match reader.filter_state() {
-        FilterState::Loaded | FilterState::Absent => vec![("filter", policy)],
+        FilterState::Loaded | FilterState::NotBuilt => vec![("filter", policy)],
         state => vec![("filter", format!("{policy}, not in use: {}", filter_state(state)))],
     };
     if table.filter_policy.is_none() {

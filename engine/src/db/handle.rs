@@ -20,6 +20,8 @@ use crate::key::KeyRange;
 use crate::version::catalog::DEFAULT_KEYSPACE_NAME;
 
 /// An open store. It dereferences to its default [`Keyspace`], so `db.get(key)` works.
+/// [`flush`](Self::flush) and [`compact`](Self::compact) cover every keyspace; all that takes a key,
+/// a range or a table means the default one.
 ///
 /// Clones are cheap and share the store. It closes when the last `Db` or `Keyspace` is dropped.
 #[derive(Debug, Clone)]

@@ -1,7 +1,7 @@
 //! The handle of one keyspace.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -128,8 +128,9 @@ impl Keyspace {
     ///
     /// Their key ranges must not overlap each other. They are copied and verified, so the
     /// originals may be removed afterwards. They go just above the newest table that they overlap.
-    pub fn ingest(&self, paths: &[PathBuf]) -> Result<()> {
-        self.store().ingest(&self.tree, paths)
+    pub fn ingest(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
+        let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        self.store().ingest(&self.tree, &paths)
     }
 
     /// Writes this keyspace's recent writes to a table, which makes them durable.

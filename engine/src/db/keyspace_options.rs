@@ -45,7 +45,7 @@ impl KeyspaceOptions {
     }
 
     /// What the filter holds when there is an extractor; at first keys and prefixes.
-    pub fn filter_keys(mut self, keys: FilterKeys) -> Self {
+    pub fn filter_holds(mut self, keys: FilterKeys) -> Self {
         self.filter_keys = Some(keys);
         self
     }

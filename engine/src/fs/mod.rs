@@ -5,6 +5,7 @@ mod file;
 mod folder;
 mod real;
 #[cfg(feature = "simulation")]
+#[doc(hidden)]
 pub mod sim;
 
 use std::ffi::OsString;

@@ -22,7 +22,7 @@ pub enum FilterState {
     Loaded,
     /// The table has none: its policy declined to build one, or was not known to the writer.
     #[default]
-    Absent,
+    NotBuilt,
     /// The table has none, because the builder failed.
     BuildFailed,
     /// The budget has no room for it, or reading it failed and will be tried again.
@@ -39,7 +39,7 @@ impl FilterState {
         match properties.filter_policy {
             Some(_) => Self::Unloaded,
             None if properties.filter_failed => Self::BuildFailed,
-            None => Self::Absent,
+            None => Self::NotBuilt,
         }
     }
 

@@ -37,7 +37,7 @@ mod reader;
 mod verify;
 mod writer;
 
-pub use filter_block::FilterState;
+pub(crate) use filter_block::FilterState;
 pub(crate) use lookup::{LastBlock, Lookup};
 pub use options::TableOptions;
 pub(crate) use options::check_block_size;

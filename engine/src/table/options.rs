@@ -6,10 +6,10 @@ use fusekv_filter::{BuildContext, FilterPolicy, default_policy, policy_by_name};
 
 use super::compression::Compression;
 use super::format::MAX_BLOCK_SIZE_OPTION;
+use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
-use crate::wal::operation::KeyspaceId;
 
 /// How a table is written. A reader needs only the file system, and a policy or extractor that
 /// is not built in.
@@ -61,7 +61,7 @@ impl TableOptions {
     }
 
     /// What the filter holds when there is an extractor. The default is keys and prefixes.
-    pub fn filter_keys(mut self, keys: FilterKeys) -> Self {
+    pub fn filter_holds(mut self, keys: FilterKeys) -> Self {
         self.filter_keys = keys;
         self
     }

@@ -5,9 +5,8 @@ use bytes::Bytes;
 use super::compression::Compression;
 use super::format::Extent;
 use crate::coding::{Decoder, put_bytes, put_varint};
-use crate::entry::Sequence;
+use crate::entry::{KeyspaceId, Sequence};
 use crate::prefix::FilterKeys;
-use crate::wal::operation::KeyspaceId;
 
 /// What a table says about itself.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

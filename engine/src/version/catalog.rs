@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use super::change::{Change, TableRecord};
 use super::settings::Settings;
-use crate::entry::Sequence;
+use crate::entry::{KeyspaceId, Sequence};
 use crate::fs::StoreFile;
 use crate::range_delete::RangeDelete;
-use crate::wal::operation::KeyspaceId;
 
 pub(crate) const DEFAULT_KEYSPACE_ID: KeyspaceId = 0;
 pub(crate) const DEFAULT_KEYSPACE_NAME: &str = "default";

@@ -5,9 +5,8 @@ use bytes::Bytes;
 use super::settings::Settings;
 use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::counters::LEVELS;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{KeyspaceId, Sequence, Tag};
 use crate::range_delete::RangeDelete;
-use crate::wal::operation::KeyspaceId;
 
 /// What the manifest knows of a table.
 #[derive(Debug, Clone, PartialEq, Eq)]

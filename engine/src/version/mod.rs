@@ -19,10 +19,9 @@ use self::change::Change;
 use self::live_table::LiveTable;
 use self::run::Run;
 use crate::counters::LEVELS;
-use crate::entry::Sequence;
+use crate::entry::{KeyspaceId, Sequence};
 use crate::key::KeyRange;
 use crate::range_delete::{RangeDelete, RangeDeletes};
-use crate::wal::operation::KeyspaceId;
 
 pub(crate) const LAST_LEVEL: usize = LEVELS - 1;
 

@@ -1,10 +1,8 @@
 //! The payloads of log records.
 
 use crate::coding::{Decoder, put_bytes, put_varint};
-use crate::entry::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Tag, check_sizes};
+use crate::entry::{KeyspaceId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Tag, check_sizes};
 use crate::error::{Error, Result};
-
-pub(crate) type KeyspaceId = u32;
 
 // Tags are part of the format.
 const BATCH: u8 = 1;

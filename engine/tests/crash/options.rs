@@ -43,7 +43,7 @@ pub(crate) fn keyspace_options(rng: &mut Rng) -> KeyspaceOptions {
     if rng.random() {
         let extractor = Arc::new(FixedPrefix::new(rng.random_range(1..=2)));
         options = options.prefix_extractor(extractor);
-        options = options.filter_keys(pick(rng, FILTER_KEYS));
+        options = options.filter_holds(pick(rng, FILTER_KEYS));
     }
     if rng.random() {
         options = options.compression(pick(rng, COMPRESSIONS));

@@ -114,7 +114,7 @@ fn a_cap_holds_through_flushes_compactions_sorted_loads_and_opening() {
                 }
             }
         }
-        db.ingest(&[table_of(&db, 12_000..20_000)]).unwrap();
+        db.ingest([table_of(&db, 12_000..20_000)]).unwrap();
         check(&db, CAP);
         // An iterator pins the tables that a compaction replaces. The new ones still get filters.
         let pin = db.iter();
@@ -132,7 +132,7 @@ fn a_cap_holds_through_flushes_compactions_sorted_loads_and_opening() {
 fn keyspaces_share_one_cap() {
     let db = one_run(paused(&SimFileSystem::new()).filter_budget(FilterBudget::Bytes(20_000)));
     let other = db.keyspace("other", KeyspaceOptions::default()).unwrap();
-    other.ingest(&[table_of(&other, 0..KEYS)]).unwrap();
+    other.ingest([table_of(&other, 0..KEYS)]).unwrap();
     db.rebalance_filters().unwrap();
     assert!((18_000..=20_000).contains(&db.stats().filter_memory_bytes));
     assert!(widths(&db).iter().all(|&bits| bits > 1.0), "{:?}", widths(&db));
@@ -141,7 +141,7 @@ fn keyspaces_share_one_cap() {
 #[test]
 fn small_runs_get_more_bits_than_large_ones() {
     let db = one_run(paused(&SimFileSystem::new()).filter_allocation(FilterAllocation::Shape));
-    db.ingest(&[table_of(&db, (0..KEYS).step_by(10))]).unwrap();
+    db.ingest([table_of(&db, (0..KEYS).step_by(10))]).unwrap();
     let extra_bits = || {
         db.rebalance_filters().unwrap();
         assert!(bits_per_key(&db) <= 10.0);

@@ -160,7 +160,7 @@ fn writers_that_outrun_compaction_are_held_back() {
 fn tables_under_a_range_deletion_are_dropped_without_being_read() {
     let fs = SimFileSystem::new();
     let db = open(on(&fs));
-    db.ingest(&[0..100, 100..200, 200..300].map(|numbers| table_of(&db, numbers))).unwrap();
+    db.ingest([0..100, 100..200, 200..300].map(|numbers| table_of(&db, numbers))).unwrap();
     let snapshot = db.snapshot();
     db.delete_range(key(100), key(300)).unwrap();
     db.flush().unwrap();
@@ -178,7 +178,7 @@ fn tables_under_a_range_deletion_are_dropped_without_being_read() {
 #[test]
 fn range_deletions_do_not_pile_up_over_a_table_that_is_never_due() {
     let db = open(on(&SimFileSystem::new()));
-    db.ingest(&[table_of(&db, 0..20_000)]).unwrap();
+    db.ingest([table_of(&db, 0..20_000)]).unwrap();
     for number in (0..20_000).step_by(2) {
         db.delete_range(key(number), key(number + 1)).unwrap();
     }

@@ -249,7 +249,7 @@ fn a_flush_keeps_its_promise_while_other_keyspaces_are_ingested_into_and_dropped
         read_while(write_and_flush, || {
             let name = format!("{:?}", thread::current().id());
             let brief = db.keyspace(&name, tiny_tables()).unwrap();
-            brief.ingest(&[table_of(&brief, 0..5)]).unwrap();
+            brief.ingest([table_of(&brief, 0..5)]).unwrap();
             fill(&brief, 5..7);
             assert_holds(&brief, 0..7);
             db.drop_keyspace(&name).unwrap();

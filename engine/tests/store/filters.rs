@@ -18,7 +18,7 @@ const KEYS: u32 = 20_000;
 fn two_runs(fs: &SimFileSystem, keyspace: KeyspaceOptions) -> Db {
     let db = open(on(fs).cache_size(0).compaction_paused(true).default_keyspace(keyspace));
     for step in [1, 10] {
-        db.ingest(&[table_of(&db, (0..=KEYS).step_by(step))]).unwrap();
+        db.ingest([table_of(&db, (0..=KEYS).step_by(step))]).unwrap();
     }
     (0..=KEYS).step_by(7).for_each(|number| assert_eq!(get(&db, key(number)), Some(value(number))));
     db

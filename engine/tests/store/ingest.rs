@@ -13,7 +13,7 @@ fn ingested_keys_are_visible_to_a_snapshot_after_a_reopen() {
     let fs = SimFileSystem::new();
     let db = open(on(&fs));
     let path = table_of(&db, 0..100);
-    db.ingest(std::slice::from_ref(&path)).unwrap();
+    db.ingest([&path]).unwrap();
     fs.remove_file(&path).unwrap();
     drop(db);
 
@@ -34,7 +34,7 @@ fn an_ingest_is_newer_than_every_earlier_write_and_snapshot() {
     let snapshot = db.snapshot();
     let before = entries(db.iter());
     let changes = [(key(1), Some(value(1))), (key(2), Some(value(2))), (key(3), None)];
-    db.ingest(&[write_table(&db, changes)]).unwrap();
+    db.ingest([write_table(&db, changes)]).unwrap();
     for _ in ["as ingested", "compacted"] {
         assert_holds(&db, 1..3);
         assert_eq!(entries(db.at(&snapshot).iter()), before);
@@ -50,7 +50,7 @@ fn a_refused_ingest_adds_nothing() {
     let cut = table_of(&db, 200..300);
     fs.overwrite_file(&cut, &fs.read_file(&cut).unwrap()[..500]).unwrap();
 
-    let refusal = |other: PathBuf| db.ingest(&[good.clone(), other]).unwrap_err();
+    let refusal = |other: PathBuf| db.ingest([good.clone(), other]).unwrap_err();
     assert!(matches!(refusal(table_of(&db, 99..200)), Error::InvalidArgument(_)));
     assert!(matches!(refusal("/missing.sst".into()), Error::Io { .. }));
     assert!(matches!(refusal(cut), Error::Corruption { .. }));
@@ -58,6 +58,6 @@ fn a_refused_ingest_adds_nothing() {
     assert_holds(&db, 0..0);
     assert_eq!(files_ending(&fs, ".sst"), [] as [PathBuf; 0]);
 
-    db.ingest(&[good]).unwrap();
+    db.ingest([good]).unwrap();
     assert_holds(&db, 0..100);
 }

@@ -60,7 +60,7 @@ fn an_open_with_defaults_keeps_the_options_that_shape_files() {
     let chosen = with_policy("fuse3")
         .compression(Compression::None)
         .prefix_extractor(extractor.clone())
-        .filter_keys(FilterKeys::Prefixes)
+        .filter_holds(FilterKeys::Prefixes)
         .block_size(256);
     open(on(&fs).default_keyspace(chosen.clone())).keyspace("users", chosen).unwrap();
 

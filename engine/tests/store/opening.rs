@@ -155,7 +155,7 @@ fn a_read_only_open_changes_no_byte_and_sees_the_log() {
             db.put_if_absent("k", "v").map(drop),
             db.flush(),
             db.compact(),
-            db.ingest(&["/table.sst".into()]),
+            db.ingest(["/table.sst"]),
             db.keyspace("new", KeyspaceOptions::default()).map(drop),
         ] {
             assert!(matches!(result, Err(Error::ReadOnly)), "{result:?}");

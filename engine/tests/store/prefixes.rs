@@ -28,7 +28,7 @@ fn prefix(user: u32) -> String {
 }
 
 fn filtering(extractor: Arc<dyn PrefixExtractor>, keys: FilterKeys) -> KeyspaceOptions {
-    KeyspaceOptions::default().prefix_extractor(extractor).filter_keys(keys)
+    KeyspaceOptions::default().prefix_extractor(extractor).filter_holds(keys)
 }
 
 fn open_with(fs: &SimFileSystem, keyspace: KeyspaceOptions) -> Db {
@@ -136,4 +136,8 @@ fn a_stored_extractor_works_once_it_is_registered() {
     let db = open(on(&fs).cache_size(0).register_extractor(Arc::new(FirstSegment)));
     assert_all_found(&db, &["age"]);
     assert!(reads_for_absent_prefixes(&fs, &db) < 30);
+
+    db.keyspace("default", KeyspaceOptions::default().no_prefix_extractor()).unwrap();
+    assert_all_found(&db, &["age"]);
+    assert!(reads_for_absent_prefixes(&fs, &db) > 1000);
 }

@@ -107,7 +107,7 @@ fn compact_tiny_entries(count: u32, memory_limit: usize) {
             writer.put(number.to_be_bytes(), []).unwrap();
         }
         writer.finish().unwrap();
-        db.ingest(&[path]).unwrap();
+        db.ingest([path]).unwrap();
     }
     let peak = allocation_counter::measure(|| db.compact().unwrap()).bytes_max;
     assert!(peak <= memory_limit as u64, "compaction held {peak} bytes");
@@ -129,9 +129,9 @@ fn compacting_tens_of_millions_of_tiny_entries_stays_within_the_memory_limit() {
 #[test]
 fn a_table_whose_filter_outgrows_the_memory_limit_is_refused() {
     let db = open(on(&SimFileSystem::new()).memory_limit(1 << 20));
-    let error = db.ingest(&[table_of(&db, 0..60_000)]).unwrap_err();
+    let error = db.ingest([table_of(&db, 0..60_000)]).unwrap_err();
     assert!(error.to_string().contains("write smaller tables"), "{error}");
-    db.ingest(&[table_of(&db, 0..30_000), table_of(&db, 30_000..60_000)]).unwrap();
+    db.ingest([table_of(&db, 0..30_000), table_of(&db, 30_000..60_000)]).unwrap();
     assert_eq!(db.iter().count(), 60_000);
 }
 

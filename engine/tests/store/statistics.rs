@@ -46,7 +46,7 @@ fn read_counters_match_the_disk_and_the_expected_false_positives() {
     const MISSES: u32 = 20_000;
     let fs = SimFileSystem::new();
     let db = open(on(&fs).cache_size(0).filter_budget(FilterBudget::BitsPerKey(5.0)));
-    db.ingest(&[table_of(&db, 0..=MISSES)]).unwrap();
+    db.ingest([table_of(&db, 0..=MISSES)]).unwrap();
     assert_eq!(db.iter().count(), MISSES as usize + 1);
     let level = || db.stats().levels.into_iter().find(|level| level.tables > 0).unwrap();
     let (before, disk_before) = (level(), fs.counts());

@@ -98,7 +98,7 @@ fn measure(
     let count = prefixes * KEYS_PER_PREFIX;
     let keyspace = KeyspaceOptions::default()
         .prefix_extractor(Arc::new(FixedPrefix::new(PREFIX_BYTES)))
-        .filter_keys(keys);
+        .filter_holds(keys);
     // With no background threads, all three stores grow the same tree.
     let options = Options::default()
         .background_threads(false)

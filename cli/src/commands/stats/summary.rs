@@ -68,7 +68,7 @@ impl Keyspace {
     fn new(stats: &KeyspaceStats) -> Self {
         let unused_filters = (stats.tables.iter())
             .filter(|table| {
-                !matches!(table.filter_state, FilterState::Loaded | FilterState::Absent)
+                !matches!(table.filter_state, FilterState::Loaded | FilterState::NotBuilt)
             })
             .map(|table| UnusedFilter {
                 table: table.file_name.clone(),

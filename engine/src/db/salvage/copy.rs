@@ -13,7 +13,7 @@ use super::source::Source;
 use super::{Loss, SalvageReport};
 use crate::db::Options;
 use crate::db::store::registry::Registry;
-use crate::entry::Tag;
+use crate::entry::{KeyspaceId, Tag};
 use crate::error::{Error, Result};
 use crate::fs::{Folder, StoreFile};
 use crate::key::KeyRange;
@@ -28,7 +28,6 @@ use crate::version::change::Change;
 use crate::version::live_table::LiveTable;
 use crate::version::manifest::Manifest;
 use crate::version::settings::Settings;
-use crate::wal::operation::KeyspaceId;
 
 /// What a store with the default budget gives its last level.
 const BITS_PER_KEY: f64 = 10.0;

@@ -7,13 +7,13 @@ use bytes::Bytes;
 use super::entries::Entry;
 use super::source::{Source, damage_apart};
 use crate::coding::Decoder;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{KeyspaceId, Sequence, Tag};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::range_delete::RangeDelete;
 use crate::version::catalog::Catalog;
 use crate::wal::logs::log_framing;
-use crate::wal::operation::{Action, KeyspaceId, LogRecord, Operations};
+use crate::wal::operation::{Action, LogRecord, Operations};
 use crate::wal::replay::replay;
 
 /// Where a log's header states its number.

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::logs::{self, LoggedWrites};
 use super::source::{Source, damage_apart, is_recorded};
 use crate::coding::Decoder;
+use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::table::TableProperties;
@@ -15,7 +16,6 @@ use crate::version::catalog::{
 use crate::version::change::{Change, TableRecord};
 use crate::version::manifest::{FRAMING, read_catalog};
 use crate::version::settings::Settings;
-use crate::wal::operation::KeyspaceId;
 use crate::wal::record::FILE_HEADER_BYTES;
 
 const LOST_AND_FOUND: &str = "lost+found";

@@ -19,7 +19,7 @@ use super::throttle::Throttle;
 use super::tree::{FilteredTables, Tree, View};
 use super::{Health, Store};
 use crate::db::Options;
-use crate::entry::Sequence;
+use crate::entry::{KeyspaceId, Sequence};
 use crate::error::{Error, Result};
 use crate::fs::{Folder, InputFile, LockMode, ReadMode, StoreFile};
 use crate::memtable::Memtable;
@@ -32,7 +32,6 @@ use crate::version::live_table::LiveTable;
 use crate::version::manifest::{FRAMING, Manifest, lost_record, read_catalog};
 use crate::version::settings::Settings;
 use crate::version::{Edit, Version};
-use crate::wal::operation::KeyspaceId;
 use crate::wal::replay::replay;
 
 impl Store {

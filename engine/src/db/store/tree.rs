@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::Store;
 use crate::counters::{Counters, RATE_UNIT};
+use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::memtable::Memtable;
 use crate::prefix::PrefixExtractor;
@@ -16,7 +17,6 @@ use crate::table::filter_block::FilterScope;
 use crate::version::Version;
 use crate::version::live_table::LiveTable;
 use crate::version::settings::Settings;
-use crate::wal::operation::KeyspaceId;
 
 pub(crate) struct Tree {
     pub(crate) id: KeyspaceId,

@@ -160,7 +160,7 @@ fn keyspace_options(config: Config, rng: &mut StdRng) -> KeyspaceOptions {
         .block_size(256)
         .table_size(2 << 10)
         .prefix_extractor(Arc::new(FixedPrefix::new(rng.random_range(2..=3))))
-        .filter_keys(*filter_keys.choose(rng).unwrap())
+        .filter_holds(*filter_keys.choose(rng).unwrap())
 }
 
 /// Says where a failure happened, and how to repeat it.
