@@ -1,6 +1,6 @@
 //! The three traits between a table and its filter.
 
-use std::fmt::Debug;
+use std::fmt::{self, Debug};
 
 use crate::{FilterError, HashedKey};
 
@@ -62,6 +62,12 @@ pub trait Filter: Send + Sync {
     fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {
         let _ = max_bytes;
         None
+    }
+}
+
+impl Debug for dyn Filter + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Filter").field("memory_bytes", &self.memory_bytes()).finish_non_exhaustive()
     }
 }
 

@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::build::{self, Scratch};
-use super::format::MAX_KEYS;
+use super::build::Scratch;
 use super::{FilterSize, FuseKind};
 use crate::FilterError;
 
@@ -33,44 +32,12 @@ impl FuseBuilder {
         self.scratch.hashes.push(hash);
     }
 
-    /// The hashes added since the last filter. Repeats count once if they came back to back.
-    pub fn len(&self) -> usize {
-        self.scratch.hashes.as_slice().len()
-    }
-
-    /// Whether no hash was added since the last filter.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
     /// Returns the filter's bytes, and leaves the builder empty.
     ///
     /// # Errors
     /// If there are more than 2^30 distinct hashes.
     pub fn finish(&mut self) -> Result<Vec<u8>, FilterError> {
         self.scratch.build(self.kind, self.size)
-    }
-
-    /// About how many bytes a filter of `keys` distinct keys takes. It takes constant time.
-    pub fn estimate_bytes(&self, keys: usize) -> usize {
-        let keys = keys.min(MAX_KEYS as usize) as u32;
-        let shape = self.size.apply(build::first_shape(self.kind, keys));
-        usize::try_from(shape.total_bytes()).unwrap_or(usize::MAX)
-    }
-
-    /// About how many distinct keys a filter of `bytes` holds: a count whose
-    /// [`estimate_bytes`](Self::estimate_bytes) is within `bytes` while the next is not, or 0.
-    pub fn estimate_keys(&self, bytes: usize) -> usize {
-        let (mut fits, mut too_many) = (0, MAX_KEYS as usize + 1);
-        while too_many - fits > 1 {
-            let middle = fits.midpoint(too_many);
-            if self.estimate_bytes(middle) <= bytes {
-                fits = middle;
-            } else {
-                too_many = middle;
-            }
-        }
-        fits
     }
 }
 
@@ -79,7 +46,7 @@ impl fmt::Debug for FuseBuilder {
         f.debug_struct("FuseBuilder")
             .field("kind", &self.kind)
             .field("size", &self.size)
-            .field("len", &self.len())
+            .field("hashes", &self.scratch.hashes.as_slice().len())
             .finish()
     }
 }

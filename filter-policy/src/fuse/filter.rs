@@ -47,11 +47,6 @@ impl<'a> FuseView<'a> {
         self.0.stored().shape().keys as usize
     }
 
-    /// The number of slots.
-    pub fn slots(&self) -> usize {
-        self.0.stored().shape().slots as usize
-    }
-
     /// The mean number of bits in a slot.
     pub fn width(&self) -> f64 {
         let shape = self.0.stored().shape();
@@ -93,7 +88,7 @@ impl fmt::Debug for FuseView<'_> {
         f.debug_struct("FuseView")
             .field("kind", &self.kind())
             .field("keys", &self.keys())
-            .field("slots", &self.slots())
+            .field("slots", &self.0.stored().shape().slots)
             .field("width", &self.width())
             .finish()
     }

@@ -137,28 +137,3 @@ fn sizes_that_mean_nothing_are_refused() {
         assert!(matches!(refused, Err(FilterError::InvalidSize(_))), "{size:?}");
     }
 }
-
-#[test]
-fn estimates_are_close_in_both_directions() {
-    let sizes =
-        [FilterSize::Width(7), FilterSize::BitsPerKey(10.0), FilterSize::FalsePositiveRate(0.001)];
-    for kind in KINDS {
-        for size in sizes {
-            let mut builder = FuseBuilder::new(kind, size).unwrap();
-            for keys in [2000, 50_000] {
-                let real = finish(&mut builder, &random_hashes(keys, 1)).memory_bytes();
-                assert!(
-                    builder.estimate_bytes(keys).abs_diff(real) * 20 <= real,
-                    "{kind}, {size:?}"
-                );
-                let fitting = builder.estimate_keys(real);
-                assert!(
-                    builder.estimate_bytes(fitting) <= real && fitting.abs_diff(keys) * 8 <= keys
-                );
-            }
-            assert_eq!(builder.estimate_keys(0), 0);
-            assert_eq!(builder.estimate_keys(usize::MAX), 1 << 30);
-            assert!(builder.estimate_bytes(usize::MAX) > 1 << 29);
-        }
-    }
-}

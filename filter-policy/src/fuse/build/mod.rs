@@ -61,7 +61,7 @@ impl Scratch {
         let first_seed = u8::from(tries_unsorted && keys == added);
         let keys = keys as u32;
         if keys == 0 {
-            let shape = size.apply(first_shape(kind, 0));
+            let shape = size.apply(geometry(kind, 0, 0, 0));
             return Packer::new(&shape, false).finish(shape, &[[0; 4]; 2]);
         }
         for seed in first_seed..=u8::MAX {
@@ -109,15 +109,6 @@ impl Scratch {
             _ => chain::solve::<4>(hashes, shape, scratch, packer)?,
         }
         Some(vec![[0; 4], shape.slots.to_le_bytes()])
-    }
-}
-
-/// The geometry that a build tries first, with no width yet.
-pub(super) fn first_shape(kind: FuseKind, keys: u32) -> Shape {
-    match kind {
-        _ if keys == 0 => geometry(kind, 0, 0, 0),
-        FuseKind::Ring => ring::shape(keys),
-        FuseKind::ThreeWise | FuseKind::FourWise => chain::shape(kind, keys, 0),
     }
 }
 
