@@ -56,6 +56,7 @@ impl Loss {
 /// range. A damaged filter, index or footer loses nothing by itself. A lost record of a log or the
 /// manifest could have touched any key, so every keyspace is then reported whole. The records after
 /// it are still used, and what cannot be traced to a keyspace goes into one named `lost+found`.
+/// A keyspace that only the lost record named is missing from the report.
 ///
 /// Of `options`, only the file system and the policies and extractors count.
 pub fn salvage(

@@ -14,9 +14,8 @@ use crate::version::catalog::{
     Catalog, DEFAULT_KEYSPACE_ID, DEFAULT_KEYSPACE_NAME, KeyspaceRecord,
 };
 use crate::version::change::{Change, TableRecord};
-use crate::version::manifest::{FRAMING, read_catalog};
+use crate::version::manifest::{FRAMING, lost_record, read_catalog};
 use crate::version::settings::Settings;
-use crate::wal::record::FILE_HEADER_BYTES;
 
 const LOST_AND_FOUND: &str = "lost+found";
 /// Stands for no keyspace: a store never gives out this id.
@@ -64,32 +63,52 @@ struct Remains {
 
 impl Plan {
     pub(super) fn new(source: &Source) -> Result<Self> {
-        let remains = Remains::read(source)?;
+        let mut remains = Remains::read(source)?;
+        let (logged, log_damage) = logs::read(source, &remains.catalog, remains.damage.is_none())?;
+        if logged.keys().any(|&id| id >= remains.catalog.next_keyspace) {
+            let deed = "creates a keyspace that the log writes to";
+            remains.damage.get_or_insert_with(|| lost_record(&source.folder, deed));
+        }
         let mut keyspaces = BTreeMap::<_, KeyspacePlan>::new();
         for (&id, record) in &remains.catalog.keyspaces {
             let tables = record.tables.values().map(|table| TablePlan::recorded(source, table));
             let (record, tables) = (record.clone(), tables.collect::<Result<_>>()?);
             keyspaces.insert(id, KeyspacePlan { record, tables, ..KeyspacePlan::default() });
         }
-        keyspaces.entry(DEFAULT_KEYSPACE_ID).or_default().record.name =
-            DEFAULT_KEYSPACE_NAME.to_owned();
-
         let is_whole = remains.damage.is_none();
         if !is_whole {
             adopt_unrecorded_tables(source, &remains, &mut keyspaces)?;
         }
-        let (logged, log_damage) = logs::read(source, &remains.catalog, is_whole)?;
         for (id, writes) in logged {
             if keyspaces.contains_key(&id) || !is_whole {
                 keyspaces.entry(id).or_default().logged = writes;
             }
         }
         keyspaces.retain(|id, _| !remains.dropped_keyspaces.contains(id));
+        keyspaces.iter_mut().for_each(|(&id, keyspace)| keyspace.describe_if_lost(id));
+        keyspaces.entry(DEFAULT_KEYSPACE_ID).or_default().record.name =
+            DEFAULT_KEYSPACE_NAME.to_owned();
         give_distinct_names(&mut keyspaces);
         Ok(Self {
             keyspaces: keyspaces.into_values().collect(),
             unbounded_damage: remains.damage.into_iter().chain(log_damage).collect(),
         })
+    }
+}
+
+impl KeyspacePlan {
+    /// Takes a lost name and settings from the newest table that the keyspace wrote.
+    fn describe_if_lost(&mut self, id: KeyspaceId) {
+        let described = self.tables.iter().filter_map(|table| {
+            let TableState::Open(file) = &table.state else { return None };
+            let (_, name) = file.properties.keyspace.as_ref().filter(|owner| owner.0 == id)?;
+            Some((table.number, name, &file.properties))
+        });
+        if self.record.name.is_empty()
+            && let Some((_, name, properties)) = described.max_by_key(|&(number, ..)| number)
+        {
+            (self.record.name, self.record.settings) = (name.clone(), settings_of(properties));
+        }
     }
 }
 
@@ -113,7 +132,7 @@ impl TablePlan {
 impl Remains {
     fn read(source: &Source) -> Result<Self> {
         let damage = match damage_apart(read_catalog(&source.folder))? {
-            Ok(catalog) => match lost_tail(source, &catalog)? {
+            Ok(catalog) => match lost_tail(source, &catalog) {
                 None => return Ok(Self { catalog, ..Self::default() }),
                 Some(damage) => damage,
             },
@@ -154,34 +173,17 @@ impl Remains {
     }
 }
 
-/// The manifest of a store that was not closed can lose its last records without a mark. The folder
-/// may still tell: a log takes writes, and a file is removed, only after the manifest says so.
-fn lost_tail(source: &Source, catalog: &Catalog) -> Result<Option<Error>> {
-    if catalog.is_closed {
-        return Ok(None);
-    }
+/// The manifest of a store that was not closed can lose its last records without a mark. A sign of
+/// that is a file that it names and is gone, beside a later table that it does not name.
+fn lost_tail(source: &Source, catalog: &Catalog) -> Option<Error> {
     let tables = catalog.keyspaces.values().flat_map(|keyspace| keyspace.tables.keys().copied());
     let logs = catalog.logs.keys().copied();
     let named = tables.map(StoreFile::Table).chain(logs.map(StoreFile::Log));
-    let oldest_missing =
-        named.filter(|file| !source.files.contains(file)).filter_map(StoreFile::number).min();
-    let newest_log = catalog.logs.keys().next_back().copied().unwrap_or(0);
-    for &file in source.files.iter().filter(|&&file| !catalog.needs(file)) {
-        let is_proof = match file {
-            StoreFile::Table(number) => oldest_missing.is_some_and(|missing| missing < number),
-            StoreFile::Log(number) => {
-                number > newest_log && source.open(file)?.size()? > FILE_HEADER_BYTES
-            }
-            _ => false,
-        };
-        if is_proof {
-            let path = source.folder.path_of(StoreFile::Manifest);
-            let end = source.open(StoreFile::Manifest)?.size()?;
-            let reason = format!("its last records may be lost: it does not name {}", file.name());
-            return Ok(Some(Error::corruption(&path, end, reason)));
-        }
-    }
-    Ok(None)
+    let missing = named.filter(|file| !source.files.contains(file));
+    let oldest_missing = missing.filter_map(StoreFile::number).min()?;
+    let is_later = |file| matches!(file, StoreFile::Table(number) if number > oldest_missing);
+    let unnamed = source.files.iter().find(|&&file| is_later(file) && !catalog.needs(file))?;
+    (!catalog.is_closed).then(|| lost_record(&source.folder, &format!("names {}", unnamed.name())))
 }
 
 fn adopt_unrecorded_tables(
@@ -189,23 +191,14 @@ fn adopt_unrecorded_tables(
     remains: &Remains,
     keyspaces: &mut BTreeMap<KeyspaceId, KeyspacePlan>,
 ) -> Result<()> {
-    // Newest first, so that a keyspace whose settings are lost takes its latest.
-    for &file in source.files.iter().rev() {
+    for &file in &source.files {
         let StoreFile::Table(number) = file else { continue };
         if remains.catalog.needs(file) || remains.removed_tables.contains(&number) {
             continue;
         }
         let opened = damage_apart(source.open_table(file))?;
-        let properties = opened.as_ref().ok().map(|table| &table.properties);
-        let owner = properties.and_then(|table| table.keyspace.clone());
-        let (id, name) = owner.unwrap_or((UNTRACED, String::new()));
-        let keyspace = keyspaces.entry(id).or_default();
-        if keyspace.record.name.is_empty() {
-            keyspace.record.name = name;
-        }
-        if keyspace.tables.is_empty() && !remains.catalog.keyspaces.contains_key(&id) {
-            keyspace.record.settings = properties.map(settings_of).unwrap_or_default();
-        }
+        let owner = opened.as_ref().ok().and_then(|table| table.properties.keyspace.as_ref());
+        let keyspace = keyspaces.entry(owner.map_or(UNTRACED, |&(id, _)| id)).or_default();
         let state =
             opened.map_or_else(TableState::Headless, |table| TableState::Open(table.into()));
         keyspace.tables.push(TablePlan { number, record: None, state });
