@@ -23,6 +23,7 @@ pub(crate) fn replay(
     let mut earlier = BTreeMap::new();
     // The first place where writes are missing. Nothing after it is applied.
     let mut gap: Option<(u64, u64)> = None;
+    let mut next_sequence = 0;
     for (&number, &known_synced) in logs {
         let path = folder.path_of(StoreFile::Log(number));
         let bytes = folder.read(StoreFile::Log(number))?;
@@ -35,7 +36,11 @@ pub(crate) fn replay(
         }
         for &(offset, payload) in &records.intact {
             match LogRecord::decode(payload) {
+                Some(LogRecord::Batch { first, .. }) if first < next_sequence => {
+                    return Err(Error::corruption(&path, offset, "the record is out of order"));
+                }
                 Some(LogRecord::Batch { first, operations }) if gap.is_none() => {
+                    next_sequence = first + operations.clone().count() as u64;
                     apply(first, operations)
                 }
                 Some(LogRecord::Batch { .. }) => {}
