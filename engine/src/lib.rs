@@ -8,6 +8,8 @@ mod db;
 mod entry;
 mod error;
 pub mod fs;
+#[cfg(any(fuzzing, test))]
+pub mod fuzzing;
 mod key;
 mod memtable;
 mod prefix;

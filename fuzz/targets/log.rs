@@ -1,0 +1,5 @@
+#![no_main]
+
+use fusekv::fuzzing::log::{run, seeds};
+
+libfuzzer_sys::fuzz_target!(init: fusekv_fuzz::plant(seeds), |input: &[u8]| run(input));
