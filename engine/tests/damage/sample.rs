@@ -52,7 +52,7 @@ impl Sample {
             table.put(key(number), sample.next_value("users", number)).unwrap();
         }
         table.finish().unwrap();
-        users.ingest(&["/ingested".into()]).unwrap();
+        users.ingest(["/ingested"]).unwrap();
 
         // Flushing one keyspace leaves the other's writes in an older log.
         sample.put_all(&db, "users", [1, 6].into_iter());

@@ -49,7 +49,7 @@ fn write_store(fs: &SimFileSystem) -> fusekv::Result<Db> {
     let mut table = TableWriter::create("/ingested", &users.table_options())?;
     table.put("eu/ada", "ingested")?;
     table.finish()?;
-    users.ingest(&["/ingested".into()])?;
+    users.ingest(["/ingested"])?;
     users.put("eu/bob", "in the older log")?;
     db.default_keyspace().flush()?;
     drop(snapshot);

@@ -60,7 +60,7 @@ fn check(name: &str, keys: usize, options: TableOptions) -> TableReader {
 fn each_policy() {
     for &name in POLICY_NAMES {
         let table = check(name, KEYS, plain().filter_policy(policy_by_name(name).unwrap()));
-        let state = if name == "none" { FilterState::Absent } else { FilterState::Loaded };
+        let state = if name == "none" { FilterState::NotBuilt } else { FilterState::Loaded };
         assert_eq!(table.filter_state(), state);
     }
 }
@@ -68,7 +68,7 @@ fn each_policy() {
 #[test]
 fn filters_of_prefixes() {
     for (name, holds) in [("prefixes", FilterKeys::Prefixes), ("both", FilterKeys::Both)] {
-        let options = plain().prefix_extractor(Arc::new(FixedPrefix::new(7))).filter_keys(holds);
+        let options = plain().prefix_extractor(Arc::new(FixedPrefix::new(7))).filter_holds(holds);
         let table = check(&format!("filter-of-{name}"), KEYS, options);
         assert_eq!(table.properties().prefix_extractor.as_deref(), Some("fixed:7"));
         assert_eq!(table.properties().filter_holds, holds);
