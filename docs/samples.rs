@@ -10,3 +10,5 @@ mod memory {}
 mod from_rocksdb {}
 #[doc = include_str!("durability.md")]
 mod durability {}
+#[doc = include_str!("../README.md")]
+mod readme {}
