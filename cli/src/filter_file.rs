@@ -34,6 +34,22 @@ pub(crate) fn encode(policy: &str, keys: u64, filter: &[u8]) -> Result<Vec<u8>> 
     Ok(bytes)
 }
 
+/// Refuses a path at which a filter would replace anything but an empty file or another filter.
+pub(crate) fn check_replaceable(path: &Path) -> Result<()> {
+    let Ok(existing) = path.metadata() else { return Ok(()) };
+    let name = path.display();
+    ensure!(existing.is_file(), "cannot replace {name}: it is not a regular file");
+    let mut start = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAGIC.len() as u64).read_to_end(&mut start))
+        .with_context(|| format!("cannot read {name}"))?;
+    ensure!(
+        start.is_empty() || start == MAGIC,
+        "{name} exists and is not a filter file: check the order of the arguments, or remove it"
+    );
+    Ok(())
+}
+
 impl FilterFile {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;

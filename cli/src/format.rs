@@ -16,6 +16,10 @@ pub(crate) enum Format {
 }
 
 impl Format {
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Csv | Self::Tsv)
+    }
+
     /// The format that a file's name promises, with or without `.gz`.
     pub(crate) fn of_path(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();

@@ -104,13 +104,12 @@ impl<W: Write> EntryWriter<W> {
 
     fn write_field(&mut self, opening: &str, bytes: &[u8]) -> io::Result<()> {
         self.out.write_all(opening.as_bytes())?;
-        if !self.spelling.hex {
-            if let (Ok(text), ..=LONGEST_JSON_TEXT) = (str::from_utf8(bytes), bytes.len()) {
-                self.out.write_all(b"\":")?;
-                return Ok(serde_json::to_writer(&mut self.out, text)?);
-            }
-            self.out.write_all(HEX_FIELD_SUFFIX.as_bytes())?;
+        let may_be_text = !self.spelling.hex && bytes.len() <= LONGEST_JSON_TEXT;
+        if may_be_text && let Ok(text) = str::from_utf8(bytes) {
+            self.out.write_all(b"\":")?;
+            return Ok(serde_json::to_writer(&mut self.out, text)?);
         }
+        self.out.write_all(HEX_FIELD_SUFFIX.as_bytes())?;
         self.out.write_all(b"\":\"")?;
         HEX.write(&mut self.out, bytes)?;
         self.out.write_all(b"\"")

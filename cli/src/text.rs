@@ -174,15 +174,15 @@ pub(crate) fn false_positives(rate: Option<f64>) -> String {
     }
 }
 
-/// Why a table's filter is in use or not.
-pub(crate) fn filter_state(state: FilterState) -> &'static str {
+/// Whether a table's filter is in use, and why not: as a token for JSON, and in words.
+pub(crate) fn filter_state(state: FilterState) -> (&'static str, &'static str) {
     match state {
-        FilterState::Loaded => "loaded",
-        FilterState::NotBuilt => "none was built",
-        FilterState::BuildFailed => "building it failed",
-        FilterState::Unloaded => "no room in the budget",
-        FilterState::UnknownPolicy => "unknown policy",
-        FilterState::Damaged => "damaged",
-        _ => "unknown cause",
+        FilterState::Loaded => ("loaded", "loaded"),
+        FilterState::NotBuilt => ("not_built", "none was built"),
+        FilterState::BuildFailed => ("build_failed", "building it failed"),
+        FilterState::Unloaded => ("unloaded", "no room in the budget"),
+        FilterState::UnknownPolicy => ("unknown_policy", "unknown policy"),
+        FilterState::Damaged => ("damaged", "damaged"),
+        _ => ("other", "unknown cause"),
     }
 }

@@ -33,8 +33,10 @@ pub(super) struct Export {
 
 impl Export {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
-        let is_table = matches!(self.format, Format::Csv | Format::Tsv);
-        ensure!(is_table || !self.spreadsheet, "--spreadsheet needs --format csv or tsv");
+        ensure!(
+            self.format.is_table() || !self.spreadsheet,
+            "--spreadsheet needs --format csv or tsv"
+        );
         let db = self.store.open_to_read()?;
         let keyspace = self.keyspace.open(&db)?;
         let stats = db.stats();

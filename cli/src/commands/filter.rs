@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use fusekv::filter::{BuildContext, HashedKey, default_policy};
 use indicatif::HumanCount;
 
@@ -44,7 +44,7 @@ impl FilterCommand {
 pub(super) struct Build {
     /// A file with one key per line, or - for stdin
     keys: PathBuf,
-    /// The filter file to write
+    /// The filter file to write. No other kind of file is replaced
     out: PathBuf,
     /// The kind of filter [default: fuse-ring]
     #[arg(long, value_name = "NAME", value_parser = policy_parser())]
@@ -59,14 +59,7 @@ pub(super) struct Build {
 impl Build {
     fn run(self, out: &mut impl Write) -> Result<()> {
         require_parent(&self.out)?;
-        if let Ok(existing) = self.out.canonicalize() {
-            let name = self.out.display();
-            ensure!(existing.is_file(), "cannot replace {name}: it is not a regular file");
-            ensure!(
-                self.keys.canonicalize().ok() != Some(existing),
-                "the filter would overwrite its keys, {name}"
-            );
-        }
+        filter_file::check_replaceable(&self.out)?;
         let policy = self.filter.unwrap_or_else(default_policy);
         let (name, bits) = (policy.name(), self.bits_per_key);
         let mut builder = (policy.builder(&BuildContext::new(bits))).with_context(|| {

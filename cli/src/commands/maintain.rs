@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use fusekv::{Db, Error};
+use fusekv::{Db, Error, Options};
 
 use crate::flags::{FilterFlag, StoreFlags, open_keyspace, require_parent};
 use crate::progress::Progress;
@@ -17,14 +17,14 @@ use crate::text::{count, size};
 Example:
   fusekv verify data")]
 pub(super) struct Verify {
-    #[command(flatten)]
-    store: StoreFlags,
+    /// The store's folder
+    dir: PathBuf,
 }
 
 impl Verify {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
         let progress = Progress::spinner("verifying");
-        let report = match fusekv::verify(&self.store.dir, &self.store.options()) {
+        let report = match fusekv::verify(&self.dir, &Options::default()) {
             Err(damage @ Error::Corruption { .. }) => {
                 bail!("{damage}\n`fusekv salvage` copies what is readable into a new store")
             }

@@ -66,7 +66,7 @@ fn filter(reader: &TableReader) -> Facts {
     let policy = PLAIN.show(table.filter_policy.as_deref().unwrap_or("none").as_bytes());
     let mut facts = match reader.filter_state() {
         FilterState::Loaded | FilterState::NotBuilt => vec![("filter", policy)],
-        state => vec![("filter", format!("{policy}, not in use: {}", filter_state(state)))],
+        state => vec![("filter", format!("{policy}, not in use: {}", filter_state(state).1))],
     };
     if table.filter_policy.is_none() {
         return facts;

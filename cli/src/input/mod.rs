@@ -83,10 +83,10 @@ fn positions_named<'a>(names: impl Iterator<Item = &'a [u8]> + Clone, wanted: &s
 /// Which columns hold the keys and the values.
 #[derive(Debug, clap::Args)]
 pub(crate) struct ColumnFlags {
-    /// The keys' column, by name or by number from 1 [default: 1]
+    /// The keys' column, by name or by number from 1 [default: `key` if `value` is there too, or 1]
     #[arg(long, value_name = "COLUMN", value_parser = Column::parse)]
     key: Option<Column>,
-    /// The values' column, by name or by number from 1 [default: 2]
+    /// The values' column, by name or by number from 1 [default: `value` if `key` is there too, or 2]
     #[arg(long, value_name = "COLUMN", value_parser = Column::parse)]
     value: Option<Column>,
 }
@@ -101,9 +101,9 @@ pub(crate) struct EntryFlags {
     columns: ColumnFlags,
     #[command(flatten)]
     table: TableFlags,
-    /// Leave out this many lines at the top of the file
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    skip_lines: u64,
+    /// Leave out this many lines at the top of the file, and look for no other title
+    #[arg(long, value_name = "N")]
+    skip_lines: Option<u64>,
     #[command(flatten)]
     encoding: EncodingFlag,
     #[command(flatten)]
@@ -118,13 +118,16 @@ pub(crate) fn read_entries(
 ) -> Result<()> {
     let mut source = Source::open(path, flags.encoding)?;
     let name = source.name().to_owned();
-    source.skip_lines(flags.skip_lines).context(name.clone())?;
+    source.skip_lines(flags.skip_lines.unwrap_or(0)).context(name.clone())?;
     let format = match flags.format {
         Some(format) => format,
         None => detect_format(path, source.sample().context(name.clone())?),
     };
     let mut rows = open_rows(source, format, flags).context(name.clone())?;
-    let is_text = !flags.spelling.hex && matches!(format, Format::Csv | Format::Tsv);
+    if !format.is_table() {
+        flags.table.warn_if_given();
+    }
+    let is_text = !flags.spelling.hex && format.is_table();
     let mut notes = Notes::new(&name);
     let mut entry = Entry::default();
     while read_checked(rows.as_mut(), &mut entry)

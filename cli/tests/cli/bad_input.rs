@@ -39,6 +39,14 @@ fn what_is_ambiguous_is_asked_not_guessed() {
 }
 
 #[test]
+fn rows_of_data_are_not_dropped_as_a_title() {
+    refused("a,1\nb,2\n\nkey,value\nc,3", "", "--skip-lines 3");
+    refused("a,1\n".repeat(150) + "\nkey,value\nz,3", "--header", "--skip-lines 151");
+    refused("name,\nbob,\ncat,3\ndog,4", "--header --key 1 --value 2", "--skip-lines 0");
+    refused("a,b,c\n1,2,3\nid,x,email\n4,5,6", "--key id --value email", "--skip-lines 2");
+}
+
+#[test]
 fn a_column_must_exist_once() {
     let table = "id,name,Name\n1,a,b\n";
     refused(table, "--key ident", "no column \"ident\"; the header has \"id\", \"name\"");

@@ -56,7 +56,8 @@ fn a_failed_build_overwrites_nothing() {
     sandbox.fails("filter build keys f --hex", "keys: line 2: the key \"zz\" is not hexadecimal");
     sandbox.fails("filter build long f", "long: line 2: the line is too long");
     sandbox.fails("filter build keys f --filter none", "builds no filter");
-    sandbox.fails("filter build keys ./keys", "would overwrite its keys");
+    sandbox.fails("filter build keys ./keys", "exists and is not a filter file");
+    sandbox.fails("filter build keys long", "exists and is not a filter file");
     sandbox.fails("filter build f keys", "check the order of the arguments");
     sandbox.fails("filter build absent f", "cannot open absent");
     assert_eq!(sandbox.files(), before);

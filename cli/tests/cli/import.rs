@@ -44,6 +44,7 @@ fn tables_as_spreadsheets_save_them_give_the_same_store() {
         "\"key\",\"value\"\n\"007\",\"1.50\"\n\"\",\"\"\n\"zoë\",\"a, b\"\n",
         "\"Best\" people,\n,\nkey,value\n007,1.50\nzoë,\"a, b\"\n",
         "Exported,2024-01-31\n\nkey,value\n007,1.50\nzoë,\"a, b\"\n",
+        "People,\nBy name,\nkey,value\n007,1.50\nzoë,\"a, b\"\n",
         "People, by name\nkey;value\n007;1.50\nzoë;a, b\n",
     ] {
         assert_eq!(imported("file.CSV", text, ""), people(), "{text}");
@@ -74,6 +75,23 @@ fn flags_choose_the_header_the_columns_and_the_dialect() {
 }
 
 #[test]
+fn skip_lines_settles_where_the_table_starts() {
+    let rows = imported("file", "name,\nbob,\nkey,value\ndog,4", "--header --skip-lines 0");
+    assert_eq!(rows, entries(&[("bob", ""), ("key", "value"), ("dog", "4")]));
+    let rows = imported("file", "a,1\nb,2\n\nkey,value\nc,3", "--skip-lines 3");
+    assert_eq!(rows, entries(&[("c", "3")]));
+}
+
+#[test]
+fn flags_that_may_not_do_what_was_meant_are_reported() {
+    let sandbox = Sandbox::new();
+    sandbox.write("json", r#"{"key":"a","value":"b"}"#);
+    sandbox.warns("import db json --no-header", "--no-header has no effect");
+    sandbox.write("table", "id,z,value\n1,2,3\n");
+    sandbox.warns("import db table --key id", "the values come from column 2");
+}
+
+#[test]
 fn cells_are_never_trimmed_or_retyped() {
     let text = "key,value\r\n a , b \r\n1e3,TRUE\r\n\"x\r\ny\",\"say \"\"hi\"\"\n\"\r\n5\" nail,\r\nkey,value\r\n";
     let cells = [
@@ -96,7 +114,7 @@ fn cells_are_never_trimmed_or_retyped() {
 fn what_is_kept_or_left_out_in_doubt_is_reported() {
     let sandbox = Sandbox::new();
     for (text, warning) in [
-        (&b"Title\nkey,value\na,b\n"[..], "line 2 is taken as the header"),
+        (&b"Title\nkey,value\na,b\n"[..], "line 2 is taken as the header, leaving out 1 row"),
         (b"key,value\na,\xe9\nb,\xe9\n", "line 2 and 1 other: bytes that are not UTF-8"),
         (b"key,value\na,b\n,c\n", "line 3: an empty key"),
         (b"0x ==> 0x\nKeys in range: 1\n", "prefer `ldb scan --hex`"),

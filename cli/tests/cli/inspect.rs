@@ -93,6 +93,8 @@ fn a_damaged_filter_is_shown_and_loses_no_key() {
         .flip_bit(name, (sizes.data_bytes + sizes.index_bytes + sizes.filter_bytes / 2) as usize);
     sandbox.fails(&format!("table {name}"), "is damaged");
     assert!(sandbox.ok("stats db").contains(".sst: damaged"));
+    let stats = sandbox.json("stats db --json");
+    assert_eq!(stats["keyspaces"][0]["unused_filters"][0]["cause"], "damaged");
     assert_eq!(sandbox.ok("get db key000007"), "value7\n");
 }
 

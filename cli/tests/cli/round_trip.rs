@@ -109,6 +109,7 @@ fn each_format_is_what_other_tools_expect() {
         export("jsonl"),
         b"{\"key\":\"a\",\"value\":\"x, \\\"y\\\"\"}\n{\"key\":\"b\",\"value_hex\":\"ff\"}\n"
     );
+    assert!(export("jsonl --hex").starts_with(br#"{"key_hex":"61","value_hex":"782c"#));
     assert_eq!(export("ldb"), b"0x61 ==> 0x782C20227922\n0x62 ==> 0xFF\nKeys in range: 2\n");
 }
 

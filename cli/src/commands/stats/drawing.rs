@@ -69,7 +69,7 @@ fn level_row(level: &Level, tree_bytes: u64) -> [String; 9] {
 fn draw_unused_filters(out: &mut impl Write, keyspace: &Keyspace) -> io::Result<()> {
     let mut by_cause = BTreeMap::new();
     for unused in &keyspace.unused_filters {
-        by_cause.entry(unused.cause).or_insert((&unused.table, 0)).1 += 1;
+        by_cause.entry(unused.explanation).or_insert((&unused.table, 0)).1 += 1;
     }
     for (cause, (first, tables)) in by_cause {
         let others = match tables - 1 {

@@ -26,6 +26,8 @@ pub(super) struct Keyspace {
 pub(super) struct UnusedFilter {
     pub(super) table: String,
     pub(super) cause: &'static str,
+    #[serde(skip)]
+    pub(super) explanation: &'static str,
 }
 
 /// One keyspace, or the sum of several.
@@ -72,7 +74,8 @@ impl Keyspace {
             })
             .map(|table| UnusedFilter {
                 table: table.file_name.clone(),
-                cause: filter_state(table.filter_state),
+                cause: filter_state(table.filter_state).0,
+                explanation: filter_state(table.filter_state).1,
             });
         Self {
             name: stats.name.clone(),

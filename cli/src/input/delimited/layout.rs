@@ -6,6 +6,7 @@ use super::TableFlags;
 use super::record::Dialect;
 use super::sample::{Row, Sample};
 use crate::input::{Column, ColumnFlags};
+use crate::progress::warn;
 use crate::text::excerpt;
 
 const USUAL_NAMES: [&str; 2] = ["key", "value"];
@@ -16,8 +17,8 @@ const NEAR_TOP_ROWS: usize = 4;
 pub(super) struct Layout {
     pub(super) dialect: Dialect,
     pub(super) header: Option<Row>,
-    /// Whether rows that are not empty stand above the header.
-    pub(super) has_title: bool,
+    /// The rows above the header that are not empty.
+    pub(super) title_rows: usize,
     pub(super) key: usize,
     pub(super) value: usize,
 }
@@ -42,12 +43,18 @@ impl Layout {
         } else if samples.iter().all(|sample| sample.rows.is_empty()) {
             return Self::new(&samples[0], None, &ColumnFlags { key: None, value: None });
         } else if let Some((sample, position)) = find_header(samples, &names) {
+            ensure!(!sample.has_data_above(position, true), doubtful_title(&sample.rows[position]));
             (sample, Some(position))
         } else {
             let declared = flags.header || !names.is_empty();
             refuse_doubtful_header(samples, columns, declared)?;
             let sample = most_regular(samples, Sample::below_title)?;
-            (sample, Some(sample.below_title()))
+            let position = sample.below_title();
+            ensure!(
+                !sample.has_data_above(position, false),
+                doubtful_title(&sample.rows[position])
+            );
+            (sample, Some(position))
         };
         Self::new(sample, header, columns)
     }
@@ -68,10 +75,16 @@ impl Layout {
             "column {} would be both key and value: pass --key and --value",
             key + 1
         );
+        if let (Some(header), None, None) = (header, usual, &columns.value)
+            && let [named] = header.positions_named(USUAL_NAMES[1])[..]
+            && named != value
+        {
+            warn("the values come from column 2, not from the one named `value`: --value chooses");
+        }
         Ok(Self {
             dialect: sample.dialect,
             header: header.cloned(),
-            has_title: position.is_some_and(|position| position > 0),
+            title_rows: position.unwrap_or(0),
             key,
             value,
         })
@@ -90,18 +103,22 @@ fn find_header<'a>(samples: &'a [Sample], names: &[&str]) -> Option<(&'a Sample,
     found.min_by_key(|(sample, position)| sample.rows[*position].line)
 }
 
+fn doubtful_title(header: &Row) -> String {
+    format!(
+        "line {} looks like the header, but what stands above it looks like data: pass \
+         --skip-lines {} to start there, --no-header to import every line, or --header \
+         --skip-lines 0 if the first line is the header",
+        header.line,
+        header.line - 1
+    )
+}
+
 /// Stops unless the first row below the title is known to be the header.
 fn refuse_doubtful_header(samples: &[Sample], columns: &ColumnFlags, declared: bool) -> Result<()> {
     if columns.key.is_none() && columns.value.is_none() {
         for sample in samples {
             if let Some(position) = sample.row_with(&USUAL_NAMES).filter(|at| *at < NEAR_TOP_ROWS) {
-                let line = sample.rows[position].line;
-                bail!(
-                    "line {line} looks like the header, but what stands above it looks like data: pass \
-                     --skip-lines {} to start there, --no-header to import every line, or --header \
-                     --key 1 --value 2 if the first line is the header",
-                    line - 1
-                );
+                bail!(doubtful_title(&sample.rows[position]));
             }
         }
     }

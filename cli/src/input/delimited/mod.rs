@@ -35,6 +35,21 @@ pub(crate) struct TableFlags {
     spreadsheet: bool,
 }
 
+impl TableFlags {
+    pub(super) fn warn_if_given(&self) {
+        let flags = [
+            (self.header, "--header"),
+            (self.no_header, "--no-header"),
+            (self.delimiter.is_some(), "--delimiter"),
+            (self.no_quotes, "--no-quotes"),
+            (self.spreadsheet, "--spreadsheet"),
+        ];
+        for (_, flag) in flags.iter().filter(|(is_given, _)| *is_given) {
+            warn(format_args!("{flag} has no effect: the file is not read as CSV or TSV"));
+        }
+    }
+}
+
 fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
@@ -63,7 +78,8 @@ pub(super) struct TableRows {
 
 impl TableRows {
     pub(super) fn open(mut source: Source, format: Format, flags: &EntryFlags) -> Result<Self> {
-        let samples = sample_each_delimiter(&mut source, format, &flags.table)?;
+        let mut samples = sample_each_delimiter(&mut source, format, &flags.table)?;
+        samples.iter_mut().for_each(|sample| sample.may_have_title = flags.skip_lines.is_none());
         let layout = Layout::detect(&samples, &flags.table, &flags.columns)?;
         let mut record = Record::new(longest_line(flags.spelling));
         if let Some(header) = &layout.header {
@@ -75,10 +91,11 @@ impl TableRows {
             if let Some(flaw) = record.flaw {
                 bail!("line {}: {flaw}", header.line);
             }
-            if layout.has_title {
+            if layout.title_rows > 0 {
                 let (name, line) = (source.name(), header.line);
+                let rows = count(layout.title_rows as u64, "row");
                 warn(format_args!(
-                    "{name}: line {line} is taken as the header, and what stands above it is left out"
+                    "{name}: line {line} is taken as the header, leaving out {rows} above it"
                 ));
             }
         }

@@ -20,6 +20,10 @@ pub(super) struct Row {
 }
 
 impl Row {
+    fn fits_below(&self, first: &Self) -> bool {
+        self.filled_width <= first.cells.len() && self.cells.len() >= first.filled_width.max(2)
+    }
+
     pub(super) fn positions_named(&self, name: &str) -> Vec<usize> {
         positions_named(self.cells.iter().map(Vec::as_slice), name)
     }
@@ -29,6 +33,8 @@ impl Row {
 pub(super) struct Sample {
     pub(super) dialect: Dialect,
     pub(super) rows: Vec<Row>,
+    /// False once `--skip-lines` has said where the table starts.
+    pub(super) may_have_title: bool,
 }
 
 impl Sample {
@@ -59,7 +65,7 @@ impl Sample {
                 precedes_empty_row: false,
             });
         }
-        Ok(Self { dialect, rows })
+        Ok(Self { dialect, rows, may_have_title: true })
     }
 
     /// The position of the first row below any title. A title fills only its first cell, or is
@@ -74,14 +80,15 @@ impl Sample {
         let titles = self.rows.windows(2).take_while(|pair| is_title(pair)).count();
         // If no row is wider than a title, the table has empty values or a single column.
         match self.rows.get(titles) {
-            Some(row) if row.filled_width > 1 => titles,
+            Some(row) if self.may_have_title && row.filled_width > 1 => titles,
             _ => 0,
         }
     }
 
     /// The position of the first row that holds all of `names`.
     pub(super) fn row_with(&self, names: &[&str]) -> Option<usize> {
-        self.rows.iter().position(|row| {
+        let candidates = if self.may_have_title { self.rows.len() } else { 1 };
+        self.rows.iter().take(candidates).position(|row| {
             row.cells.len() > 1 && names.iter().all(|name| !row.positions_named(name).is_empty())
         })
     }
@@ -97,17 +104,25 @@ impl Sample {
         above.iter().all(is_unlike) || above.last().is_some_and(|row| row.precedes_empty_row)
     }
 
+    /// Whether several rows above the header at `position` would fit into its table. Spreadsheets
+    /// pad a title with empty cells, so rows with one filled cell pass where the header is known by
+    /// its names, or an empty row sets them off.
+    pub(super) fn has_data_above(&self, position: usize, is_named: bool) -> bool {
+        let above = &self.rows[..position];
+        let allows_padding = is_named || above.last().is_some_and(|row| row.precedes_empty_row);
+        let is_data = |row: &&Row| {
+            row.fits_below(&self.rows[position]) && (row.filled_width > 1 || !allows_padding)
+        };
+        above.iter().filter(is_data).count() > 1
+    }
+
     /// How well the rows from `start` on form a table: 1 if all are as wide as the first.
     pub(super) fn regularity(&self, start: usize) -> f64 {
         let rows = &self.rows[start..];
         let Some(first) = rows.first().filter(|row| row.cells.len() > 1) else {
             return 0.0;
         };
-        let fits = |row: &&Row| {
-            !row.is_malformed
-                && row.filled_width <= first.cells.len()
-                && row.cells.len() >= first.filled_width.max(2)
-        };
+        let fits = |row: &&Row| !row.is_malformed && row.fits_below(first);
         rows.iter().filter(fits).count() as f64 / rows.len() as f64
     }
 }
