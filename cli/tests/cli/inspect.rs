@@ -2,7 +2,7 @@
 
 use fusekv::table::{TableOptions, TableReader, TableWriter};
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, numbered_rows};
 
 /// The line that starts with `label`, with single spaces and without the label.
 fn fact(text: &str, label: &str) -> String {
@@ -15,7 +15,7 @@ fn fact(text: &str, label: &str) -> String {
 fn stats_adds_up_levels_logs_and_keyspaces() {
     let sandbox = Sandbox::new();
     sandbox.load(20_000);
-    sandbox.load(1000);
+    sandbox.feed("import db - --keyspace orders", numbered_rows(1000));
     sandbox.ok("put db k v --keyspace users");
     let stats = sandbox.json("stats db --json");
     let tables = sandbox.tables("db");
