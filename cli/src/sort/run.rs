@@ -12,6 +12,7 @@ use anyhow::Result;
 use super::batch::abbreviate;
 
 const BUFFER_BYTES: usize = 128 << 10;
+const RELEASE_BYTES: u64 = 2 << 20;
 
 /// Entries with ascending, distinct keys: the two lengths as `u32`, the key, the value.
 #[derive(Debug)]
@@ -44,6 +45,35 @@ impl RunWriter {
     }
 }
 
+/// Gives a file's space back as it is read, so that the merge's output can take its place, on disk
+/// and in the page cache.
+struct ReadOnce {
+    file: File,
+    position: u64,
+}
+
+impl Read for ReadOnce {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let bytes = self.file.read(buffer)?;
+        let first = self.position / RELEASE_BYTES;
+        self.position += bytes as u64;
+        for chunk in first..self.position / RELEASE_BYTES {
+            release(&self.file, chunk * RELEASE_BYTES);
+        }
+        Ok(bytes)
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn release(file: &File, offset: u64) {
+    use rustix::fs::{FallocateFlags as Flags, fallocate};
+    // Where holes are not supported, the space comes back when the file is closed.
+    let _ = fallocate(file, Flags::PUNCH_HOLE | Flags::KEEP_SIZE, offset, RELEASE_BYTES);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn release(_: &File, _: u64) {}
+
 /// A run's next key. Its value stays in the file, so that only one is in memory at a time.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Head {
@@ -55,7 +85,7 @@ struct Head {
 }
 
 impl Head {
-    fn read(&mut self, reader: &mut BufReader<File>) -> io::Result<bool> {
+    fn read(&mut self, reader: &mut BufReader<ReadOnce>) -> io::Result<bool> {
         if reader.fill_buf()?.is_empty() {
             return Ok(false);
         }
@@ -74,7 +104,8 @@ pub(super) fn merge(
     runs: Vec<Run>,
     mut each: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let open = |run: Run| BufReader::with_capacity(BUFFER_BYTES, run.file);
+    let open =
+        |run: Run| BufReader::with_capacity(BUFFER_BYTES, ReadOnce { file: run.file, position: 0 });
     let mut readers: Vec<_> = runs.into_iter().map(open).collect();
     let mut heads = BinaryHeap::new();
     for (run, reader) in readers.iter_mut().enumerate() {

@@ -143,6 +143,26 @@ fn the_last_of_repeated_keys_wins_across_thousands_of_sorted_runs() {
 }
 
 #[test]
+fn a_file_of_several_runs_and_tables_arrives_whole() {
+    let mut random = StdRng::seed_from_u64(7);
+    let mut noise = vec![0; 1 << 20];
+    random.fill(&mut noise[..]);
+    noise.iter_mut().for_each(|byte| *byte = b'?' + *byte % 64);
+    let (mut text, mut expected) = (b"key,value\n".to_vec(), Entries::new());
+    for _ in 0..700 {
+        let key = random.random::<u64>().to_string().into_bytes();
+        let value = &noise[random.random_range(0..900_000)..][..60_000];
+        text.extend([&key, &b","[..], value, b"\n"].concat());
+        expected.insert(key, value.to_vec());
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("file.csv", text);
+    sandbox.ok("import db file.csv --memtable 8M");
+    assert!(sandbox.tables("db").len() > 1 && sandbox.entries("db") == expected);
+    assert_eq!(sandbox.json("stats db --json")["levels"].as_array().unwrap().len(), 1);
+}
+
+#[test]
 fn import_adds_to_a_store_counts_its_rows_and_leaves_tables() {
     let sandbox = Sandbox::new();
     sandbox.ok("put db a old");

@@ -73,8 +73,7 @@ impl<'a> Target<'a> {
             Found::Nothing => self.build_and_rename(tables, dir),
             // The folder may be a mount point, or have an owner and a mode to keep.
             Found::EmptyFolder => {
-                let db = create_store(self.import, &self.scratch().join("store"))?;
-                self.ingest_into(&db, tables)?;
+                let db = self.build(tables, &self.scratch().join("store"))?;
                 interrupt::commit();
                 Ok(db.checkpoint(dir)?)
             }
@@ -91,14 +90,24 @@ impl<'a> Target<'a> {
     fn build_and_rename(&self, tables: &[PathBuf], dir: &Path) -> Result<()> {
         let beside = scratch_folder(parent_of(dir), SCRATCH_PREFIX)?;
         let staged = beside.path().join("store");
-        let db = create_store(self.import, &staged)?;
-        self.ingest_into(&db, tables)?;
-        db.close()?;
+        self.build(tables, &staged)?.close()?;
         interrupt::commit();
         fs::rename(&staged, dir).with_context(|| format!("cannot create {}", dir.display()))?;
         #[cfg(unix)]
         fs::File::open(parent_of(dir))?.sync_all()?;
         Ok(())
+    }
+
+    /// Nobody sees this store yet, so it can take one table at a time, and each copy can take the
+    /// space of the table before.
+    fn build(&self, tables: &[PathBuf], dir: &Path) -> Result<Db> {
+        let db = create_store(self.import, dir)?;
+        let keyspace = self.import.filter.apply(&db, &self.import.keyspace.name)?;
+        for table in tables {
+            keyspace.ingest(std::slice::from_ref(table))?;
+            fs::remove_file(table).with_context(|| format!("cannot remove {}", table.display()))?;
+        }
+        Ok(db)
     }
 
     fn ingest_into(&self, db: &Db, tables: &[PathBuf]) -> Result<()> {
