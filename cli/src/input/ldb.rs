@@ -1,6 +1,6 @@
 //! The hexadecimal output of RocksDB's `ldb`.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::lines::Lines;
 use super::{ColumnFlags, Entry, Rows, Source, longest_line};
@@ -10,19 +10,21 @@ use crate::text::{HEX, excerpt};
 const CLOSING_COUNT: &[u8] = b"Keys in range: ";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Command {
-    Scan,
-    Dump,
+enum Separator {
+    /// From `scan` in older versions of RocksDB.
+    Colon,
+    /// From `dump`, which closes with a count, and from `scan` in newer versions, which does not.
+    Arrow,
 }
 
 /// Splits `0x61 : 0x62` or `0x61 ==> 0x62`.
-fn split(line: &[u8]) -> Option<(&[u8], Command, &[u8])> {
+fn split(line: &[u8]) -> Option<(&[u8], Separator, &[u8])> {
     let (key, rest) = line.split_at(memchr::memchr(b' ', line)?);
-    let (command, value) = match rest.strip_prefix(b" : ") {
-        Some(value) => (Command::Scan, value),
-        None => (Command::Dump, rest.strip_prefix(b" ==> ")?),
+    let (separator, value) = match rest.strip_prefix(b" : ") {
+        Some(value) => (Separator::Colon, value),
+        None => (Separator::Arrow, rest.strip_prefix(b" ==> ")?),
     };
-    (key.starts_with(b"0x") && value.starts_with(b"0x")).then_some((key, command, value))
+    (key.starts_with(b"0x") && value.starts_with(b"0x")).then_some((key, separator, value))
 }
 
 pub(super) fn starts_like_output(text: &[u8]) -> bool {
@@ -32,7 +34,7 @@ pub(super) fn starts_like_output(text: &[u8]) -> bool {
 
 pub(super) struct LdbRows {
     lines: Lines,
-    /// The lines of a dump that no closing count has covered yet.
+    /// The lines with an arrow that no closing count has covered yet.
     uncounted: u64,
     is_dump: bool,
 }
@@ -58,27 +60,31 @@ impl Rows for LdbRows {
                     stated.parse() == Ok(found),
                     "the dump counts {stated} keys but holds {found}"
                 );
+                self.is_dump |= found > 0;
                 self.uncounted = 0;
                 continue;
             }
-            let (key, command, value) = split(line).with_context(|| {
+            let (key, separator, value) = split(line).with_context(|| {
                 let found = excerpt(line);
                 format!("expected `0xKEY : 0xVALUE`, as `ldb scan --hex` prints, but found {found}")
             })?;
             HEX.decode("key", key, &mut entry.key)?;
             HEX.decode("value", value, &mut entry.value)?;
-            if command == Command::Dump {
-                self.is_dump = true;
-                self.uncounted += 1;
-            } else if !has_line_end {
-                warn(
-                    "the last line has no line end, though ldb prints one: is the file cut short?",
-                );
+            self.uncounted += u64::from(separator == Separator::Arrow);
+            if !has_line_end {
+                warn(format_args!(
+                    "line {} has no line end, though ldb prints one: it is imported, but if the \
+                     input was cut short, its value may be incomplete and later keys are missing",
+                    self.lines.number()
+                ));
             }
             return Ok(true);
         }
         if self.uncounted > 0 {
-            bail!("the dump is cut short: it lacks the closing `Keys in range` line");
+            warn(
+                "there is no closing `Keys in range` line: that is normal for `ldb scan` of a \
+                 recent RocksDB, but from `ldb dump` or `export` it means the input is cut short",
+            );
         }
         if self.is_dump {
             warn(

@@ -82,7 +82,12 @@ fn a_bad_json_line_is_named() {
 
 #[test]
 fn ldb_output_that_is_incomplete_or_not_hex_is_refused() {
-    refused("0x61 ==> 0x62\n", "", "the dump is cut short");
+    for separator in [" : ", " ==> "] {
+        let line = format!("0x63{separator}0x646");
+        for cut in (1..line.len() - "x646".len() + 1).chain([line.len() - 2, line.len()]) {
+            refused(format!("0x61{separator}0x62\n{}", &line[..cut]), "", "line 2: ");
+        }
+    }
     refused("0x61 ==> 0x62\nKeys in range: 2\n", "", "line 2: the dump counts 2 keys but holds 1");
     refused("0x61 : 0x62\n0x63 : 0x6\n", "", "line 2: the value \"0x6\" is not hexadecimal");
     refused(

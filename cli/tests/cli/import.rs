@@ -25,6 +25,7 @@ fn every_format_is_detected_and_read_however_it_was_saved() {
         "key\tvalue\n007\t1.50\nzoë\ta, b\n",
         "{\"key\":\"007\",\"value\":1.50}\n{\"Value\":\"a, b\",\"KEY\":\"zo\\u00eb\"}\n",
         "0x303037 : 0x312E3530\n0x7A6FC3AB : 0x612C2062\n",
+        "0x303037 ==> 0x312E3530\n0x7A6FC3AB ==> 0x612C2062\n",
         "0x303037 ==> 0x312E3530\n0x7A6FC3AB ==> 0x612C2062\nKeys in range: 2\n",
     ] {
         for form in saved_forms(clean) {
@@ -118,7 +119,9 @@ fn what_is_kept_or_left_out_in_doubt_is_reported() {
         (b"key,value\na,\xe9\nb,\xe9\n", "line 2 and 1 other: bytes that are not UTF-8"),
         (b"key,value\na,b\n,c\n", "line 3: an empty key"),
         (b"0x ==> 0x\nKeys in range: 1\n", "prefer `ldb scan --hex`"),
-        (b"0x61 : 0x62", "cut short"),
+        (b"0x61 ==> 0x62\n", "normal for `ldb scan` of a recent RocksDB, but from `ldb dump`"),
+        (b"0x61 : 0x62\n0x63 : 0x6465", "line 2 has no line end"),
+        (b"0x61 ==> 0x62", "its value may be incomplete"),
         (b"key, value\na, b\n", "line 2: a value that starts with a space"),
         (b"key,value\nsum,1\nb,2\nTotal,3\n", "line 4: what looks like a row of totals"),
         (b"", "no rows"),
