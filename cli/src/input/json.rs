@@ -38,7 +38,7 @@ impl JsonRows {
 
 impl Rows for JsonRows {
     fn read(&mut self, entry: &mut Entry) -> Result<bool> {
-        if !self.lines.advance_to_text()? {
+        if !self.lines.advance_to_text(|_| Ok(()))? {
             return Ok(false);
         }
         let object = Object::parse(self.lines.text()?)?;

@@ -1,6 +1,7 @@
 //! The hexadecimal output of RocksDB's `ldb`.
 
 use anyhow::{Context, Result, ensure};
+use fusekv::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 use super::lines::Lines;
 use super::{ColumnFlags, Entry, Rows, Source, longest_line};
@@ -32,6 +33,35 @@ pub(super) fn starts_like_output(text: &[u8]) -> bool {
     text.starts_with(CLOSING_COUNT) || split(text).is_some_and(|(key, ..)| is_hex(key))
 }
 
+/// The word that a line has reached, so that one too long is refused before the line is loaded.
+#[derive(Debug, Default)]
+struct Word {
+    length: usize,
+    is_past_key: bool,
+}
+
+impl Word {
+    fn follow(&mut self, mut piece: &[u8]) -> Result<()> {
+        while let Some(space) = memchr::memchr(b' ', piece) {
+            self.grow(space)?;
+            *self = Self { length: 0, is_past_key: self.is_past_key || self.length > 0 };
+            piece = &piece[space + 1..];
+        }
+        self.grow(piece.len())
+    }
+
+    fn grow(&mut self, bytes: usize) -> Result<()> {
+        self.length += bytes;
+        let (role, limit) =
+            if self.is_past_key { ("value", MAX_VALUE_BYTES) } else { ("key", MAX_KEY_BYTES) };
+        ensure!(
+            self.length <= HEX.longest_text(limit),
+            "the {role} is too long: the limit is {limit} bytes"
+        );
+        Ok(())
+    }
+}
+
 pub(super) struct LdbRows {
     lines: Lines,
     /// The lines with an arrow that no closing count has covered yet.
@@ -47,11 +77,16 @@ impl LdbRows {
         );
         Ok(Self { lines: Lines::new(source, longest_line(HEX)), uncounted: 0, is_dump: false })
     }
+
+    fn advance(&mut self) -> Result<bool> {
+        let mut word = Word::default();
+        self.lines.advance_to_text(|piece| word.follow(piece))
+    }
 }
 
 impl Rows for LdbRows {
     fn read(&mut self, entry: &mut Entry) -> Result<bool> {
-        while self.lines.advance_to_text()? {
+        while self.advance()? {
             let has_line_end = self.lines.has_line_end();
             let line = self.lines.text()?.trim_ascii();
             if let Some(stated) = line.strip_prefix(CLOSING_COUNT) {

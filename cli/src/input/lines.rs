@@ -19,20 +19,29 @@ impl Lines {
 
     /// Moves to the next line, or returns `false` at the end.
     pub(super) fn advance(&mut self) -> Result<bool> {
+        self.advance_checking(|_| Ok(()))
+    }
+
+    /// `check` sees the line piece by piece, and can refuse it before the rest is read.
+    fn advance_checking(&mut self, mut check: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
         let previous = std::mem::replace(&mut self.number, self.source.line());
         if self.source.ahead()?.is_empty() {
             self.number = previous;
             return Ok(false);
         }
         self.spool.clear();
-        self.source.read_until(b'\n', |piece| self.spool.push(piece))?;
+        self.source
+            .read_until(b'\n', |piece| check(piece).and_then(|()| self.spool.push(piece)))?;
         self.has_line_end = self.source.eat_line_end()?.is_some();
         Ok(true)
     }
 
-    /// Moves to the next line that holds more than white space.
-    pub(super) fn advance_to_text(&mut self) -> Result<bool> {
-        while self.advance()? {
+    /// Moves to the next line that holds more than white space, showing `check` each piece read.
+    pub(super) fn advance_to_text(
+        &mut self,
+        mut check: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<bool> {
+        while self.advance_checking(&mut check)? {
             if !self.spool.is_blank() {
                 return Ok(true);
             }

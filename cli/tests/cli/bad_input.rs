@@ -120,6 +120,18 @@ fn a_key_may_be_as_long_as_the_limit_and_no_longer() {
     refused(format!("key,value\na,b{}", ",".repeat(70_000)), "", "line 2: the line is too long");
 }
 
+#[test]
+fn a_long_ldb_key_is_refused_before_the_rest_of_its_line_is_read() {
+    let sandbox = Sandbox::new();
+    let longest = format!("0x{} : 0x62\n", "61".repeat(65_535));
+    assert_eq!(sandbox.feed("import db -", &longest).code, Some(0));
+    let mut child = sandbox.command("import db -").spawn().unwrap();
+    let endless = format!("{longest}0x{}", "61".repeat(1 << 20));
+    assert!(child.stdin.take().unwrap().write_all(endless.as_bytes()).is_err());
+    let ran = Ran::of(child);
+    assert!(ran.code == Some(2) && ran.stderr.contains("line 2: the key is too long"), "{ran:?}");
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn an_endless_line_is_refused_without_being_held_in_memory() {
