@@ -60,6 +60,7 @@ fn flags_choose_the_header_the_columns_and_the_dialect() {
         (wide, "--key id --value 3"),
         (wide, "--skip-lines 1 --header --key 2 --value 3"),
         ("People\n\nid;size\n007;1.50\nzoë;a, b\n", "--header"),
+        ("People,\nid,size\n007,1.50\nzoë,\"a, b\"\n", "--key id"),
         ("id,2024\n007,1.50\nzoë,\"a, b\"\n", "--key id --value 2024"),
         ("007\t1.50\nzoë\ta, b\n", "--no-header"),
         ("1.50|007\na, b|zoë\n", "--no-header --delimiter | --key 2 --value 1"),
@@ -79,6 +80,8 @@ fn flags_choose_the_header_the_columns_and_the_dialect() {
 fn skip_lines_settles_where_the_table_starts() {
     let rows = imported("file", "name,\nbob,\nkey,value\ndog,4", "--header --skip-lines 0");
     assert_eq!(rows, entries(&[("bob", ""), ("key", "value"), ("dog", "4")]));
+    let rows = imported("file", "id,\n1,a\n2,b\n", "--header --skip-lines 0");
+    assert_eq!(rows, entries(&[("1", "a"), ("2", "b")]));
     let rows = imported("file", "a,1\nb,2\n\nkey,value\nc,3", "--skip-lines 3");
     assert_eq!(rows, entries(&[("c", "3")]));
 }

@@ -43,17 +43,16 @@ impl Layout {
         } else if samples.iter().all(|sample| sample.rows.is_empty()) {
             return Self::new(&samples[0], None, &ColumnFlags { key: None, value: None });
         } else if let Some((sample, position)) = find_header(samples, &names) {
-            ensure!(!sample.has_data_above(position, true), doubtful_title(&sample.rows[position]));
+            ensure!(!sample.has_data_above(position), doubtful_title(&sample.rows[position]));
             (sample, Some(position))
         } else {
             let declared = flags.header || !names.is_empty();
             refuse_doubtful_header(samples, columns, declared)?;
             let sample = most_regular(samples, Sample::below_title)?;
             let position = sample.below_title();
-            ensure!(
-                !sample.has_data_above(position, false),
-                doubtful_title(&sample.rows[position])
-            );
+            let is_doubtful = sample.has_data_above(position)
+                || names.is_empty() && sample.could_start_above(position);
+            ensure!(!is_doubtful, doubtful_title(&sample.rows[position]));
             (sample, Some(position))
         };
         Self::new(sample, header, columns)
@@ -105,8 +104,8 @@ fn find_header<'a>(samples: &'a [Sample], names: &[&str]) -> Option<(&'a Sample,
 
 fn doubtful_title(header: &Row) -> String {
     format!(
-        "line {} looks like the header, but what stands above it looks like data: pass \
-         --skip-lines {} to start there, --no-header to import every line, or --header \
+        "line {} looks like the header, but what stands above it could be part of the table: \
+         pass --skip-lines {} to start there, --no-header to import every line, or --header \
          --skip-lines 0 if the first line is the header",
         header.line,
         header.line - 1

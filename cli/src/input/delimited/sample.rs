@@ -105,15 +105,16 @@ impl Sample {
     }
 
     /// Whether several rows above the header at `position` would fit into its table. Spreadsheets
-    /// pad a title with empty cells, so rows with one filled cell pass where the header is known by
-    /// its names, or an empty row sets them off.
-    pub(super) fn has_data_above(&self, position: usize, is_named: bool) -> bool {
-        let above = &self.rows[..position];
-        let allows_padding = is_named || above.last().is_some_and(|row| row.precedes_empty_row);
-        let is_data = |row: &&Row| {
-            row.fits_below(&self.rows[position]) && (row.filled_width > 1 || !allows_padding)
-        };
-        above.iter().filter(is_data).count() > 1
+    /// pad a title with empty cells, so rows with one filled cell pass.
+    pub(super) fn has_data_above(&self, position: usize) -> bool {
+        let is_data = |row: &&Row| row.filled_width > 1 && row.fits_below(&self.rows[position]);
+        self.rows[..position].iter().filter(is_data).count() > 1
+    }
+
+    /// Whether the row at `position` could be data under a header further up. Only names can tell
+    /// a padded title from a header whose last columns have none.
+    pub(super) fn could_start_above(&self, position: usize) -> bool {
+        self.rows[..position].iter().any(|row| self.rows[position].fits_below(row))
     }
 
     /// How well the rows from `start` on form a table: 1 if all are as wide as the first.
