@@ -43,6 +43,9 @@ trait Rows {
     /// Fills `entry` with the next row, or returns `false` at the end.
     fn read(&mut self, entry: &mut Entry) -> Result<bool>;
 
+    /// Records what is odd about the latest row, beyond its key and value.
+    fn inspect(&self, _notes: &mut Notes) {}
+
     /// The line on which the latest row starts.
     fn line(&self) -> u64;
 }
@@ -133,6 +136,7 @@ pub(crate) fn read_entries(
     while read_checked(rows.as_mut(), &mut entry)
         .with_context(|| format!("{name}: line {}", rows.line()))?
     {
+        rows.inspect(&mut notes);
         if is_text {
             notes.inspect_row(rows.line(), &entry.key, &entry.value);
         }

@@ -14,6 +14,8 @@ pub(super) enum Oddity {
     EmptyKey,
     SpaceAfterDelimiter,
     TotalRow,
+    RepeatedHeader,
+    UnnamedColumn,
     OnlySpaces,
 }
 
@@ -27,6 +29,12 @@ impl Oddity {
             Self::EmptyKey => "an empty key",
             Self::SpaceAfterDelimiter => "a value that starts with a space, which is kept",
             Self::TotalRow => "what looks like a row of totals, imported like any other",
+            Self::RepeatedHeader => {
+                "a copy of the header, imported like any other row (were several files joined?)"
+            }
+            Self::UnnamedColumn => {
+                "text past the header's last name, left out (a cell with a delimiter needs quotes)"
+            }
             Self::OnlySpaces => "only white space, left out (--hex can spell such a key)",
         }
     }

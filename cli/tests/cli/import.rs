@@ -127,10 +127,25 @@ fn what_is_kept_or_left_out_in_doubt_is_reported() {
         (b"0x61 ==> 0x62", "its value may be incomplete"),
         (b"key, value\na, b\n", "line 2: a value that starts with a space"),
         (b"key,value\nsum,1\nb,2\nTotal,3\n", "line 4: what looks like a row of totals"),
+        (b"key,value\na,1\nkey,value\nb,2\n", "line 3: a copy of the header"),
+        (b"key,value\na,1\n\xef\xbb\xbf\"Key\",\"Value\"\n", "line 3: a copy of the header"),
+        (b"key,value,\na,1,5\nb,2,\n", "line 2: text past the header's last name"),
         (b"", "no rows"),
     ] {
         sandbox.write("file", text);
         sandbox.warns("import db file", warning);
+    }
+}
+
+#[test]
+fn rows_that_are_in_no_doubt_bring_no_warning() {
+    let sandbox = Sandbox::new();
+    for (text, flags) in [
+        ("key,value,\nkey,1,\na,value\n", ""),
+        ("id,\n1,a\n", "--header --skip-lines 0"),
+    ] {
+        sandbox.write("file", text);
+        sandbox.ok(&format!("import db file {flags}"));
     }
 }
 

@@ -6,6 +6,7 @@ mod sample;
 
 use anyhow::{Result, bail, ensure};
 
+use super::notes::{Notes, Oddity};
 use super::{Entry, EntryFlags, Rows, Source, longest_line};
 use crate::format::Format;
 use crate::formula;
@@ -74,6 +75,7 @@ pub(super) struct TableRows {
     width: Option<Width>,
     spelling: Spelling,
     has_guards: bool,
+    repeats_header: bool,
 }
 
 impl TableRows {
@@ -111,6 +113,7 @@ impl TableRows {
             width,
             spelling: flags.spelling,
             has_guards: flags.table.spreadsheet,
+            repeats_header: false,
         })
     }
 
@@ -180,6 +183,8 @@ impl Rows for TableRows {
         }
         self.check_record()?;
         let text = self.record.text.load()?;
+        let cells = self.record.cells.iter().map(|cell| &text[cell.clone()]);
+        self.repeats_header = self.layout.header.as_ref().is_some_and(|row| row.is_copy(cells));
         let cell = |column: usize| {
             let cell = &text[self.record.cells[column].clone()];
             if self.has_guards { formula::unguarded(cell) } else { cell }
@@ -187,6 +192,18 @@ impl Rows for TableRows {
         self.spelling.decode("key", cell(self.layout.key), &mut entry.key)?;
         self.spelling.decode("value", cell(self.layout.value), &mut entry.value)?;
         Ok(true)
+    }
+
+    fn inspect(&self, notes: &mut Notes) {
+        let Layout { header: Some(header), key, value, .. } = &self.layout else {
+            return;
+        };
+        if self.repeats_header {
+            notes.record(Oddity::RepeatedHeader, self.record.line);
+        }
+        if self.record.filled_width() > header.filled_width.max(key + 1).max(value + 1) {
+            notes.record(Oddity::UnnamedColumn, self.record.line);
+        }
     }
 
     fn line(&self) -> u64 {

@@ -7,6 +7,7 @@ use crate::input::source::SAMPLE_BYTES;
 use crate::input::{Source, positions_named};
 
 const SAMPLE_ROWS: usize = 200;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// A row that is not empty.
 #[derive(Debug, Clone)]
@@ -22,6 +23,18 @@ pub(super) struct Row {
 impl Row {
     fn fits_below(&self, first: &Self) -> bool {
         self.filled_width <= first.cells.len() && self.cells.len() >= first.filled_width.max(2)
+    }
+
+    /// Whether `cells` say the same as this row, as the header of an appended file does.
+    pub(super) fn is_copy<'a>(&self, cells: impl Iterator<Item = &'a [u8]>) -> bool {
+        cells.zip(&self.cells).all(|(cell, own)| {
+            let cell = match cell.strip_prefix(BYTE_ORDER_MARK) {
+                // Behind the mark, quotes were read as plain text.
+                Some([b'"', quoted @ .., b'"']) => quoted,
+                unmarked => unmarked.unwrap_or(cell),
+            };
+            cell.eq_ignore_ascii_case(own)
+        })
     }
 
     pub(super) fn positions_named(&self, name: &str) -> Vec<usize> {
