@@ -87,6 +87,15 @@ fn skip_lines_settles_where_the_table_starts() {
 }
 
 #[test]
+fn a_header_that_may_be_a_title_is_reported() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "Report, March 2024\n\nid,name\n1,a\n");
+    sandbox.warns("import db file --header", "--skip-lines 2");
+    sandbox.write("file", "Report, March 2024\nBy,Ada\n\nid,name\n1,a\n");
+    sandbox.warns("import db file --header", "--skip-lines 3");
+}
+
+#[test]
 fn flags_that_may_not_do_what_was_meant_are_reported() {
     let sandbox = Sandbox::new();
     sandbox.write("json", r#"{"key":"a","value":"b"}"#);
@@ -143,6 +152,9 @@ fn rows_that_are_in_no_doubt_bring_no_warning() {
     for (text, flags) in [
         ("key,value,\nkey,1,\na,value\n", ""),
         ("id,\n1,a\n", "--header --skip-lines 0"),
+        ("id,name\n\n1,a\n\n2,b\n\n", "--header"),
+        ("id,name\n\n1,a\n2,b\n", "--header --skip-lines 0"),
+        ("id,name\n\n1,a\n2,b\n", "--key id"),
     ] {
         sandbox.write("file", text);
         sandbox.ok(&format!("import db file {flags}"));

@@ -53,6 +53,9 @@ impl Layout {
             let is_doubtful = sample.has_data_above(position)
                 || names.is_empty() && sample.could_start_above(position);
             ensure!(!is_doubtful, doubtful_title(&sample.rows[position]));
+            if names.is_empty() {
+                warn_if_header_may_be_title(sample, position);
+            }
             (sample, Some(position))
         };
         Self::new(sample, header, columns)
@@ -110,6 +113,18 @@ fn doubtful_title(header: &Row) -> String {
         header.line,
         header.line - 1
     )
+}
+
+/// A title that holds the delimiter passes for a header. Only an empty row below it hints at that.
+fn warn_if_header_may_be_title(sample: &Sample, position: usize) {
+    if let Some(Row { line, .. }) = sample.set_off_below(position, NEAR_TOP_ROWS - 1) {
+        warn(format_args!(
+            "line {} is taken as the header, and line {line} as data: if the empty row between \
+             them ends a title, pass --skip-lines {}",
+            sample.rows[position].line,
+            line - 1
+        ));
+    }
 }
 
 /// Stops unless the first row below the title is known to be the header.

@@ -130,6 +130,14 @@ impl Sample {
         self.rows[..position].iter().any(|row| self.rows[position].fits_below(row))
     }
 
+    /// The last of the `rows` rows below `position` that an empty row sets off from those above.
+    /// Where empty rows stand between all rows, they set nothing off.
+    pub(super) fn set_off_below(&self, position: usize, rows: usize) -> Option<&Row> {
+        let pairs = self.rows[position..].windows(2).take(rows);
+        let gaps = pairs.filter(|pair| pair[0].precedes_empty_row && !pair[1].precedes_empty_row);
+        gaps.map(|pair| &pair[1]).next_back().filter(|_| self.may_have_title)
+    }
+
     /// How well the rows from `start` on form a table: 1 if all are as wide as the first.
     pub(super) fn regularity(&self, start: usize) -> f64 {
         let rows = &self.rows[start..];
