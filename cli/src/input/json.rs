@@ -8,7 +8,10 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::lines::Lines;
-use super::{Column, ColumnFlags, Entry, Rows, Source, longest_line, positions_named};
+use super::{
+    Column, ColumnFlags, Entry, Rows, Source, USUAL_NAMES, longest_line, positions_named,
+    warn_if_passed_over,
+};
 use crate::output::HEX_FIELD_SUFFIX;
 use crate::text::{HEX, Spelling, excerpt};
 
@@ -126,16 +129,20 @@ impl<'a> Object<'a> {
     }
 
     fn choose_names(&self, columns: &[Option<Column>; 2]) -> Result<[String; 2]> {
-        let usual = ["key", "value"];
         // One usual name is enough: an object that lacks the other is a bad row, not another schema.
-        let has_usual = |role: usize| self.field(usual[role], HEX).is_ok();
+        let has_usual = |role: usize| self.field(USUAL_NAMES[role], HEX).is_ok();
         let is_usual =
             columns == &[None, None] && (has_usual(0) || has_usual(1) && self.0.len() < 2);
         let name = |role: usize| match &columns[role] {
             Some(Column::Name(name)) => Ok(name.clone()),
-            Some(Column::Index(index)) => self.name_at(*index),
-            None if is_usual || has_usual(0) && has_usual(1) => Ok(usual[role].to_owned()),
-            None => self.name_at(role),
+            Some(Column::Index(index)) if *index < self.0.len() => self.name_at(*index),
+            // Too large for a position, a number may still be a name, such as a year.
+            Some(Column::Index(index)) => Ok((index + 1).to_string()),
+            None if is_usual || has_usual(0) && has_usual(1) => Ok(USUAL_NAMES[role].to_owned()),
+            None => {
+                warn_if_passed_over(self.names(), role, "field");
+                self.name_at(role)
+            }
         };
         let names = [name(0)?, name(1)?];
         ensure!(

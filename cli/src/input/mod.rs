@@ -20,9 +20,11 @@ pub(crate) use keys::KeyList;
 pub(crate) use source::{EncodingFlag, Source};
 
 use crate::format::Format;
+use crate::progress::warn;
 use crate::text::{Spelling, check_key_length, check_value_length};
 use notes::Notes;
 
+const USUAL_NAMES: [&str; 2] = ["key", "value"];
 /// Room on a line for what is neither key nor value: other columns, names, punctuation.
 const OTHER_COLUMNS_BYTES: usize = 1 << 20;
 
@@ -81,6 +83,18 @@ fn positions_named<'a>(names: impl Iterator<Item = &'a [u8]> + Clone, wanted: &s
     }
     let wanted = wanted.trim().to_lowercase();
     positions(&|name| String::from_utf8_lossy(name).trim().to_lowercase() == wanted)
+}
+
+/// Warns that the keys (`role` 0) or the values (1) come from their default position, if another
+/// of `names` has their usual name.
+fn warn_if_passed_over<'a>(names: impl Iterator<Item = &'a [u8]> + Clone, role: usize, noun: &str) {
+    let name = USUAL_NAMES[role];
+    if matches!(positions_named(names, name)[..], [named] if named != role) {
+        warn(format_args!(
+            "the {name}s come from {noun} {}, not from the one named `{name}`: --{name} chooses",
+            role + 1
+        ));
+    }
 }
 
 /// Which columns hold the keys and the values.

@@ -62,6 +62,7 @@ fn flags_choose_the_header_the_columns_and_the_dialect() {
         ("People\n\nid;size\n007;1.50\nzoë;a, b\n", "--header"),
         ("People,\nid,size\n007,1.50\nzoë,\"a, b\"\n", "--key id"),
         ("id,2024\n007,1.50\nzoë,\"a, b\"\n", "--key id --value 2024"),
+        ("{\"k\":\"007\",\"2023\":1.50}\n{\"k\":\"zoë\",\"2023\":\"a, b\"}", "--value 2023"),
         ("007\t1.50\nzoë\ta, b\n", "--no-header"),
         ("1.50|007\na, b|zoë\n", "--no-header --delimiter | --key 2 --value 1"),
         ("{\"id\":\"007\",\"x\":\"1.50\"}\n{\"x\":\"a, b\",\"id\":\"zoë\"}", ""),
@@ -102,6 +103,12 @@ fn flags_that_may_not_do_what_was_meant_are_reported() {
     sandbox.warns("import db json --no-header", "--no-header has no effect");
     sandbox.write("table", "id,z,value\n1,2,3\n");
     sandbox.warns("import db table --key id", "the values come from column 2");
+    sandbox.write("table", "n,key,val\n1,2,3\n");
+    sandbox.warns("import db table --value val", "the keys come from column 1");
+    sandbox.write("json", r#"{"id":1,"name":"n","value":"v"}"#);
+    sandbox.warns("import db json", "the values come from field 2");
+    sandbox.write("json", r#"{"n":1,"key":"k","val":"v"}"#);
+    sandbox.warns("import db json --value val", "the keys come from field 1");
 }
 
 #[test]

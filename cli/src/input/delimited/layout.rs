@@ -5,11 +5,10 @@ use anyhow::{Result, anyhow, bail, ensure};
 use super::TableFlags;
 use super::record::Dialect;
 use super::sample::{Row, Sample};
-use crate::input::{Column, ColumnFlags};
+use crate::input::{Column, ColumnFlags, USUAL_NAMES, warn_if_passed_over};
 use crate::progress::warn;
 use crate::text::excerpt;
 
-const USUAL_NAMES: [&str; 2] = ["key", "value"];
 /// A row of the usual names this near the top is more likely a header than data.
 const NEAR_TOP_ROWS: usize = 4;
 
@@ -77,11 +76,10 @@ impl Layout {
             "column {} would be both key and value: pass --key and --value",
             key + 1
         );
-        if let (Some(header), None, None) = (header, usual, &columns.value)
-            && let [named] = header.positions_named(USUAL_NAMES[1])[..]
-            && named != value
-        {
-            warn("the values come from column 2, not from the one named `value`: --value chooses");
+        for (role, column) in [&columns.key, &columns.value].into_iter().enumerate() {
+            if let (None, Some(header), None) = (column, header, usual) {
+                warn_if_passed_over(header.cells.iter().map(Vec::as_slice), role, "column");
+            }
         }
         Ok(Self {
             dialect: sample.dialect,
