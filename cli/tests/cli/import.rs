@@ -151,6 +151,7 @@ fn what_is_kept_or_left_out_in_doubt_is_reported() {
         sandbox.write("file", text);
         sandbox.warns("import db file", warning);
     }
+    sandbox.warns("import new - --format ldb", "no rows: did the command that feeds stdin fail?");
 }
 
 #[test]

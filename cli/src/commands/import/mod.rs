@@ -70,7 +70,9 @@ impl Import {
         target.ingest(&paths)?;
         drop(progress);
 
-        if rows == 0 {
+        if rows == 0 && self.file == Path::new("-") {
+            warn("the input holds no rows: did the command that feeds stdin fail?");
+        } else if rows == 0 {
             warn("the input holds no rows");
         }
         write!(out, "imported {}", count(rows, "row"))?;
