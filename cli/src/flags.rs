@@ -8,6 +8,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fusekv::filter::{FilterPolicy, POLICY_NAMES, policy_by_name};
 use fusekv::{Db, FilterBudget, Keyspace, KeyspaceOptions, Options};
 
+use crate::progress::warn;
+
 const DEFAULT_KEYSPACE: &str = "default";
 const MAX_KEYSPACE_NAME_BYTES: usize = 255;
 const MAX_BITS_PER_KEY: f64 = 32.0;
@@ -108,15 +110,36 @@ impl StoreFlags {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct KeyspaceFlag {
-    /// The keyspace to use
-    #[arg(long = "keyspace", id = "keyspace", value_name = "NAME", default_value = DEFAULT_KEYSPACE)]
+    /// The keyspace to use [default: default]
+    #[arg(long = "keyspace", id = "keyspace", value_name = "NAME")]
     #[arg(value_parser = parse_keyspace_name)]
-    pub(crate) name: String,
+    name: Option<String>,
 }
 
 impl KeyspaceFlag {
+    pub(crate) fn name(&self) -> &str {
+        self.name.as_deref().unwrap_or(DEFAULT_KEYSPACE)
+    }
+
     pub(crate) fn open(&self, db: &Db) -> Result<Keyspace> {
-        open_keyspace(db, &self.name)
+        open_keyspace(db, self.name())
+    }
+
+    /// Names the other keyspaces that hold entries, unless the flag shows that one was meant.
+    pub(crate) fn warn_of_others(&self, db: &Db) {
+        if self.name.is_some() {
+            return;
+        }
+        // A keyspace that cannot be read may hold entries.
+        let is_empty = |name: &str| db.open_keyspace(name).is_ok_and(|k| k.iter().next().is_none());
+        let mut others = db.keyspace_names();
+        others.retain(|name| name != DEFAULT_KEYSPACE && !is_empty(name));
+        if !others.is_empty() {
+            warn(format_args!(
+                "only the keyspace {DEFAULT_KEYSPACE:?} was read, but there are entries in \
+                 {others:?}: --keyspace chooses"
+            ));
+        }
     }
 }
 

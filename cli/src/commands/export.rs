@@ -59,6 +59,7 @@ impl Export {
                 "a spreadsheet would run {cells} of this file as a formula; --spreadsheet keeps such cells text"
             ));
         }
+        self.keyspace.warn_of_others(&db);
         Ok(())
     }
 }

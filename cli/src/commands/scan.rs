@@ -49,7 +49,11 @@ impl Scan {
         let end = end.map_or(Bound::Unbounded, Bound::Excluded);
         let mut entries = keyspace.range((Bound::Included(start), end));
         let next = || if self.reverse { entries.next_back() } else { entries.next() };
-        for entry in std::iter::from_fn(next).take(self.limit.unwrap_or(usize::MAX)) {
+        let mut found = std::iter::from_fn(next).peekable();
+        if found.peek().is_none() {
+            self.keyspace.warn_of_others(&db);
+        }
+        for entry in found.take(self.limit.unwrap_or(usize::MAX)) {
             let (key, value) = entry?;
             self.spelling.write_entry(out, &key, &value)?;
         }

@@ -35,7 +35,7 @@ impl Put {
         let value = self.spelling.argument("value", &self.value)?;
         check_key_length(key.len())?;
         let db = self.store.open_or_create()?;
-        self.filter.apply(&db, &self.keyspace.name)?.put(key, value)?;
+        self.filter.apply(&db, self.keyspace.name())?.put(key, value)?;
         Ok(db.close()?)
     }
 }

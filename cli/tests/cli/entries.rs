@@ -89,6 +89,21 @@ fn keyspaces_are_apart_and_only_put_and_import_create_them() {
 }
 
 #[test]
+fn export_and_an_empty_scan_name_the_keyspaces_that_they_leave_out() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("put db k v --keyspace emptied");
+    sandbox.ok("delete db k --keyspace emptied");
+    sandbox.ok("export db");
+    sandbox.ok("put db k v --keyspace users");
+    assert_eq!(sandbox.warns("scan db", "entries in [\"users\"]"), "");
+    sandbox.ok("put db k v");
+    assert_eq!(sandbox.warns("export db", "entries in [\"users\"]"), "key,value\nk,v\n");
+    for line in ["scan db", "export db --keyspace default", "scan db --keyspace emptied"] {
+        sandbox.ok(line);
+    }
+}
+
+#[test]
 fn a_refused_put_creates_no_store() {
     let sandbox = Sandbox::new();
     sandbox.fails("put db --hex 6 61", "each byte takes two digits");

@@ -228,7 +228,7 @@ fn import_creates_a_keyspace_or_fills_an_empty_folder() {
         );
         assert_eq!(sandbox.ok(&format!("scan db --keyspace {keyspace}")), "a\tb\n");
     }
-    assert_eq!(sandbox.ok("scan db"), "");
+    assert_eq!(sandbox.ok("scan db --keyspace default"), "");
 }
 
 #[test]

@@ -40,7 +40,7 @@ impl<'a> Target<'a> {
         };
         let mut stored_options = None;
         if found == Found::Store {
-            let keyspace = import.store.open_to_read()?.open_keyspace(&import.keyspace.name);
+            let keyspace = import.store.open_to_read()?.open_keyspace(import.keyspace.name());
             stored_options = keyspace.ok().as_ref().map(Keyspace::table_options);
         } else {
             require_parent(dir)?;
@@ -52,7 +52,7 @@ impl<'a> Target<'a> {
             // A throwaway store shows what the new keyspace will want.
             (None, _) => {
                 let db = create_store(import, &scratch.path().join("model"))?;
-                import.filter.apply(&db, &import.keyspace.name)?.table_options()
+                import.filter.apply(&db, import.keyspace.name())?.table_options()
             }
         };
         Ok(Self { import, found, scratch, table_options })
@@ -102,7 +102,7 @@ impl<'a> Target<'a> {
     /// space of the table before.
     fn build(&self, tables: &[PathBuf], dir: &Path) -> Result<Db> {
         let db = create_store(self.import, dir)?;
-        let keyspace = self.import.filter.apply(&db, &self.import.keyspace.name)?;
+        let keyspace = self.import.filter.apply(&db, self.import.keyspace.name())?;
         for table in tables {
             keyspace.ingest(std::slice::from_ref(table))?;
             fs::remove_file(table).with_context(|| format!("cannot remove {}", table.display()))?;
@@ -111,7 +111,7 @@ impl<'a> Target<'a> {
     }
 
     fn ingest_into(&self, db: &Db, tables: &[PathBuf]) -> Result<()> {
-        let (name, filter) = (&self.import.keyspace.name, &self.import.filter);
+        let (name, filter) = (self.import.keyspace.name(), &self.import.filter);
         if let Ok(keyspace) = db.open_keyspace(name) {
             keyspace.ingest(tables)?;
             return filter.apply(db, name).map(drop);
