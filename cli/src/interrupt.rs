@@ -49,8 +49,30 @@ fn state() -> MutexGuard<'static, State> {
     std::process::exit(128 + signal)
 }
 
+/// SIGHUP, unless it is being ignored: a handler would undo `nohup`.
+#[cfg(unix)]
+fn hangup() -> Option<i32> {
+    use std::io::IsTerminal;
+
+    use signal_hook::consts::SIGHUP;
+
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let is_ignored = match mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok()) {
+        Some(mask) => mask & (1 << (SIGHUP - 1)) != 0,
+        // Only Linux tells safe code. Elsewhere, `nohup` never leaves stderr on a terminal.
+        None => !io::stderr().is_terminal(),
+    };
+    (!is_ignored).then_some(SIGHUP)
+}
+
+#[cfg(not(unix))]
+fn hangup() -> Option<i32> {
+    None
+}
+
 fn watch() -> io::Result<()> {
-    for signal in [SIGINT, SIGTERM] {
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hangup()) {
         signal_hook::flag::register_usize(signal, Arc::clone(&SIGNAL), signal as usize)?;
     }
     std::thread::Builder::new().spawn(|| {

@@ -105,6 +105,24 @@ mod signals {
         }
     }
 
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_hangup_leaves_nothing_unless_it_is_ignored_as_under_nohup() {
+        let sandbox = Sandbox::new();
+        let hang_up = |disposition: &str| {
+            let mut env = sandbox.program("env", disposition);
+            env.args([env!("CARGO_BIN_EXE_fusekv"), "import", "db", "-"]);
+            let mut child = env.spawn().unwrap();
+            child.stdin.as_mut().unwrap().write_all(numbered_rows(30_000).as_bytes()).unwrap();
+            send(&sandbox, 1, &child);
+            child.wait().unwrap()
+        };
+        assert_eq!(hang_up("--default-signal=HUP").signal(), Some(1));
+        assert!(sandbox.files().is_empty());
+        assert!(hang_up("--ignore-signal=HUP").success());
+        assert_eq!(sandbox.entries("db").len(), 30_000);
+    }
+
     #[test]
     fn ctrl_c_removes_the_temporary_stores_of_readamp() {
         let sandbox = Sandbox::new();
