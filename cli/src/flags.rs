@@ -46,8 +46,12 @@ pub(crate) fn parent_of(path: &Path) -> &Path {
     parent.unwrap_or(Path::new("."))
 }
 
-/// A path whose parent is missing is more likely mistyped than meant.
-pub(crate) fn require_parent(path: &Path) -> Result<()> {
+/// Refuses to create what is more likely a mistake than meant: `-`, or a path with no parent.
+pub(crate) fn check_new_path(path: &Path) -> Result<()> {
+    ensure!(
+        path != Path::new("-"),
+        "cannot write this to stdout: give a path, or ./- if that is the name you want"
+    );
     let parent = parent_of(path);
     ensure!(
         parent.is_dir(),
@@ -103,7 +107,7 @@ impl StoreFlags {
     }
 
     pub(crate) fn open_or_create(&self) -> Result<Db> {
-        require_parent(&self.dir)?;
+        check_new_path(&self.dir)?;
         Ok(Db::open(&self.dir, self.options().create_if_missing(true))?)
     }
 }

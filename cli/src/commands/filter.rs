@@ -9,7 +9,7 @@ use fusekv::filter::{BuildContext, HashedKey, default_policy};
 use indicatif::HumanCount;
 
 use crate::filter_file::{self, FilterFile};
-use crate::flags::{Policy, parent_of, parse_bits_per_key, policy_parser, require_parent};
+use crate::flags::{Policy, check_new_path, parent_of, parse_bits_per_key, policy_parser};
 use crate::grid::write_facts;
 use crate::input::KeyList;
 use crate::interrupt::scratch_folder;
@@ -58,7 +58,7 @@ pub(super) struct Build {
 
 impl Build {
     fn run(self, out: &mut impl Write) -> Result<()> {
-        require_parent(&self.out)?;
+        check_new_path(&self.out)?;
         filter_file::check_replaceable(&self.out)?;
         let policy = self.filter.unwrap_or_else(default_policy);
         let (name, bits) = (policy.name(), self.bits_per_key);

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use fusekv::{Db, Error, Options};
 
-use crate::flags::{FilterFlag, StoreFlags, open_keyspace, require_parent};
+use crate::flags::{FilterFlag, StoreFlags, check_new_path, open_keyspace};
 use crate::progress::Progress;
 use crate::text::{count, size};
 
@@ -90,7 +90,7 @@ pub(super) struct Checkpoint {
 
 impl Checkpoint {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
-        require_parent(&self.dest)?;
+        check_new_path(&self.dest)?;
         let progress = Progress::spinner("copying");
         self.store.open_to_read()?.checkpoint(&self.dest)?;
         drop(progress);

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fusekv_readamp::{Error, Experiment, Report, Shape};
 
-use crate::flags::{Policy, parse_bits_per_key, policy_parser, require_parent};
+use crate::flags::{Policy, check_new_path, parse_bits_per_key, policy_parser};
 use crate::input::KeyList;
 use crate::interrupt::scratch_folder;
 use crate::progress::Progress;
@@ -65,7 +65,7 @@ pub(super) struct Readamp {
 impl Readamp {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
         if let Some(plot) = &self.plot {
-            require_parent(plot)?;
+            check_new_path(plot)?;
             let is_svg = plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
             anyhow::ensure!(is_svg, "the plot is an SVG file, so its name must end in .svg");
         }

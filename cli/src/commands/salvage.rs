@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use fusekv::{Loss, Options};
 
-use crate::flags::require_parent;
+use crate::flags::check_new_path;
 use crate::progress::{Progress, warn};
 use crate::text::{Spelling, count};
 
@@ -27,7 +27,7 @@ pub(super) struct Salvage {
 
 impl Salvage {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
-        require_parent(&self.dest)?;
+        check_new_path(&self.dest)?;
         let progress = Progress::spinner("salvaging");
         let report = fusekv::salvage(&self.dir, &self.dest, &Options::default())?;
         drop(progress);

@@ -56,6 +56,21 @@ fn a_mistyped_path_creates_no_store() {
 }
 
 #[test]
+fn nothing_is_created_under_the_name_of_stdout() {
+    let sandbox = Sandbox::new();
+    sandbox.load(1);
+    sandbox.write("file", numbered_rows(1));
+    let before = sandbox.files();
+    for line in
+        ["filter build file -", "import - file", "put - k v", "checkpoint db -", "salvage db -"]
+    {
+        sandbox.fails(line, "give a path");
+        assert!(sandbox.files() == before, "{line}");
+    }
+    sandbox.ok("filter build file ./-");
+}
+
+#[test]
 fn a_folder_of_other_files_is_not_made_a_store() {
     let sandbox = Sandbox::new();
     std::fs::create_dir(sandbox.path("photos")).unwrap();

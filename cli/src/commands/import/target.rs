@@ -10,7 +10,7 @@ use fusekv::{Db, Keyspace};
 use tempfile::TempDir;
 
 use super::Import;
-use crate::flags::{parent_of, require_parent};
+use crate::flags::{check_new_path, parent_of};
 use crate::interrupt::{self, scratch_folder};
 
 const SCRATCH_PREFIX: &str = ".fusekv-import-";
@@ -43,7 +43,7 @@ impl<'a> Target<'a> {
             let keyspace = import.store.open_to_read()?.open_keyspace(import.keyspace.name());
             stored_options = keyspace.ok().as_ref().map(Keyspace::table_options);
         } else {
-            require_parent(dir)?;
+            check_new_path(dir)?;
         }
         let scratch = make_scratch(import)?;
         let table_options = match (stored_options, &import.filter.policy) {
