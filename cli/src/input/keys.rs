@@ -8,6 +8,8 @@ use fusekv::MAX_KEY_BYTES;
 use super::lines::Lines;
 use super::notes::{Notes, Oddity};
 use super::{EncodingFlag, Source};
+use crate::format::Format;
+use crate::progress::warn;
 use crate::text::{Spelling, check_key_length};
 
 /// How to read a list of keys.
@@ -24,6 +26,11 @@ impl KeyList {
     pub(crate) fn read(self, path: &Path, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let source = Source::open(path, self.encoding)?;
         let name = source.name().to_owned();
+        if Format::of_path(path).is_some_and(Format::is_table) {
+            warn(format_args!(
+                "{name} is read as a list, not a table: each whole line is a key, a header too"
+            ));
+        }
         let mut notes = Notes::new(&name);
         let mut lines = Lines::new(source, self.spelling.longest_text(MAX_KEY_BYTES));
         let mut key = Vec::new();

@@ -64,6 +64,16 @@ fn a_failed_build_overwrites_nothing() {
 }
 
 #[test]
+fn a_list_that_is_named_like_a_table_brings_a_warning() {
+    let sandbox = Sandbox::new();
+    for name in ["keys.csv", "keys.TSV"] {
+        sandbox.write(name, "a,1\n");
+        sandbox.warns(&format!("filter build {name} f"), "each whole line is a key");
+        assert_eq!(sandbox.warns(&format!("filter query f {name}"), "not a table"), "a,1\n");
+    }
+}
+
+#[test]
 fn a_filter_of_no_keys_builds_with_a_warning() {
     let sandbox = Sandbox::new();
     sandbox.warns("filter build - f", "no keys");
