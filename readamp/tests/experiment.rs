@@ -108,6 +108,19 @@ fn tiny_lists_give_a_report_that_claims_no_more_than_it_knows() {
 }
 
 #[test]
+fn the_report_says_when_counts_are_rough_or_filters_exceed_the_budget() {
+    let text = |experiment: Experiment| experiment.run().unwrap().to_string().replace('\n', " ");
+    let pair = || small(&["bloom", "fuse-ring"]);
+    let few = text(pair().misses(20_000));
+    assert!(few.contains("Bloom wastes roughly ") && few.contains("are rough"), "{few}");
+    assert!(few.contains("the limit on average"), "{few}");
+    let many = text(pair().generated_keys(111_000).bits_per_key(5.0));
+    assert!(!many.contains("rough") && !many.contains("exceed"), "{many}");
+    let tiny = text(pair().given_keys(numbered(30)));
+    assert!(tiny.contains("exceed the bits per key"), "{tiny}");
+}
+
+#[test]
 fn a_budget_of_zero_avoids_no_reads() {
     let experiment = small(&["none", "fuse-ring"]).bits_per_key(0.0);
     let report = experiment.misses(2_000).run().unwrap();

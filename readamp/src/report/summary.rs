@@ -1,10 +1,12 @@
 //! The report in plain words.
 
-use super::words::{bytes, count, per_thousand, percent};
+use super::words::{bytes, count, per_thousand, percent, rough_ratio};
 use super::{EQUAL_SUFFIX, FEWEST_TELLING_READS, Report, Row};
 use crate::parts::theory;
 
 const BLOOM: &str = "bloom";
+/// A ratio to fewer wasted reads than this is uncertain by more than a fifth.
+const FEWEST_PRECISE_READS: u64 = 100;
 
 impl Report {
     /// Says what the best filter saves. A sentence that the counts cannot support is left out.
@@ -37,6 +39,12 @@ impl Report {
         } else if best.filter != BLOOM && best.filter_memory_bytes > 0 {
             sentences.extend(self.gains_over_bloom(best));
             sentences.push(self.bloom_to_match(best));
+            if best.miss_reads < FEWEST_PRECISE_READS {
+                sentences.push(format!(
+                    "These figures are rough, as {} wasted only {} reads: use more keys or misses.",
+                    best.filter, best.miss_reads,
+                ));
+            }
         }
         sentences
     }
@@ -51,14 +59,18 @@ impl Report {
     fn gains_over_bloom(&self, best: &Row) -> Option<String> {
         let bloom = self.row(BLOOM)?.reads_per_miss();
         let total = bloom / best.reads_per_miss();
-        let mut sentence = format!("Bloom wastes {total:.1}x as many reads with the same budget");
+        let times = |ratio: f64| match best.miss_reads {
+            ..FEWEST_PRECISE_READS => format!("roughly {}x", rough_ratio(ratio)),
+            _ => format!("{ratio:.1}x"),
+        };
+        let mut sentence =
+            format!("Bloom wastes {} as many reads with the same budget", times(total));
         let equal = self.row(&format!("{}{EQUAL_SUFFIX}", best.filter));
         if let Some(equal) = equal.filter(|row| row.miss_reads >= FEWEST_TELLING_READS) {
             let by_filter = bloom / equal.reads_per_miss();
-            let by_allocation = total / by_filter;
-            sentence += &format!(
-                ": the filter gains {by_filter:.1}x and the allocation {by_allocation:.1}x"
-            );
+            let (by_filter, by_allocation) = (times(by_filter), times(total / by_filter));
+            sentence +=
+                &format!(": the filter gains {by_filter} and the allocation {by_allocation}");
         }
         Some(sentence + ".")
     }

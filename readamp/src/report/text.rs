@@ -7,6 +7,8 @@ use super::{EQUAL_SUFFIX, Report, Row};
 use crate::parts::theory;
 
 const LINE_WIDTH: usize = 100;
+/// Rounding takes filters of any size this far past their budget.
+const BUDGET_SLACK: f64 = 1.02;
 
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -41,11 +43,17 @@ impl Report {
 
     fn legend(&self) -> String {
         let mut legend = "A miss looks up an absent key, so its reads are wasted; ± is the 95% \
-                          interval. No per-table filter can beat the limit."
+                          interval. No per-table filter can beat the limit on average, though a \
+                          small count may fall below it by chance."
             .to_owned();
         if self.rows.iter().any(|row| row.filter.ends_with(EQUAL_SUFFIX)) {
             legend += " NAME/equal gives every table the same bits per key. NAME is the default: \
                        the store moves bits to the tables where they save the most reads.";
+        }
+        let is_over = |row: &Row| row.filter_bits_per_key > BUDGET_SLACK * self.budget_bits_per_key;
+        if self.rows.iter().any(is_over) {
+            legend += " Some filters exceed the bits per key allowed: a filter has a least size, \
+                       and these tables hold too few keys to fill it.";
         }
         legend
     }

@@ -17,6 +17,12 @@ pub(super) fn figure(number: f64) -> String {
     format!("{number:.decimals$}")
 }
 
+/// Rounds to half of the first digit: 1.5, 2, 30, 35.
+pub(super) fn rough_ratio(ratio: f64) -> String {
+    let step = 10_f64.powf(ratio.log10().floor()).max(1.0) / 2.0;
+    ((ratio / step).round() * step).to_string()
+}
+
 pub(super) fn per_thousand(reads_per_miss: f64) -> String {
     figure(1_000.0 * reads_per_miss)
 }
@@ -49,5 +55,11 @@ mod tests {
         assert_eq!(figures, ["0", "0.00123", "1.60", "29.0", "100", "1,003,000"]);
         assert_eq!(percent(0.999_999), "99.99%");
         assert_eq!(bytes(1_250_000.0), "1.19 MiB");
+    }
+
+    #[test]
+    fn rough_ratios_keep_half_a_digit() {
+        let ratios = [0.9, 1.4, 6.9, 13.0, 31.0, 260.0].map(rough_ratio);
+        assert_eq!(ratios, ["1", "1.5", "7", "15", "30", "250"]);
     }
 }
