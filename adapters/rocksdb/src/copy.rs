@@ -1,6 +1,6 @@
 //! Copies a RocksDB database into a new fusekv store, and checks the copy.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use fusekv::{Db, Keyspace, KeyspaceOptions, WriteBatch, WriteOptions};
@@ -9,7 +9,7 @@ use rocksdb::{
     Env, ErrorKind, ReadOptions, SingleThreaded, SnapshotWithThreadMode,
 };
 
-use crate::Error;
+use crate::{Error, ffi};
 
 const BATCH_BYTES: usize = 1 << 20;
 const SOURCE_CACHE_BYTES: usize = 32 << 20;
@@ -38,17 +38,18 @@ pub struct CopiedFamily {
 /// Copies every column family of the RocksDB database at `source` into a new store at `dest`.
 ///
 /// The source is opened read-only, with the options that it last recorded; stop its writer first,
-/// or copy a checkpoint. One that needs a merge operator or comparator of your own goes through
-/// [`copy_open_database`], which describes the rest.
+/// or copy a checkpoint. One that needs a merge operator or comparator of your own, or that records
+/// a `wal_dir` other than `source`, goes through [`copy_open_database`], which describes the rest.
 ///
 /// # Errors
-/// If the source cannot be opened, and as for [`copy_open_database`].
+/// If the source cannot be opened or records such a `wal_dir`, and as for [`copy_open_database`].
 pub fn copy_database(
     source: impl AsRef<Path>,
     dest: impl AsRef<Path>,
     options: fusekv::Options,
 ) -> Result<CopyReport, Error> {
     let (mut source_options, descriptors) = recorded_options(source.as_ref())?;
+    check_wal_dir(&source_options, source.as_ref())?;
     // The default mode ends the replay of the log, with no error, at a record that it cannot apply.
     source_options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     source_options.set_paranoid_checks(true);
@@ -81,6 +82,18 @@ fn recorded_options(path: &Path) -> Result<(rocksdb::Options, Vec<ColumnFamilyDe
         }
     });
     Ok((options, descriptors.collect()))
+}
+
+/// A checkpoint holds its own logs but records the `wal_dir` of the database that it came from.
+/// Nothing tells the two apart, and the check of the copy would read the same wrong logs.
+fn check_wal_dir(options: &rocksdb::Options, source: &Path) -> Result<(), Error> {
+    let recorded = ffi::wal_dir(options);
+    let wal_dir = PathBuf::from(&*String::from_utf8_lossy(recorded));
+    match (wal_dir.canonicalize(), source.canonicalize()) {
+        _ if recorded.is_empty() => Ok(()),
+        (Ok(logs), Ok(source)) if logs == source => Ok(()),
+        _ => Err(Error::SeparateWalDir { wal_dir }),
+    }
 }
 
 /// Copies one snapshot of `families`, each a name and its handle, into a new store at `dest`.

@@ -26,6 +26,19 @@ pub enum Error {
     #[cfg(feature = "copy")]
     #[error("cannot read the RocksDB database: {0}")]
     Source(#[from] rocksdb::Error),
+    /// The source records a `wal_dir` other than its own folder. If it is a checkpoint or a copy,
+    /// the logs there belong to another database.
+    #[cfg(feature = "copy")]
+    #[error(
+        "the database records wal_dir {}, which may hold another database's logs: \
+         open it with the folder that holds its own, and call copy_open_database",
+        wal_dir.display()
+    )]
+    #[non_exhaustive]
+    SeparateWalDir {
+        /// The recorded folder.
+        wal_dir: PathBuf,
+    },
     /// The new store could not be written or read back.
     #[cfg(feature = "copy")]
     #[error("cannot write the fusekv store: {0}")]

@@ -64,6 +64,18 @@ pub(crate) fn level_multiplier(options: &Options) -> f64 {
     unsafe { rocksdb_options_get_max_bytes_for_level_multiplier(options.as_raw_ptr()) }
 }
 
+/// Empty if the logs are in the database's own folder.
+#[cfg(feature = "copy")]
+pub(crate) fn wal_dir(options: &Options) -> &[u8] {
+    let mut len = 0;
+    // SAFETY: the call only reads the options, and returns `len` bytes that they own, which the
+    // borrow keeps alive and unchanged.
+    unsafe {
+        let data = librocksdb_sys::rocksdb_options_get_wal_dir(options.as_raw_ptr(), &raw mut len);
+        RawBytes { data: data.cast(), len }.get()
+    }
+}
+
 /// Changes `options` in place, so that they go on owning the user's comparator and caches.
 pub(crate) fn install(options: &mut Options, id: &str) -> Result<(), Error> {
     // SAFETY: the options are borrowed exclusively, and the shim copies `id`.

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use fusekv_rocksdb::{CopyReport, Error, FuseConfig, copy_database, copy_open_database};
+use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{DB, MergeOperands, Options};
 use tempfile::TempDir;
 
@@ -21,6 +22,13 @@ impl Folders {
         let root = tempfile::tempdir().unwrap();
         let (source, dest) = (root.path().join("source"), root.path().join("dest"));
         Self { root, source, dest }
+    }
+
+    /// Creates the source with `settings`, in the syntax of RocksDB's option strings.
+    fn create(&self, settings: &str) -> DB {
+        let mut options = Options::default().get_options_from_string(settings).unwrap();
+        options.create_if_missing(true);
+        DB::open(&options, &self.source).unwrap()
     }
 
     fn copy(&self) -> Result<CopyReport, Error> {
@@ -144,6 +152,38 @@ fn another_key_order_becomes_bytewise() {
     folders.copy().unwrap();
     let keys = folders.copied("default").into_iter().map(|(key, _)| key);
     assert!(keys.eq(table_keys(0)));
+}
+
+#[test]
+fn a_checkpoint_that_records_the_logs_of_its_origin_needs_the_open_database() {
+    let (origin, folders) = (Folders::new(), Folders::new());
+    let logs = origin.root.path().join("logs");
+    let db = origin.create(&format!("wal_dir={}", logs.display()));
+    db.put("a", "before").unwrap();
+    Checkpoint::new(&db).unwrap().create_checkpoint(&folders.source).unwrap();
+    db.put("a", "after").unwrap();
+    drop(db);
+    for folders in [&origin, &folders] {
+        let refused = folders.copy();
+        assert!(matches!(refused, Err(Error::SeparateWalDir { wal_dir, .. }) if wal_dir == logs));
+        assert!(folders.refusal().contains("copy_open_database"));
+    }
+
+    let db = DB::open_cf_for_read_only(&Options::default(), &folders.source, ["default"], false);
+    let db = db.unwrap();
+    let families = [("default", db.cf_handle("default").unwrap())];
+    copy_open_database(&db, &families, &folders.dest, fusekv::Options::default()).unwrap();
+    assert_eq!(folders.copied("default"), pairs([("a", "before")]));
+}
+
+#[test]
+fn a_wal_dir_that_is_the_source_by_another_name_is_accepted() {
+    let folders = Folders::new();
+    let settings = format!("wal_dir={}/../source", folders.source.display());
+    folders.create(&settings).put("a", "1").unwrap();
+    assert!(fs::read_to_string(&folders.source_file("OPTIONS")[0]).unwrap().contains(&settings));
+    folders.copy().unwrap();
+    assert_eq!(folders.copied("default"), pairs([("a", "1")]));
 }
 
 #[test]
