@@ -50,6 +50,8 @@ pub fn copy_database(
 ) -> Result<CopyReport, Error> {
     let (mut source_options, descriptors) = recorded_options(source.as_ref())?;
     check_wal_dir(&source_options, source.as_ref())?;
+    // Best-efforts recovery reads no log, and falls back to an older state if a table is missing.
+    source_options = source_options.get_options_from_string("best_efforts_recovery=false")?;
     // The default mode ends the replay of the log, with no error, at a record that it cannot apply.
     source_options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     source_options.set_paranoid_checks(true);

@@ -186,6 +186,54 @@ fn a_wal_dir_that_is_the_source_by_another_name_is_accepted() {
     assert_eq!(folders.copied("default"), pairs([("a", "1")]));
 }
 
+/// Recorded settings under which RocksDB may open a database without all of its data.
+const LENIENT_SETTINGS: [&str; 5] = [
+    "best_efforts_recovery=true",
+    "wal_recovery_mode=kPointInTimeRecovery",
+    "wal_recovery_mode=kSkipAnyCorruptedRecords",
+    "paranoid_checks=false",
+    "open_files_async=true;skip_stats_update_on_db_open=true",
+];
+
+/// One key in a table and two in the log.
+fn lenient_source(settings: &str) -> Folders {
+    println!("{settings}");
+    let folders = Folders::new();
+    let db = folders.create(settings);
+    db.put("a", "1").unwrap();
+    db.flush().unwrap();
+    db.put("b", "2").unwrap();
+    db.put("c", "3").unwrap();
+    folders
+}
+
+#[test]
+fn no_recorded_setting_skips_the_log() {
+    for folders in LENIENT_SETTINGS.into_iter().map(lenient_source) {
+        folders.copy().unwrap();
+        assert_eq!(folders.copied("default"), pairs([("a", "1"), ("b", "2"), ("c", "3")]));
+    }
+}
+
+#[test]
+fn no_recorded_setting_hides_a_damaged_log() {
+    for folders in LENIENT_SETTINGS.into_iter().map(lenient_source) {
+        let log = folders.source_file(".log").pop().unwrap();
+        let mut bytes = fs::read(&log).unwrap();
+        bytes[0] ^= 1;
+        fs::write(log, bytes).unwrap();
+        assert!(folders.refusal().contains("Corruption"));
+    }
+}
+
+#[test]
+fn no_recorded_setting_hides_a_missing_table() {
+    for folders in LENIENT_SETTINGS.into_iter().map(lenient_source) {
+        fs::remove_file(&folders.source_file(".sst")[0]).unwrap();
+        assert!(folders.refusal().contains(".sst"));
+    }
+}
+
 #[test]
 fn a_damaged_table_fails_the_copy() {
     let folders = Folders::new();
