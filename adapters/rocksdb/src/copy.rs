@@ -102,11 +102,11 @@ fn check_wal_dir(options: &rocksdb::Options, source: &Path) -> Result<(), Error>
 ///
 /// The store is built in a temporary folder beside `dest`, reopened, and compared with the source
 /// entry by entry. Only then does it take the name `dest`. Its keys are ordered bytewise, whatever
-/// the source's comparator.
+/// the source's comparator. If `dest` is a symbolic link, the store replaces the folder behind it.
 ///
 /// # Errors
-/// If `dest` exists and is not an empty folder, the source cannot be read, an entry exceeds the
-/// store's limits, or the copy differs. No store is left behind.
+/// If `dest` is a mount point or exists and is not an empty folder, the source cannot be read, an
+/// entry exceeds the store's limits, or the copy differs. No store is left behind.
 pub fn copy_open_database<D: DBAccess, C: AsColumnFamilyRef>(
     source: &D,
     families: &[(&str, &C)],
@@ -115,7 +115,9 @@ pub fn copy_open_database<D: DBAccess, C: AsColumnFamilyRef>(
 ) -> Result<CopyReport, Error> {
     let dest = dest.as_ref();
     let at_dest = |source| Error::Destination { path: dest.to_owned(), source };
-    let staging = staging_folder(dest).map_err(at_dest)?;
+    let target = resolve_destination(dest).map_err(at_dest)?;
+    let parent = target.parent().unwrap_or(&target);
+    let staging = tempfile::TempDir::with_prefix_in("fusekv-copy-", parent).map_err(at_dest)?;
     let snapshot = SnapshotWithThreadMode::new(source);
 
     let store = Db::open(staging.path(), options.clone())?;
@@ -133,20 +135,37 @@ pub fn copy_open_database<D: DBAccess, C: AsColumnFamilyRef>(
         .collect::<Result<_, _>>()?;
     store.close()?;
 
-    publish(staging, dest).map_err(at_dest)?;
+    publish(staging, &target).map_err(at_dest)?;
     Ok(CopyReport { families })
 }
 
-fn staging_folder(dest: &Path) -> io::Result<tempfile::TempDir> {
-    match fs::read_dir(dest).map(|mut entries| entries.next()) {
-        Ok(Some(_)) => return Err(io::ErrorKind::DirectoryNotEmpty.into()),
-        Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-        _ => {}
+/// The path that the finished store is renamed to, with its parent made. A rename replaces neither
+/// a link nor a mount point, and would say so only after the whole copy.
+fn resolve_destination(dest: &Path) -> io::Result<PathBuf> {
+    // A trailing slash would hide a dangling link.
+    let dest: PathBuf = std::path::absolute(dest)?.components().collect();
+    fs::create_dir_all(dest.parent().unwrap_or(&dest))?;
+    let dest = match fs::symlink_metadata(&dest) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(dest),
+        found => found.and_then(|_| dest.canonicalize())?,
+    };
+    if fs::read_dir(&dest)?.next().is_some() {
+        return Err(io::ErrorKind::DirectoryNotEmpty.into());
     }
-    let dest = std::path::absolute(dest)?;
-    let parent = dest.parent().unwrap_or(&dest);
-    fs::create_dir_all(parent)?;
-    tempfile::TempDir::with_prefix_in("fusekv-copy-", parent)
+    #[cfg(unix)]
+    check_same_device(&dest, dest.parent().unwrap_or(&dest))?;
+    Ok(dest)
+}
+
+#[cfg(unix)]
+fn check_same_device(folder: &Path, parent: &Path) -> io::Result<()> {
+    use std::os::unix::fs::MetadataExt;
+
+    if fs::metadata(folder)?.dev() == fs::metadata(parent)?.dev() {
+        return Ok(());
+    }
+    let advice = "it is a mount point; name a new folder inside it";
+    Err(io::Error::new(io::ErrorKind::CrossesDevices, advice))
 }
 
 fn publish(staging: tempfile::TempDir, dest: &Path) -> io::Result<()> {
@@ -218,4 +237,19 @@ fn check_family<D: DBAccess>(
         return Err(differs(format!("{copied} entries instead of {entries}")));
     }
     Ok(CopiedFamily { name, entries, bytes })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Mounting needs privileges, so a folder in shared memory stands in for the mount point.
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_folder_on_another_device_than_its_parent_is_refused() {
+        let parent = tempfile::tempdir_in(std::env::current_exe().unwrap().parent().unwrap());
+        let (parent, mounted) = (parent.unwrap(), tempfile::tempdir_in("/dev/shm").unwrap());
+        let error = check_same_device(mounted.path(), parent.path()).unwrap_err();
+        assert_eq!(error.kind(), io::ErrorKind::CrossesDevices);
+    }
 }

@@ -43,7 +43,7 @@ pub enum Error {
     #[cfg(feature = "copy")]
     #[error("cannot write the fusekv store: {0}")]
     Store(#[from] fusekv::Error),
-    /// The destination of a copy is not empty, or cannot be made.
+    /// The destination of a copy is not empty, is a mount point, or cannot be made.
     #[cfg(feature = "copy")]
     #[error("cannot copy to {}: {source}", path.display())]
     #[non_exhaustive]

@@ -265,3 +265,22 @@ fn a_missing_source_or_a_used_destination_is_refused() {
     assert!(folders.refusal().contains("not empty"));
     assert!(contents(&folders.dest) == before);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_destination_that_is_a_link_is_followed_unless_it_dangles() {
+    let (folders, elsewhere) = (Folders::new(), Folders::new());
+    folders.create("").put("a", "1").unwrap();
+    std::os::unix::fs::symlink(&elsewhere.dest, &folders.dest).unwrap();
+    // The final rename would report `NotADirectory`.
+    for dest in [folders.dest.clone(), folders.dest.join("")] {
+        let refused = copy_database(&folders.source, dest, fusekv::Options::default());
+        let Err(Error::Destination { source, .. }) = refused else { panic!("{refused:?}") };
+        assert_eq!(source.kind(), std::io::ErrorKind::NotFound);
+    }
+
+    fs::create_dir(&elsewhere.dest).unwrap();
+    folders.copy().unwrap();
+    assert!(folders.dest.is_symlink());
+    assert_eq!(elsewhere.copied("default"), pairs([("a", "1")]));
+}
