@@ -3,8 +3,8 @@
 use fusekv_rocksdb::{FuseConfig, FuseOptionsExt};
 use rocksdb::perf::set_perf_stats;
 use rocksdb::{
-    BlockBasedIndexType, BlockBasedOptions, DB, DBCompactionStyle, Options, PerfContext,
-    PerfMetric, PerfStatsLevel, SliceTransform,
+    BlockBasedIndexType, BlockBasedOptions, DB, DBCompactionStyle, DBCompressionType, Options,
+    PerfContext, PerfMetric, PerfStatsLevel, SliceTransform,
 };
 
 pub(crate) const PREFIX_LEN: usize = 5;
@@ -49,13 +49,27 @@ pub(crate) fn stock_options(features: &[Feature], mut table: BlockBasedOptions) 
             Feature::Mmap => options.set_allow_mmap_reads(true),
             Feature::CachedFilters => table.set_cache_index_and_filter_blocks(true),
             Feature::Universal => options.set_compaction_style(DBCompactionStyle::Universal),
-            Feature::ParallelCompression => options.set_compression_options_parallel_threads(3),
+            Feature::ParallelCompression => compress_in_parallel(&mut options),
             Feature::Verification => extra += "detect_filter_construct_corruption=true;",
         }
     }
     options.set_block_based_table_factory(&table);
     let extra = format!("block_based_table_factory={{{extra}}}");
     options.get_options_from_string(extra).unwrap()
+}
+
+/// RocksDB ignores the thread count with LZ4, Snappy or no compression, so this asks for zstd. A
+/// build from source may lack it, and then writes its tables on one thread.
+fn compress_in_parallel(options: &mut Options) {
+    options.set_compression_options_parallel_threads(3);
+    let mut with_zstd = options.clone();
+    with_zstd.set_compression_type(DBCompressionType::Zstd);
+    let folder = tempfile::tempdir().unwrap();
+    match DB::open(&with_zstd, &folder).map(drop) {
+        Ok(()) => *options = with_zstd,
+        Err(error) if error.as_ref().contains("not linked") => println!("one thread: {error}"),
+        Err(error) => panic!("{error}"),
+    }
 }
 
 pub(crate) fn fuse_options(features: &[Feature], config: FuseConfig) -> Options {
