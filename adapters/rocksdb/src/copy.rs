@@ -243,6 +243,36 @@ fn check_family<D: DBAccess>(
 mod tests {
     use super::*;
 
+    /// Why a keyspace that holds `copied` is not a copy of `a=1, b=2`.
+    fn difference(copied: &[(&str, &str)]) -> Option<String> {
+        let folder = tempfile::tempdir().unwrap();
+        let mut options = rocksdb::Options::default();
+        options.create_if_missing(true);
+        let source = Source::open_cf(&options, folder.path().join("source"), ["default"]).unwrap();
+        source.put("a", "1").unwrap();
+        source.put("b", "2").unwrap();
+        let store = Db::open(folder.path().join("dest"), fusekv::Options::default()).unwrap();
+        let keyspace = store.keyspace("users", KeyspaceOptions::default()).unwrap();
+        for (key, value) in copied {
+            keyspace.put(key, value).unwrap();
+        }
+        let family = source.cf_handle("default").unwrap();
+        match check_family(&source.snapshot(), family, &keyspace).err()? {
+            Error::CopyDiffers { family, reason } if family == "users" => Some(reason),
+            error => panic!("{error}"),
+        }
+    }
+
+    #[test]
+    fn the_check_finds_a_missing_a_changed_and_an_extra_key() {
+        assert_eq!(difference(&[("a", "1"), ("b", "2")]), None);
+        let lost = "key \"b\" is missing or changed";
+        assert_eq!(difference(&[("a", "1")]).unwrap(), lost);
+        assert_eq!(difference(&[("a", "1"), ("b", "3")]).unwrap(), lost);
+        let extra = difference(&[("a", "1"), ("b", "2"), ("c", "3")]);
+        assert_eq!(extra.unwrap(), "3 entries instead of 2");
+    }
+
     /// Mounting needs privileges, so a folder in shared memory stands in for the mount point.
     #[cfg(target_os = "linux")]
     #[test]

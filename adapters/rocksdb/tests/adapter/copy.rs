@@ -155,6 +155,24 @@ fn another_key_order_becomes_bytewise() {
 }
 
 #[test]
+fn a_custom_comparator_needs_the_open_database() {
+    let folders = Folders::new();
+    let mut options = Options::default();
+    options.create_if_missing(true);
+    options.set_comparator("reversed", Box::new(|a, b| b.cmp(a)));
+    let open = || DB::open_cf_with_opts(&options, &folders.source, [("default", options.clone())]);
+    write_table(&open().unwrap(), 0);
+    let message = folders.refusal();
+    assert!(message.contains("comparator") && message.contains("reversed"), "{message}");
+
+    let db = open().unwrap();
+    let families = [("default", db.cf_handle("default").unwrap())];
+    copy_open_database(&db, &families, &folders.dest, fusekv::Options::default()).unwrap();
+    let keys = folders.copied("default").into_iter().map(|(key, _)| key);
+    assert!(keys.eq(table_keys(0)));
+}
+
+#[test]
 fn a_checkpoint_that_records_the_logs_of_its_origin_needs_the_open_database() {
     let (origin, folders) = (Folders::new(), Folders::new());
     let logs = origin.root.path().join("logs");
