@@ -44,7 +44,8 @@ fn rows_of_data_are_not_dropped_as_a_title() {
     refused("a,1\n".repeat(150) + "\nkey,value\nz,3", "--header", "--skip-lines 151");
     refused("name,\nbob,\ncat,3\ndog,4", "--header --key 1 --value 2", "--skip-lines 0");
     refused("a,b,c\n1,2,3\nid,x,email\n4,5,6", "--key id --value email", "--skip-lines 2");
-    for text in ["id,\n1,a\n2,b\n", "id,\n\n1,a\n2,b\n", "id,name,\n\n1,a,x\n", "Title\nid;\n1;a\n"]
+    for text in
+        ["id,\n1,a\n2,b\n", "id,\n\n1,a\n\n2,b\n", "id,name,\n\n1,a,x\n", "Title\nid;\n1;a\n"]
     {
         refused(text, "--header", "--skip-lines");
     }

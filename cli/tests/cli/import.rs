@@ -60,6 +60,7 @@ fn flags_choose_the_header_the_columns_and_the_dialect() {
         (wide, "--key id --value 3"),
         (wide, "--skip-lines 1 --header --key 2 --value 3"),
         ("People\n\nid;size\n007;1.50\nzoë;a, b\n", "--header"),
+        ("People,\n,\nid,size\n007,1.50\nzoë,\"a, b\"\n", "--header"),
         ("People,\nid,size\n007,1.50\nzoë,\"a, b\"\n", "--key id"),
         ("id,2024\n007,1.50\nzoë,\"a, b\"\n", "--key id --value 2024"),
         ("{\"k\":\"007\",\"2023\":1.50}\n{\"k\":\"zoë\",\"2023\":\"a, b\"}", "--value 2023"),

@@ -124,10 +124,13 @@ impl Sample {
         self.rows[..position].iter().filter(is_data).count() > 1
     }
 
-    /// Whether the row at `position` could be data under a header further up. Only names can tell
-    /// a padded title from a header whose last columns have none.
+    /// Whether the row at `position` could be data under a header further up. A padded title looks
+    /// like a header whose last columns have no name, unless an empty row sets it off.
     pub(super) fn could_start_above(&self, position: usize) -> bool {
-        self.rows[..position].iter().any(|row| self.rows[position].fits_below(row))
+        let (above, header) = (&self.rows[..position], &self.rows[position]);
+        let is_set_off =
+            above.last().is_some_and(|row| row.precedes_empty_row) && !header.precedes_empty_row;
+        above.iter().any(|row| header.fits_below(row) && (row.filled_width > 1 || !is_set_off))
     }
 
     /// The last of the `rows` rows below `position` that an empty row sets off from those above.
