@@ -49,7 +49,20 @@ impl RangeDeletes {
     /// Whether a reader at `read_at` sees the entry that wrote `key` at `written_at` as deleted.
     #[inline]
     pub(crate) fn hides(&self, key: &[u8], written_at: Sequence, read_at: Sequence) -> bool {
-        self.trees.iter().any(|tree| tree.hides(0, tree.deletes.len(), key, written_at, read_at))
+        self.hiding(key, written_at, read_at).is_some()
+    }
+
+    /// One of the deletions that [hide](Self::hides) the entry.
+    #[inline]
+    pub(crate) fn hiding(
+        &self,
+        key: &[u8],
+        written_at: Sequence,
+        read_at: Sequence,
+    ) -> Option<&RangeDelete> {
+        self.trees
+            .iter()
+            .find_map(|tree| tree.hiding(0, tree.deletes.len(), key, written_at, read_at))
     }
 }
 
@@ -92,27 +105,29 @@ impl IntervalTree {
         Some(reach)
     }
 
-    fn hides(
+    fn hiding(
         &self,
         low: usize,
         high: usize,
         key: &[u8],
         written_at: Sequence,
         read_at: Sequence,
-    ) -> bool {
+    ) -> Option<&RangeDelete> {
         if low == high {
-            return false;
+            return None;
         }
         let root = low.midpoint(high);
         let (delete, reach) = (&self.deletes[root], self.reach[root]);
         if reach.newest <= written_at || *self.deletes[reach.furthest].end <= *key {
-            return false;
+            return None;
         }
         let applies = written_at < delete.sequence && delete.sequence <= read_at;
         let started = *delete.start <= *key;
-        (started && applies && *key < *delete.end)
-            || (started && self.hides(root + 1, high, key, written_at, read_at))
-            || self.hides(low, root, key, written_at, read_at)
+        if started && applies && *key < *delete.end {
+            return Some(delete);
+        }
+        let later = started.then(|| self.hiding(root + 1, high, key, written_at, read_at));
+        later.flatten().or_else(|| self.hiding(low, root, key, written_at, read_at))
     }
 }
 

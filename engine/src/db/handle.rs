@@ -77,7 +77,8 @@ impl Db {
 
     /// Makes every logged write so far survive power loss.
     pub fn sync(&self) -> Result<()> {
-        self.write_with(&WriteBatch::new(), WriteOptions::default().sync(true))
+        self.write_with(&WriteBatch::new(), WriteOptions::default().sync(true))?;
+        self.store().witness_sync()
     }
 
     /// Holds on to all keyspaces as they are now.

@@ -9,8 +9,8 @@ use crate::key::{KeyRange, successor};
 
 /// The keys and values of a range in order, as they were when the iterator was made.
 ///
-/// It ends after its first error. It keeps the tables that it reads on disk, but not the store
-/// open: after a close it may end in [`Error::Closed`](crate::Error::Closed).
+/// It ends after its first error. It keeps on disk each sorted run that it reads, whole. It does not
+/// keep the store open: after a close it may end in [`Error::Closed`](crate::Error::Closed).
 #[derive(Debug)]
 #[must_use]
 pub struct Iter {

@@ -92,7 +92,7 @@ impl Keyspace {
     }
 
     /// Deletes the keys from `start` up to, but not including, `end`, at the cost of one write.
-    /// An `end` before `start` is an error.
+    /// An `end` before `start` is an error. Disk space starts to return after the next flush.
     pub fn delete_range(&self, start: impl AsRef<[u8]>, end: impl AsRef<[u8]>) -> Result<()> {
         self.logged().delete_range(start, end)
     }

@@ -25,9 +25,15 @@ impl InputFile {
 
     /// Reads exactly `len` bytes. The caller has checked `len` against the file's size.
     pub(crate) fn read(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; len as usize];
+        let mut bytes = self.buffer(len)?;
         self.fill(&mut bytes, offset)?;
         Ok(bytes)
+    }
+
+    /// Zeros to read into. A damaged file may claim more bytes than there is memory.
+    pub(crate) fn buffer(&self, len: u64) -> Result<Vec<u8>> {
+        let zeros = usize::try_from(len).ok().and_then(|len| bytemuck::try_zeroed_vec(len).ok());
+        zeros.ok_or(io::Error::from(ErrorKind::OutOfMemory)).context("read", &self.path)
     }
 
     pub(crate) fn fill(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<()> {

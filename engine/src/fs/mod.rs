@@ -10,8 +10,10 @@ pub mod sim;
 
 use std::ffi::OsString;
 use std::fmt::Debug;
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::Path;
+use std::time::SystemTime;
 
 pub(crate) use file::{InputFile, OutputFile};
 pub(crate) use folder::{Folder, StoreFile};
@@ -48,6 +50,13 @@ pub trait FileSystem: Debug + Send + Sync {
     /// Locks `path` until the result is dropped or the process dies. Fails with `WouldBlock` if a
     /// conflicting lock is held, by this process or another.
     fn lock(&self, path: &Path, mode: LockMode) -> io::Result<Box<dyn Send + Sync>>;
+
+    /// A random number that ties a new file's checksums to it, so that no other file's bytes pass
+    /// for its own. Only a test that needs the same bytes on every run should replace this.
+    fn new_salt(&self) -> u32 {
+        // A forked process inherits the hasher's keys.
+        RandomState::new().hash_one((std::process::id(), SystemTime::now())) as u32
+    }
 }
 
 /// A file that only grows. One thread may sync while another writes.

@@ -22,8 +22,8 @@ pub fn run(input: &[u8]) {
     let Some((&code, payload)) = input.split_first() else { return };
     let Some(compression) = Compression::from_code(code) else { return };
     let mut stored = Vec::new();
-    seal_block(&mut stored, payload, compression, 0);
-    let Ok(bytes) = unseal_block(stored.into(), Path::new("block"), 0) else { return };
+    seal_block(&mut stored, payload, compression, 0, 0);
+    let Ok(bytes) = unseal_block(stored.into(), Path::new("block"), 0, 0) else { return };
 
     if let Ok(index) = Index::parse(bytes.clone()) {
         for position in 0..index.len().min(MAX_ENTRIES) {

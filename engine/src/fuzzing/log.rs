@@ -7,20 +7,21 @@ use crate::version::catalog::{Catalog, DEFAULT_KEYSPACE_NAME};
 use crate::version::change::Change;
 use crate::version::manifest::Manifest;
 use crate::version::settings::Settings;
-use crate::wal::logs::log_framing;
+use crate::wal::logs::{LogState, log_framing};
 use crate::wal::operation::{Action, LogRecord, Operation};
 use crate::wal::record::FILE_HEADER_BYTES;
 
 const MAX_LOGS: usize = 3;
+const SALT: u32 = 7;
 
 /// If recovery takes the logs, the store is sound afterwards and a salvage finds the same in them.
 pub fn run(input: &[u8]) {
-    let mut logs = vec![log_framing(1).file_header()];
+    let mut logs = vec![log_framing(1, SALT).file_header()];
     for piece in pieces(input) {
         if piece.first().is_some_and(|mode| mode & NEXT_FILE != 0) && logs.len() < MAX_LOGS {
-            logs.push(log_framing(logs.len() as u64 + 1).file_header());
+            logs.push(log_framing(logs.len() as u64 + 1, SALT).file_header());
         }
-        let framing = log_framing(logs.len() as u64);
+        let framing = log_framing(logs.len() as u64, SALT);
         store::append(logs.last_mut().unwrap(), framing, piece);
     }
     let (disk, mut catalog) = (Disk::new(), Catalog::default());
@@ -29,7 +30,8 @@ pub fn run(input: &[u8]) {
     }
     for (number, log) in (1..).zip(&logs) {
         disk.write(StoreFile::Log(number), log);
-        catalog.apply_all([Change::Log { number, synced: FILE_HEADER_BYTES }]);
+        catalog
+            .apply_all([Change::Log(number, LogState { salt: SALT, synced: FILE_HEADER_BYTES })]);
     }
     Manifest::create(&disk.folder, catalog).unwrap();
 
@@ -60,7 +62,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     ];
     let mut follows = Vec::new();
     LogRecord::encode_follows(&mut follows, 1, 120);
-    let mut second = store::as_input(&[follows, batch(6, &[(Action::Put, 0, "c", "4")])]);
+    let mut in_tables = Vec::new();
+    LogRecord::encode_in_tables(&mut in_tables, 1, 0);
+    let mut second =
+        store::as_input(&[follows, batch(6, &[(Action::Put, 0, "c", "4")]), in_tables]);
     second[0] |= NEXT_FILE;
     let first = store::as_input(&first);
     vec![[&first[..], MARK, &second].concat(), first]

@@ -8,7 +8,8 @@ use super::{pieces, sample_keys};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::version::change::Change;
-use crate::version::manifest::{FRAMING, read_catalog};
+use crate::version::manifest::{FRAMING, read_catalog, readable_records};
+use crate::wal::logs::LogState;
 use crate::{Db, KeyspaceOptions};
 
 /// The files of a store that was left open.
@@ -56,12 +57,13 @@ fn exercise(db: &Db) -> Result<()> {
 /// The store's manifest as it grew, and as one record that closes it.
 pub fn seeds() -> Vec<Vec<u8>> {
     let (_, manifest) = FILES.iter().find(|(file, _)| *file == StoreFile::Manifest).unwrap();
-    let records = FRAMING.scan(manifest).intact;
+    let records = readable_records(manifest).intact;
     let grown: Vec<_> = records.iter().map(|(_, payload)| payload.to_vec()).collect();
 
     let disk = Disk::new();
     disk.write(StoreFile::Manifest, manifest);
-    let mut changes = read_catalog(&disk.folder).unwrap().as_changes();
+    let catalog = read_catalog(&disk.folder).unwrap();
+    let mut changes = catalog.as_changes();
     let encode = |changes: &[Change]| {
         let mut payload = Vec::new();
         changes.iter().for_each(|change| change.encode(&mut payload));
@@ -69,7 +71,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     };
     let open = encode(&changes);
     changes.extend(FILES.iter().filter_map(|(file, bytes)| match *file {
-        StoreFile::Log(number) => Some(Change::Log { number, synced: bytes.len() as u64 }),
+        StoreFile::Log(number) => {
+            let log = LogState { synced: bytes.len() as u64, ..catalog.logs[&number] };
+            Some(Change::Log(number, log))
+        }
         _ => None,
     }));
     changes.push(Change::Closed);

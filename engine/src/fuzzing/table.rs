@@ -11,14 +11,15 @@ use super::{MARK, pieces, sample_keys};
 use crate::coding::checksum;
 use crate::entry::Tag;
 use crate::error::Result;
-use crate::fs::{OutputFile, StoreFile};
+use crate::fs::sim::SimFileSystem;
+use crate::fs::{FileSystem, OutputFile, StoreFile};
 use crate::prefix::FixedPrefix;
 use crate::table::builder::TableBuilder;
 use crate::table::caches::TableCaches;
 use crate::table::compression::Compression;
 use crate::table::cursor::{ScanContext, TableCursor};
 use crate::table::file::Table;
-use crate::table::format::{Extent, FOOTER_BYTES, Footer, fold_fingerprint};
+use crate::table::format::{Extent, FOOTER_BYTES, Footer, block_checksum};
 use crate::table::{TableOptions, TableReader};
 
 const FOOTER_FIELD_BYTES: usize = 24;
@@ -58,17 +59,21 @@ fn keys_backwards(disk: &Disk, path: &Path) -> Result<Vec<Vec<u8>>> {
     Ok(keys)
 }
 
+/// That of the first file on a simulated disk, and so of every seed.
+fn salt() -> u32 {
+    SimFileSystem::new().new_salt()
+}
+
 fn seal(input: &[u8]) -> Vec<u8> {
     let mut blocks: Vec<_> = pieces(input).collect();
     let fields = blocks.pop().unwrap();
     let mut file = Vec::new();
-    let mut footer = Footer { properties: Extent::default(), fingerprint: 0 };
+    let mut footer = Footer { properties: Extent::default(), salt: salt() };
     for block in blocks {
         let offset = file.len() as u64;
-        let sum = checksum(block, offset);
+        let sum = block_checksum(block, footer.salt, offset);
         file.extend(block.iter().chain(&sum.to_le_bytes()));
         footer.properties = Extent { offset, len: file.len() as u64 - offset };
-        footer.fingerprint = fold_fingerprint(footer.fingerprint, sum);
     }
     let footer_at = file.len();
     footer.encode(&mut file);
@@ -85,7 +90,8 @@ fn unseal(file: &[u8]) -> Vec<u8> {
     let mut start = 0;
     for end in 1..=input.len() - MARK.len() {
         if end > start
-            && checksum(&file[start..end], start as u64).to_le_bytes() == file[end..][..4]
+            && block_checksum(&file[start..end], salt(), start as u64).to_le_bytes()
+                == file[end..][..4]
         {
             input[end..][..MARK.len()].copy_from_slice(MARK);
             start = end + MARK.len();
@@ -102,8 +108,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (count, options) in [(0, &plain), (1, &plain), (8, &plain), (4, &bloom), (20, &prefixed)] {
         let (disk, path) = (Disk::new(), Path::new("/table"));
-        let options =
-            TableOptions { keyspace: Some((1, store::KEYSPACE.into())), ..options.clone() };
+        let options = options.clone().file_system(disk.folder.fs.clone());
+        let options = TableOptions { keyspace: Some((1, store::KEYSPACE.into())), ..options };
         let file = OutputFile::create(&disk.fs, path).unwrap();
         let mut builder = TableBuilder::new(file, &options);
         for (sequence, key) in (1..).zip(sample_keys(count)) {

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::block_builder::BlockBuilder;
 use super::compression::{Compression, Compressor};
 use super::filter_block::FilterBlockBuilder;
-use super::format::{Extent, Footer, fold_fingerprint, seal_block};
+use super::format::{Extent, Footer, seal_block};
 use super::index::{add_index_entry, separator};
 use super::options::TableOptions;
 use super::properties::TableProperties;
@@ -34,7 +34,12 @@ pub(crate) struct TableBuilder {
 impl TableBuilder {
     pub(crate) fn new(file: OutputFile, options: &TableOptions) -> Self {
         Self {
-            output: BlockOutput { file, buffer: Vec::new(), offset: 0, fingerprint: 0 },
+            output: BlockOutput {
+                file,
+                buffer: Vec::new(),
+                offset: 0,
+                salt: options.fs.new_salt(),
+            },
             block_size: options.block_size,
             block: BlockBuilder::default(),
             compressor: Compressor::new(options.compression),
@@ -142,14 +147,13 @@ struct BlockOutput {
     file: OutputFile,
     buffer: Vec<u8>,
     offset: u64,
-    fingerprint: u32,
+    salt: u32,
 }
 
 impl BlockOutput {
     fn write(&mut self, payload: &[u8], kind: Compression) -> Result<Extent> {
         let buffered = self.buffer.len();
-        let checksum = seal_block(&mut self.buffer, payload, kind, self.offset);
-        self.fingerprint = fold_fingerprint(self.fingerprint, checksum);
+        seal_block(&mut self.buffer, payload, kind, self.salt, self.offset);
         let extent = Extent { offset: self.offset, len: (self.buffer.len() - buffered) as u64 };
         self.offset = extent.end();
         // Whole pieces only: the page cache keeps aligned writes in larger pages, which read faster.
@@ -164,7 +168,7 @@ impl BlockOutput {
     /// Returns the file's size.
     fn finish(mut self, properties: Extent) -> Result<u64> {
         let written = self.offset - self.buffer.len() as u64;
-        Footer { properties, fingerprint: self.fingerprint }.encode(&mut self.buffer);
+        Footer { properties, salt: self.salt }.encode(&mut self.buffer);
         self.file.write(&self.buffer)?;
         self.file.sync()?;
         Ok(written + self.buffer.len() as u64)

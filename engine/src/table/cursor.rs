@@ -9,7 +9,7 @@ use super::file::{CacheUse, Table};
 use super::format::Extent;
 use super::index::Index;
 use crate::counters::{Counters, LevelCounters};
-use crate::entry::Tag;
+use crate::entry::{Sequence, Tag};
 use crate::error::Result;
 
 const MAX_READAHEAD_BYTES: u64 = 128 << 10;
@@ -73,6 +73,10 @@ impl TableCursor {
     #[inline]
     pub(crate) fn value(&self) -> &[u8] {
         self.block.value()
+    }
+
+    pub(crate) fn max_sequence(&self) -> Sequence {
+        self.table.max_sequence()
     }
 
     /// Leaves this table for another. A seek must follow.
@@ -151,7 +155,17 @@ impl TableCursor {
             let index = match &mut self.partition {
                 Some((current, index)) if *current == number => index,
                 other => {
-                    &other.insert((number, table.with_partition(number, counters, Arc::clone)?)).1
+                    &other
+                        .insert((
+                            number,
+                            table.with_partition(
+                                number,
+                                self.context.cache_use,
+                                counters,
+                                Arc::clone,
+                            )?,
+                        ))
+                        .1
                 }
             };
             let position = choose(index);

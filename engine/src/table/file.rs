@@ -109,7 +109,7 @@ impl Table {
 
     /// Reads, checks and decompresses one block.
     pub(crate) fn read_block(&self, extent: Extent) -> Result<Bytes> {
-        unseal_block(self.read(extent)?.into(), &self.path, extent.offset)
+        unseal_block(self.read(extent)?.into(), &self.path, self.footer.salt, extent.offset)
     }
 
     pub(crate) fn read_index(&self, extent: Extent) -> Result<Index> {
@@ -121,6 +121,7 @@ impl Table {
     pub(super) fn with_partition<T>(
         &self,
         number: usize,
+        cache_use: CacheUse,
         counters: &LevelCounters,
         consult: impl FnOnce(&Arc<Index>) -> T,
     ) -> Result<T> {
@@ -129,13 +130,17 @@ impl Table {
             return Ok(consult(&cached.value));
         }
         counters.index_blocks_read.add(1);
-        Ok(consult(&self.load_partition(number)?))
+        Ok(consult(&self.load_partition(number, cache_use)?))
     }
 
-    fn load_partition(&self, number: usize) -> Result<Arc<Index>> {
+    /// A read that is not to fill the caches may still take room that is free.
+    fn load_partition(&self, number: usize, cache_use: CacheUse) -> Result<Arc<Index>> {
         let index = Arc::new(self.read_index(self.top_index.extent(number))?);
         let weight = index.memory_bytes() + ENTRY_OVERHEAD_BYTES;
-        self.caches.indexes.insert(&self.partitions[number], index.clone(), weight);
+        let indexes = &self.caches.indexes;
+        if cache_use == CacheUse::Fill || indexes.weight() + weight <= indexes.capacity() {
+            indexes.insert(&self.partitions[number], index.clone(), weight);
+        }
         Ok(index)
     }
 
@@ -144,7 +149,7 @@ impl Table {
         let indexes = &self.caches.indexes;
         for number in 0..self.partitions.len() {
             let is_full = indexes.weight() >= indexes.capacity() - indexes.capacity() / 16;
-            if is_full || self.load_partition(number).is_err() {
+            if is_full || self.load_partition(number, CacheUse::ReadOnly).is_err() {
                 return;
             }
         }
@@ -170,7 +175,7 @@ impl Table {
         }
         counters.blocks_read.add(1);
         counters.bytes_read.add(extent.len);
-        let bytes = unseal_block(read(will_cache)?, &self.path, extent.offset)?;
+        let bytes = unseal_block(read(will_cache)?, &self.path, self.footer.salt, extent.offset)?;
         let block = Block::parse(bytes).map_err(|Malformed| self.malformed(extent))?;
         if let Some(cache) = cache.filter(|_| will_cache) {
             cache.insert(id, block.clone());

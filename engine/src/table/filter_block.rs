@@ -77,7 +77,7 @@ impl Table {
     pub(crate) fn read_filter(&self, policy: &dyn FilterPolicy) -> Result<Box<dyn Filter>> {
         let extent = self.properties.filter;
         let mut bytes = self.read(extent)?;
-        let len = check_block(&bytes, &self.path, extent.offset)?.0.len();
+        let len = check_block(&bytes, &self.path, self.footer.salt, extent.offset)?.0.len();
         bytes.truncate(len);
         let damaged = |reason: String| Error::corruption(&self.path, extent.offset, reason);
         match catch_panic(|| policy.open(bytes)) {
@@ -95,6 +95,11 @@ impl Table {
 #[inline]
 pub(crate) fn may_contain(filter: &dyn Filter, key: HashedKey<'_>) -> bool {
     catch_panic(|| filter.may_contain(key)).unwrap_or(true)
+}
+
+/// Asks a policy that may be a user's. A panic means "no".
+pub(crate) fn can_narrow(policy: &dyn FilterPolicy) -> bool {
+    catch_panic(|| policy.can_narrow()).unwrap_or(false)
 }
 
 pub(super) struct FilterBlockBuilder {

@@ -4,7 +4,8 @@
 //! data blocks | index partitions | top index | filter | properties | footer
 //! ```
 //!
-//! Every block ends in a trailer: a compression code (1) and a checksum (4).
+//! Every block ends in a trailer: a compression code (1) and a checksum (4). The checksum covers
+//! the block's offset and its table's salt, so a block passes nowhere but in its own place.
 
 use std::path::Path;
 
@@ -34,26 +35,38 @@ impl Extent {
     }
 }
 
-/// Appends a block with its trailer, as it will lie at `offset`, and returns its checksum.
-pub(crate) fn seal_block(out: &mut Vec<u8>, payload: &[u8], kind: Compression, offset: u64) -> u32 {
+/// The checksum of the block at `offset` of the table with `salt`.
+#[inline]
+pub(crate) fn block_checksum(sealed: &[u8], salt: u32, offset: u64) -> u32 {
+    checksum(sealed, offset) ^ salt
+}
+
+/// Appends a block with its trailer, as it will lie at `offset`.
+pub(crate) fn seal_block(
+    out: &mut Vec<u8>,
+    payload: &[u8],
+    kind: Compression,
+    salt: u32,
+    offset: u64,
+) {
     let start = out.len();
     out.extend_from_slice(payload);
     out.push(kind.code());
-    let sum = checksum(&out[start..], offset);
+    let sum = block_checksum(&out[start..], salt, offset);
     out.extend_from_slice(&sum.to_le_bytes());
-    sum
 }
 
 /// Checks the trailer of a block that was read from `offset`, and returns what it seals.
 pub(crate) fn check_block<'a>(
     stored: &'a [u8],
     path: &Path,
+    salt: u32,
     offset: u64,
 ) -> Result<(&'a [u8], Compression)> {
     let damaged = |reason| Error::corruption(path, offset, reason);
     let (sealed, sum) =
         stored.split_last_chunk().ok_or_else(|| damaged("the block is too short"))?;
-    if checksum(sealed, offset) != u32::from_le_bytes(*sum) {
+    if block_checksum(sealed, salt, offset) != u32::from_le_bytes(*sum) {
         return Err(damaged("the block fails its checksum"));
     }
     let (&code, payload) = sealed.split_last().ok_or_else(|| damaged("the block is too short"))?;
@@ -62,8 +75,13 @@ pub(crate) fn check_block<'a>(
 }
 
 /// The contents of a block that was read from `offset`, checked and decompressed.
-pub(crate) fn unseal_block(mut stored: Bytes, path: &Path, offset: u64) -> Result<Bytes> {
-    match check_block(&stored, path, offset)? {
+pub(crate) fn unseal_block(
+    mut stored: Bytes,
+    path: &Path,
+    salt: u32,
+    offset: u64,
+) -> Result<Bytes> {
+    match check_block(&stored, path, salt, offset)? {
         (payload, Compression::None) => {
             let len = payload.len();
             stored.truncate(len);
@@ -73,17 +91,12 @@ pub(crate) fn unseal_block(mut stored: Bytes, path: &Path, offset: u64) -> Resul
     }
 }
 
-/// Adds one block's checksum to a table's fingerprint.
-pub(crate) fn fold_fingerprint(fingerprint: u32, block_checksum: u32) -> u32 {
-    (fingerprint ^ block_checksum).wrapping_mul(0x9E37_79B1).rotate_left(15)
-}
-
 /// The end of a table. Every later version keeps this layout, so that it can be recognised.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Footer {
     pub(crate) properties: Extent,
-    /// All block checksums folded together. The manifest repeats it, which exposes a swapped file.
-    pub(crate) fingerprint: u32,
+    /// Drawn for this table. The manifest repeats it, which exposes a swapped file.
+    pub(crate) salt: u32,
 }
 
 impl Footer {
@@ -91,7 +104,7 @@ impl Footer {
         let start = out.len();
         out.extend_from_slice(&self.properties.offset.to_le_bytes());
         out.extend_from_slice(&self.properties.len.to_le_bytes());
-        out.extend_from_slice(&self.fingerprint.to_le_bytes());
+        out.extend_from_slice(&self.salt.to_le_bytes());
         out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
         let sum = checksum(&out[start..], 0);
         out.extend_from_slice(&sum.to_le_bytes());
@@ -110,7 +123,7 @@ impl Footer {
         let mut decoder = Decoder(fields);
         let mut parse = || {
             let properties = Extent { offset: decoder.u64()?, len: decoder.u64()? };
-            Some((Self { properties, fingerprint: decoder.u32()? }, decoder.u32()?))
+            Some((Self { properties, salt: decoder.u32()? }, decoder.u32()?))
         };
         let (footer, version) = parse().ok_or_else(no_footer)?;
         if version > FORMAT_VERSION {

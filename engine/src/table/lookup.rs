@@ -35,7 +35,7 @@ impl Table {
         let mut outcome = Lookup::Absent;
         for partition in self.top_index.separators.search(key).0..self.top_index.len() {
             for skipped in 0.. {
-                let located = self.with_partition(partition, counters, |index| {
+                let located = self.with_partition(partition, cache_use, counters, |index| {
                     let (first, ends_with_key) = index.separators.search(key);
                     let position = first + skipped;
                     (position < index.len()).then(|| (index.extent(position), ends_with_key))

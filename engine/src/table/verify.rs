@@ -5,7 +5,7 @@ use fusekv_filter::{FilterPolicy, HashedKey};
 use super::block::{Block, BlockCursor, Found, Malformed};
 use super::file::Table;
 use super::filter_block::{FilterScope, may_contain};
-use super::format::{Extent, fold_fingerprint, unseal_block};
+use super::format::Extent;
 use super::index::Index;
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
@@ -58,7 +58,6 @@ impl Table {
 struct Walk<'a> {
     table: &'a Table,
     offset: u64,
-    fingerprint: u32,
     entries: u64,
     tombstones: u64,
     last_key: Vec<u8>,
@@ -71,7 +70,6 @@ impl<'a> Walk<'a> {
         Self {
             table,
             offset: 0,
-            fingerprint: 0,
             entries: 0,
             tombstones: 0,
             last_key: Vec::new(),
@@ -89,11 +87,8 @@ impl<'a> Walk<'a> {
         if extent.offset != self.offset {
             return Err(self.damaged(extent, "the block does not follow the one before"));
         }
-        let stored = self.table.read(extent)?;
-        let checksum = stored.last_chunk().copied().map_or(0, u32::from_le_bytes);
-        self.fingerprint = fold_fingerprint(self.fingerprint, checksum);
         self.offset = extent.end();
-        unseal_block(stored.into(), &self.table.path, extent.offset)
+        self.table.read_block(extent)
     }
 
     fn check_entries(
@@ -145,9 +140,6 @@ impl<'a> Walk<'a> {
             (self.entries, self.tombstones) == (properties.entries, properties.tombstones);
         if !counts_agree || self.last_key != properties.largest_key {
             return Err(self.damaged(footer.properties, "the properties disagree with the entries"));
-        }
-        if self.fingerprint != footer.fingerprint {
-            return Err(self.damaged(footer.properties, "a block comes from another table"));
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use super::settings::Settings;
 use crate::entry::{KeyspaceId, Sequence};
 use crate::fs::StoreFile;
 use crate::range_delete::RangeDelete;
+use crate::wal::logs::LogState;
 
 pub(crate) const DEFAULT_KEYSPACE_ID: KeyspaceId = 0;
 pub(crate) const DEFAULT_KEYSPACE_NAME: &str = "default";
@@ -15,8 +16,8 @@ pub(crate) const DEFAULT_KEYSPACE_NAME: &str = "default";
 pub(crate) struct Catalog {
     pub(crate) keyspaces: BTreeMap<KeyspaceId, KeyspaceRecord>,
     pub(crate) next_keyspace: KeyspaceId,
-    /// Each live log's number, and how far it is known to be synced.
-    pub(crate) logs: BTreeMap<u64, u64>,
+    /// The live logs, by number.
+    pub(crate) logs: BTreeMap<u64, LogState>,
     pub(crate) is_closed: bool,
 }
 
@@ -53,7 +54,7 @@ impl Catalog {
             Change::RemoveRangeDelete(id, sequence) => {
                 keyspaces.get_mut(&id)?.range_deletes.remove(&sequence)?;
             }
-            Change::Log { number, synced } => _ = self.logs.insert(number, synced),
+            Change::Log(number, log) => _ = self.logs.insert(number, log),
             Change::RetireLogsBefore(number) => self.logs = self.logs.split_off(&number),
             Change::NextKeyspace(id) => self.next_keyspace = self.next_keyspace.max(id),
             Change::Closed => self.is_closed = true,
@@ -80,7 +81,7 @@ impl Catalog {
             let deletes = keyspace.range_deletes.values();
             changes.extend(deletes.map(|delete| Change::AddRangeDelete(id, delete.clone())));
         }
-        changes.extend(self.logs.iter().map(|(&number, &synced)| Change::Log { number, synced }));
+        changes.extend(self.logs.iter().map(|(&number, &log)| Change::Log(number, log)));
         changes.extend(self.is_closed.then_some(Change::Closed));
         changes
     }

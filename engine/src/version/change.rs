@@ -7,6 +7,7 @@ use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::counters::LEVELS;
 use crate::entry::{KeyspaceId, Sequence, Tag};
 use crate::range_delete::RangeDelete;
+use crate::wal::logs::LogState;
 
 /// What the manifest knows of a table.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,7 +15,7 @@ pub(crate) struct TableRecord {
     pub(crate) number: u64,
     pub(crate) level: usize,
     pub(crate) file_bytes: u64,
-    pub(crate) fingerprint: u32,
+    pub(crate) salt: u32,
     pub(crate) ingested_at: Option<Sequence>,
     /// No range deletion up to this sequence number hides an entry of the table.
     pub(crate) purged: Sequence,
@@ -35,10 +36,7 @@ pub(crate) enum Change {
     AddRangeDelete(KeyspaceId, RangeDelete),
     RemoveRangeDelete(KeyspaceId, Sequence),
     /// Names a live log, or says how far it has been synced.
-    Log {
-        number: u64,
-        synced: u64,
-    },
+    Log(u64, LogState),
     RetireLogsBefore(u64),
     /// Ids are never used twice: a log may still hold writes to a dropped keyspace.
     NextKeyspace(KeyspaceId),
@@ -95,7 +93,7 @@ impl Change {
             &Self::Flushed(id, sequence) => numbers(FLUSHED, &[id.into(), sequence]),
             &Self::RemoveTable(id, number) => numbers(REMOVE_TABLE, &[id.into(), number]),
             &Self::RemoveRangeDelete(id, at) => numbers(REMOVE_RANGE_DELETE, &[id.into(), at]),
-            &Self::Log { number, synced } => numbers(LOG, &[number, synced]),
+            &Self::Log(number, log) => numbers(LOG, &[number, log.salt.into(), log.synced]),
             &Self::RetireLogsBefore(number) => numbers(RETIRE_LOGS_BEFORE, &[number]),
             &Self::NextKeyspace(id) => numbers(NEXT_KEYSPACE, &[id.into()]),
             Self::Closed => CLOSED,
@@ -120,7 +118,10 @@ impl Change {
                 Self::AddRangeDelete(id, RangeDelete { start, end, sequence: sequence(fields)? })
             }
             REMOVE_RANGE_DELETE => Self::RemoveRangeDelete(fields.number()?, fields.varint()?),
-            LOG => Self::Log { number: fields.varint()?, synced: fields.varint()? },
+            LOG => Self::Log(
+                fields.varint()?,
+                LogState { salt: fields.number()?, synced: fields.varint()? },
+            ),
             RETIRE_LOGS_BEFORE => Self::RetireLogsBefore(fields.varint()?),
             NEXT_KEYSPACE => Self::NextKeyspace(fields.number()?),
             CLOSED => Self::Closed,
@@ -135,9 +136,9 @@ fn sequence(decoder: &mut Decoder<'_>) -> Option<Sequence> {
 
 impl TableRecord {
     fn encode(&self, out: &mut Vec<u8>) {
-        let (level, fingerprint) = (self.level as u64, self.fingerprint.into());
+        let (level, salt) = (self.level as u64, self.salt.into());
         let ingested_at = self.ingested_at.unwrap_or(0);
-        for number in [self.number, level, self.file_bytes, fingerprint, ingested_at, self.purged] {
+        for number in [self.number, level, self.file_bytes, salt, ingested_at, self.purged] {
             put_varint(out, number);
         }
         put_bytes(out, &self.smallest);
@@ -149,7 +150,7 @@ impl TableRecord {
             number: decoder.varint()?,
             level: decoder.number().filter(|&level| level < LEVELS)?,
             file_bytes: decoder.varint()?,
-            fingerprint: decoder.number()?,
+            salt: decoder.number()?,
             ingested_at: Some(sequence(decoder)?).filter(|&sequence| sequence > 0),
             purged: decoder.varint()?,
             smallest: Bytes::copy_from_slice(decoder.bytes()?),

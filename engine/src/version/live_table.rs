@@ -31,6 +31,9 @@ pub(crate) struct HeldFilter {
     pub(crate) filter: Option<Arc<dyn Filter>>,
     pub(crate) state: FilterState,
     pub(crate) bytes: usize,
+    /// The room that it was last fitted to. A filter that narrows in steps may have taken less, and
+    /// would again.
+    pub(crate) offered_bytes: usize,
     pub(crate) false_positive_rate: Option<f64>,
     /// The filter's memory at its stored width, once it has been read.
     pub(crate) full_bytes: Option<usize>,
@@ -73,7 +76,7 @@ impl LiveTable {
             number: self.number,
             level,
             file_bytes: properties.file_bytes,
-            fingerprint: self.file.footer.fingerprint,
+            salt: self.file.footer.salt,
             ingested_at: self.file.ingested_at,
             purged: self.purged,
             smallest: properties.smallest_key.clone(),

@@ -2,7 +2,6 @@
 //!
 //! It is replaced by a rename, so there is always exactly one and its first record is whole.
 
-use std::io::ErrorKind;
 use std::path::Path;
 
 use super::catalog::Catalog;
@@ -10,9 +9,11 @@ use super::change::Change;
 use crate::coding::Decoder;
 use crate::error::{Error, IoContext, Result};
 use crate::fs::{Folder, InputFile, OutputFile, ReadMode, StoreFile};
-use crate::wal::record::{FILE_HEADER_BYTES, FIRST_HEADERS_BYTES, Framing};
+use crate::wal::record::{FILE_HEADER_BYTES, Framing, Records};
+use crate::wal::replay::Witnessed;
 
-pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0, generation: 0 };
+/// Each file has a salt of its own in place of this one.
+pub(crate) const FRAMING: Framing = Framing { magic: *b"fusekv-M", number: 0, salt: 0 };
 /// The file is replaced when its edits outgrow its first record by this much.
 const SLACK_BYTES: u64 = 64 << 10;
 
@@ -33,16 +34,38 @@ pub(crate) fn read_catalog(folder: &Folder) -> Result<Catalog> {
     Ok(catalog)
 }
 
+/// Fails if the logs show that `catalog` has lost its last edits.
+pub(crate) fn check_witnessed(folder: &Folder, catalog: &Catalog, logs: &Witnessed) -> Result<()> {
+    for (id, &sequence) in logs {
+        // A keyspace is durable before its first write, and ids only grow: this one was not dropped.
+        if *id >= catalog.next_keyspace {
+            return Err(lost_record(folder, "creates a keyspace that the log writes to"));
+        }
+        if catalog.keyspaces.get(id).is_some_and(|keyspace| keyspace.flushed < sequence) {
+            return Err(lost_record(folder, "names the tables of an ingest or of unlogged writes"));
+        }
+    }
+    Ok(())
+}
+
 /// The error for a manifest that lacks a record which `deed`, and which was once durable.
 pub(crate) fn lost_record(folder: &Folder, deed: &str) -> Error {
     let bytes = folder.read(StoreFile::Manifest).unwrap_or_default();
     let reason = format!("the record that {deed} is bad or missing");
-    Error::corruption(&folder.path_of(StoreFile::Manifest), FRAMING.scan(&bytes).intact_end, reason)
+    Error::corruption(
+        &folder.path_of(StoreFile::Manifest),
+        readable_records(&bytes).intact_end,
+        reason,
+    )
+}
+
+/// The good records of a manifest whose header may be damaged.
+pub(crate) fn readable_records(bytes: &[u8]) -> Records<'_> {
+    FRAMING.as_found_in(bytes).scan(bytes)
 }
 
 pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
-    FRAMING.check_file_header(bytes, path)?;
-    let records = FRAMING.scan(bytes);
+    let records = FRAMING.as_stated_in(bytes, path)?.scan(bytes);
     if records.intact.is_empty() {
         return Err(Error::corruption(
             path,
@@ -80,7 +103,7 @@ pub(crate) struct NewManifest {
 impl NewManifest {
     /// On an error the current manifest still stands, and nothing is left behind.
     pub(crate) fn write(folder: &Folder, catalog: Catalog) -> Result<Self> {
-        let framing = Framing { generation: next_generation(folder)?, ..FRAMING };
+        let framing = Framing { salt: folder.fs.new_salt(), ..FRAMING };
         let mut bytes = framing.file_header();
         frame(framing, &mut bytes, FILE_HEADER_BYTES, &catalog.as_changes());
         folder.discard(StoreFile::NewManifest);
@@ -140,17 +163,6 @@ impl Manifest {
         self.len += bytes.len() as u64;
         Ok(())
     }
-}
-
-/// One more than the current manifest's, so that no edit of an earlier one passes for the next's.
-fn next_generation(folder: &Folder) -> Result<u16> {
-    let path = folder.path_of(StoreFile::Manifest);
-    let file = match InputFile::open(&*folder.fs, &path, ReadMode::Buffered) {
-        Err(error) if error.io_kind() == Some(ErrorKind::NotFound) => return Ok(0),
-        opened => opened?,
-    };
-    let headers = file.read(0, file.size()?.min(FIRST_HEADERS_BYTES))?;
-    Ok(FRAMING.generation_of(&headers).map_or(0, |generation| generation.wrapping_add(1)))
 }
 
 /// Every record is synced before the next is written, so each vouches for all before it.

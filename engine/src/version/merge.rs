@@ -3,10 +3,11 @@
 use std::cmp::Ordering;
 
 use super::run_cursor::RunCursor;
-use crate::entry::Tag;
+use crate::entry::{Sequence, Tag};
 use crate::error::Result;
 use crate::key::head;
 use crate::memtable::MemtableCursor;
+use crate::range_delete::RangeDeletes;
 
 pub(crate) enum Source {
     Memtable(MemtableCursor),
@@ -77,20 +78,43 @@ impl Merge {
     #[inline]
     pub(crate) fn step(&mut self) -> Result<()> {
         let Some(&(_, index)) = self.heap.first() else { return Ok(()) };
-        let source = &mut self.sources[index];
-        let has_entry = match (&mut *source, self.is_forward) {
+        let has_entry = match (&mut self.sources[index], self.is_forward) {
             (Source::Run(cursor), true) => cursor.advance()?,
             (Source::Run(cursor), false) => cursor.retreat()?,
             (Source::Memtable(cursor), true) => cursor.advance(),
             (Source::Memtable(cursor), false) => cursor.retreat(),
         };
+        self.reorder_after_move(has_entry);
+        Ok(())
+    }
+
+    /// If a deletion hides the current entry and all its neighbours in that table from a reader at
+    /// `read_at`, passes them unread. Returns whether it did.
+    pub(crate) fn pass_deleted(
+        &mut self,
+        deletes: &RangeDeletes,
+        read_at: Sequence,
+    ) -> Result<bool> {
+        let current = self.heap.first().map(|&(_, index)| &mut self.sources[index]);
+        let Some(Source::Run(cursor)) = current else { return Ok(false) };
+        let (key, newest) = (cursor.table.key(), cursor.table.max_sequence());
+        let Some(delete) = deletes.hiding(key, newest, read_at) else { return Ok(false) };
+        let has_entry = match self.is_forward {
+            true => cursor.advance_in_table_to(&delete.end)?,
+            false => cursor.retreat_in_table_before(&delete.start)?,
+        };
+        self.reorder_after_move(has_entry);
+        Ok(true)
+    }
+
+    #[inline]
+    fn reorder_after_move(&mut self, has_entry: bool) {
         if has_entry {
-            self.heap[0].0 = head(source.key());
+            self.heap[0].0 = head(self.sources[self.heap[0].1].key());
         } else {
             self.heap.swap_remove(0);
         }
         self.sift_down(0);
-        Ok(())
     }
 
     fn restart(

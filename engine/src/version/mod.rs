@@ -76,11 +76,8 @@ impl Version {
         }
         let [mut newest, deeper @ ..] = levels;
         newest.sort_by_key(|table| Reverse(table.file.max_sequence()));
-        let ingests = newest.chunk_by(|a, b| {
-            a.file.ingested_at.is_some() && a.file.ingested_at == b.file.ingested_at
-        });
         let deeper = (1..).zip(deeper).filter(|(_, tables)| !tables.is_empty());
-        let runs = ingests.map(|tables| (0, tables.to_vec())).chain(deeper);
+        let runs = level0_runs(newest).into_iter().map(|tables| (0, tables)).chain(deeper);
 
         let added = edit.added_deletes.iter().cloned();
         let range_deletes = if edit.removed_deletes.is_empty() {
@@ -117,4 +114,19 @@ impl Version {
     pub(crate) fn overlapping(&self, level: usize, range: &KeyRange) -> &[Arc<LiveTable>] {
         self.runs_at(level).first().map_or(&[], |run| run.overlapping(range))
     }
+}
+
+/// Groups tables, newest first, by the flush or ingest that made them. Only the tables of one have
+/// sequence numbers that interleave, and their keys never overlap.
+fn level0_runs(tables: Vec<Arc<LiveTable>>) -> Vec<Vec<Arc<LiveTable>>> {
+    let (mut runs, mut oldest) = (Vec::<Vec<_>>::new(), Sequence::MAX);
+    for table in tables {
+        let is_sibling = table.file.max_sequence() >= oldest;
+        oldest = oldest.min(table.file.min_sequence());
+        match runs.last_mut() {
+            Some(run) if is_sibling => run.push(table),
+            _ => runs.push(vec![table]),
+        }
+    }
+    runs
 }

@@ -39,12 +39,29 @@ impl RunCursor {
 
     #[inline]
     pub(super) fn advance(&mut self) -> Result<bool> {
-        Ok(self.table.advance()? || (self.enter(self.index + 1) && self.table.seek(&[])?))
+        Ok(self.table.advance()? || self.next_table()?)
     }
 
     pub(super) fn retreat(&mut self) -> Result<bool> {
-        let previous = self.index.wrapping_sub(1);
-        Ok(self.table.retreat()? || (self.enter(previous) && self.table.seek_before(None)?))
+        Ok(self.table.retreat()? || self.previous_table()?)
+    }
+
+    /// Passes the current table's entries before `key`, and no other table's.
+    pub(super) fn advance_in_table_to(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.table.seek(key)? || self.next_table()?)
+    }
+
+    /// Passes the current table's entries from `key` on, and no other table's.
+    pub(super) fn retreat_in_table_before(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.table.seek_before(Some(key))? || self.previous_table()?)
+    }
+
+    fn next_table(&mut self) -> Result<bool> {
+        Ok(self.enter(self.index + 1) && self.table.seek(&[])?)
+    }
+
+    fn previous_table(&mut self) -> Result<bool> {
+        Ok(self.enter(self.index.wrapping_sub(1)) && self.table.seek_before(None)?)
     }
 
     fn enter(&mut self, index: usize) -> bool {

@@ -12,6 +12,9 @@ const PRIOR_PROBES: f64 = 16.0;
 /// not age them, so an idle store keeps what it has learned.
 const HALF_LIFE_MISSES: f64 = 10_000.0;
 const HALF_LIFE_MISSES_PER_TABLE: f64 = 1_000.0;
+/// However many the misses, observations keep this share of their weight from one look to the next.
+/// Otherwise traffic that alternates between two ranges would be chased and never caught.
+const MIN_RETAINED_WEIGHT: f64 = 0.85;
 
 /// One table's counts. Threads count in separate cache lines, so that they do not slow each other.
 #[derive(Default)]
@@ -74,7 +77,7 @@ pub(crate) fn refine(tables: &mut [(&Traffic, f64)], runs: usize) {
         .collect();
     let misses = fresh.iter().sum::<f64>() / runs.max(1) as f64;
     let half_life = HALF_LIFE_MISSES + HALF_LIFE_MISSES_PER_TABLE * tables.len() as f64;
-    let decay = (-misses / half_life).exp2();
+    let decay = (-misses / half_life).exp2().max(MIN_RETAINED_WEIGHT);
 
     let (mut observed, mut guessed) = (0.0, 0.0);
     for ((traffic, guess), fresh) in tables.iter().zip(fresh) {

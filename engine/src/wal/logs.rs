@@ -10,19 +10,27 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::operation::LogRecord;
 use super::record::{FILE_HEADER_BYTES, Framing};
+use crate::entry::Sequence;
 use crate::error::{Error, Result};
 use crate::fs::{Folder, OutputFile, StoreFile};
 
 /// After a large batch, the append buffer shrinks back to this.
 const KEPT_BUFFER_BYTES: usize = 1 << 20;
 
-pub(crate) fn log_framing(number: u64) -> Framing {
-    // No two logs that take writes have the same number.
-    Framing { magic: *b"fusekv-L", number, generation: 0 }
+pub(crate) fn log_framing(number: u64, salt: u32) -> Framing {
+    Framing { magic: *b"fusekv-L", number, salt }
+}
+
+/// What the manifest knows of a log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct LogState {
+    pub(crate) salt: u32,
+    pub(crate) synced: u64,
 }
 
 pub(crate) struct Log {
     pub(crate) number: u64,
+    salt: u32,
     file: OutputFile,
     /// The end of the last whole record.
     written: AtomicU64,
@@ -33,11 +41,12 @@ impl Log {
     /// Creates an empty log, durably, so that the manifest may name it.
     pub(crate) fn create(folder: &Folder, number: u64) -> Result<Arc<Self>> {
         let file = folder.create(StoreFile::Log(number))?;
-        let header = log_framing(number).file_header();
+        let salt = folder.fs.new_salt();
+        let header = log_framing(number, salt).file_header();
         let created = file.write(&header).and_then(|()| file.sync()).and_then(|()| folder.sync());
         created.inspect_err(|_| folder.discard(StoreFile::Log(number)))?;
         let (written, synced) = (FILE_HEADER_BYTES.into(), FILE_HEADER_BYTES.into());
-        Ok(Arc::new(Self { number, file, written, synced }))
+        Ok(Arc::new(Self { number, salt, file, written, synced }))
     }
 
     #[inline]
@@ -52,6 +61,10 @@ impl Log {
     pub(crate) fn synced(&self) -> u64 {
         self.synced.load(Acquire)
     }
+
+    pub(crate) fn state(&self) -> LogState {
+        LogState { salt: self.salt, synced: self.synced() }
+    }
 }
 
 /// The end of the newest log. After an error it must not be used again.
@@ -59,20 +72,22 @@ pub(crate) struct LogAppender {
     pub(crate) log: Arc<Log>,
     /// The log before this one and its length, until the first record has stated them.
     follows: Option<(u64, u64)>,
+    /// The log's length after its last witness.
+    witnessed: u64,
     buffer: Vec<u8>,
 }
 
 impl LogAppender {
     pub(crate) fn new(log: Arc<Log>, previous: Option<&Log>) -> Self {
         let follows = previous.map(|previous| (previous.number, previous.len()));
-        Self { log, follows, buffer: Vec::new() }
+        Self { log, follows, witnessed: FILE_HEADER_BYTES, buffer: Vec::new() }
     }
 
     /// Writes one record, and returns how many bytes that took.
     #[inline]
     pub(crate) fn append(&mut self, encode: impl FnOnce(&mut Vec<u8>)) -> Result<u64> {
         let (log, buffer) = (&self.log, &mut self.buffer);
-        let (framing, start, synced) = (log_framing(log.number), log.len(), log.synced());
+        let (framing, start, synced) = (log_framing(log.number, log.salt), log.len(), log.synced());
         if let Some((number, len)) = self.follows.take() {
             framing.frame(buffer, start, synced, |out| LogRecord::encode_follows(out, number, len));
         }
@@ -82,6 +97,17 @@ impl LogAppender {
         buffer.shrink_to(KEPT_BUFFER_BYTES);
         written?;
         log.written.store(start + len, Release);
+        Ok(len)
+    }
+
+    /// Appends an empty batch at `next`, since only a later record shows that the earlier ones are
+    /// synced. Returns how many bytes that took: none if no write has been synced since the last.
+    pub(crate) fn witness_sync(&mut self, next: Sequence) -> Result<u64> {
+        if self.log.synced() <= self.witnessed {
+            return Ok(0);
+        }
+        let len = self.append(|out| LogRecord::encode_batch(out, next, std::iter::empty()))?;
+        self.witnessed = self.log.len();
         Ok(len)
     }
 }

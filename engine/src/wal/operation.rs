@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 // Tags are part of the format.
 const BATCH: u8 = 1;
 const FOLLOWS: u8 = 2;
+const IN_TABLES: u8 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -76,6 +77,8 @@ pub(crate) enum LogRecord<'a> {
     Batch { first: Sequence, operations: Operations<'a> },
     /// The first record of a log: the one before it, and that one's final length.
     Follows { number: u64, len: u64 },
+    /// The manifest has durably named tables with the keyspace's writes up to `sequence`.
+    InTables { keyspace: KeyspaceId, sequence: Sequence },
 }
 
 impl<'a> LogRecord<'a> {
@@ -96,6 +99,12 @@ impl<'a> LogRecord<'a> {
         put_varint(out, len);
     }
 
+    pub(crate) fn encode_in_tables(out: &mut Vec<u8>, keyspace: KeyspaceId, sequence: Sequence) {
+        out.push(IN_TABLES);
+        put_varint(out, keyspace.into());
+        put_varint(out, sequence);
+    }
+
     /// `None` unless the whole payload parses.
     pub(crate) fn decode(payload: &'a [u8]) -> Option<Self> {
         let mut decoder = Decoder(payload);
@@ -110,6 +119,9 @@ impl<'a> LogRecord<'a> {
                 Some(Self::Batch { first, operations })
             }
             FOLLOWS => Some(Self::Follows { number: decoder.varint()?, len: decoder.varint()? }),
+            IN_TABLES => {
+                Some(Self::InTables { keyspace: decoder.number()?, sequence: decoder.varint()? })
+            }
             _ => None,
         }
     }

@@ -1,43 +1,40 @@
 //! Files of checksummed records.
 //!
 //! ```text
-//! file header    magic (8) | version (4) | file number (8) | checksum (4)
+//! file header    magic (8) | version (4) | file number (8) | salt (4) | checksum (4)
 //! record header  checksum (4) | payload length (4) | payload checksum (4) | synced offset (6) |
-//!                generation (2)
+//!                salt (4)
 //! ```
 //!
 //! Each record says how much of its file was synced when it was written. Damage below the highest
 //! such offset is an error; damage above it is what a crash leaves. A header's checksum covers its
 //! file and offset, so a reader can find the next record after a bad one, and only a real one.
 //!
-//! After power loss, unsynced sectors may show what a removed file held. Files that share a number
-//! therefore differ in generation, and only records of the first record's generation count.
+//! After power loss, unsynced sectors may show what a removed file held, even one of the same
+//! number. So each file draws a salt, and only the records that repeat it count.
 
 use std::path::Path;
 
 use crate::coding::{Decoder, FORMAT_VERSION, checksum};
 use crate::error::{Error, Result};
 
-pub(crate) const FILE_HEADER_BYTES: u64 = 24;
-const RECORD_HEADER_BYTES: usize = 20;
-const SYNCED_BITS: u32 = 48;
-/// How much of a file [`Framing::generation_of`] needs.
-pub(crate) const FIRST_HEADERS_BYTES: u64 = FILE_HEADER_BYTES + RECORD_HEADER_BYTES as u64;
+pub(crate) const FILE_HEADER_BYTES: u64 = 28;
+const RECORD_HEADER_BYTES: usize = 22;
+const SYNCED_BYTES: usize = 6;
 
 /// Which file some records belong to.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Framing {
     pub(crate) magic: [u8; 8],
     pub(crate) number: u64,
-    /// For the records that are written. A reader takes it from the file.
-    pub(crate) generation: u16,
+    pub(crate) salt: u32,
 }
 
 struct RecordHeader {
     len: usize,
     payload_sum: u32,
     synced: u64,
-    generation: u16,
+    salt: u32,
 }
 
 /// What a file of records holds.
@@ -55,8 +52,8 @@ pub(crate) struct Records<'a> {
 
 impl Framing {
     pub(crate) fn file_header(self) -> Vec<u8> {
-        let mut header =
-            [&self.magic[..], &FORMAT_VERSION.to_le_bytes(), &self.number.to_le_bytes()].concat();
+        let (version, salt) = (FORMAT_VERSION.to_le_bytes(), self.salt.to_le_bytes());
+        let mut header = [&self.magic[..], &version, &self.number.to_le_bytes(), &salt].concat();
         header.extend_from_slice(&checksum(&header, 0).to_le_bytes());
         header
     }
@@ -76,8 +73,8 @@ impl Framing {
         let (header, payload) = out[start..].split_at_mut(RECORD_HEADER_BYTES);
         header[4..8].copy_from_slice(&(payload.len() as u32).to_le_bytes());
         header[8..12].copy_from_slice(&checksum(payload, 0).to_le_bytes());
-        let stamp = synced | u64::from(self.generation) << SYNCED_BITS;
-        header[12..].copy_from_slice(&stamp.to_le_bytes());
+        header[12..18].copy_from_slice(&synced.to_le_bytes()[..SYNCED_BYTES]);
+        header[18..].copy_from_slice(&self.salt.to_le_bytes());
         let sum = checksum(&header[4..], self.place(offset));
         header[..4].copy_from_slice(&sum.to_le_bytes());
     }
@@ -87,12 +84,17 @@ impl Framing {
         self.number.rotate_left(40) ^ offset
     }
 
-    /// A header is synced before anything refers to its file, so a bad one is always damage.
-    pub(crate) fn check_file_header(self, bytes: &[u8], path: &Path) -> Result<()> {
+    /// This framing, with the number and salt that the file's header states. A header is synced
+    /// before anything refers to its file, so a bad one is always damage.
+    pub(crate) fn as_stated_in(self, bytes: &[u8], path: &Path) -> Result<Self> {
         let damaged = |reason| Err(Error::corruption(path, 0, reason));
         let mut decoder = Decoder(bytes);
-        let mut parse = || Some((decoder.take(8)?, decoder.u32()?, decoder.u64()?, decoder.u32()?));
-        let Some((magic, version, number, sum)) = parse() else {
+        let mut parse = || {
+            let (magic, version) = (decoder.take(8)?, decoder.u32()?);
+            let stated = Self { number: decoder.u64()?, salt: decoder.u32()?, ..self };
+            Some((magic, version, stated, decoder.u32()?))
+        };
+        let Some((magic, version, stated, sum)) = parse() else {
             return damaged("the file is shorter than its header");
         };
         if magic != self.magic {
@@ -101,21 +103,27 @@ impl Framing {
             damaged("the file header fails its checksum")
         } else if version > FORMAT_VERSION {
             Err(Error::NewerFormat { path: path.to_owned(), version })
-        } else if number != self.number {
-            damaged("the file header carries another file's number")
         } else {
-            Ok(())
+            Ok(stated)
         }
+    }
+
+    /// For a file that may be damaged: what its header states, or else this framing with the salt
+    /// of its first good record.
+    pub(crate) fn as_found_in(self, bytes: &[u8]) -> Self {
+        self.as_stated_in(bytes, Path::new("")).unwrap_or_else(|_| {
+            let mut offsets = FILE_HEADER_BYTES..bytes.len() as u64;
+            let first = offsets.find_map(|at| self.record_header(&bytes[at as usize..], at));
+            Self { salt: first.map_or(self.salt, |header| header.salt), ..self }
+        })
     }
 
     /// Finds every good record after the file header.
     pub(crate) fn scan(self, bytes: &[u8]) -> Records<'_> {
         let mut offset = FILE_HEADER_BYTES;
         let mut records = Records { intact_end: offset, ..Records::default() };
-        let mut generation = None;
         while let Some(rest) = bytes.get(offset as usize..).filter(|rest| !rest.is_empty()) {
-            let header = (self.record_header(rest, offset))
-                .filter(|header| header.generation == *generation.get_or_insert(header.generation));
+            let header = self.record_header(rest, offset).filter(|header| header.salt == self.salt);
             let Some(RecordHeader { len, payload_sum: sum, synced, .. }) = header else {
                 offset += 1;
                 continue;
@@ -138,22 +146,17 @@ impl Framing {
         records
     }
 
-    /// The generation of the file that starts with `bytes`, unless its first record is bad.
-    pub(crate) fn generation_of(self, bytes: &[u8]) -> Option<u16> {
-        let first = bytes.get(FILE_HEADER_BYTES as usize..)?;
-        Some(self.record_header(first, FILE_HEADER_BYTES)?.generation)
-    }
-
     fn record_header(self, bytes: &[u8], offset: u64) -> Option<RecordHeader> {
         let mut decoder = Decoder(bytes);
-        let (sum, len, payload_sum, stamp) =
-            (decoder.u32()?, decoder.u32()?, decoder.u32()?, decoder.u64()?);
-        let (synced, generation) = (stamp % (1 << SYNCED_BITS), (stamp >> SYNCED_BITS) as u16);
+        let (sum, len, payload_sum) = (decoder.u32()?, decoder.u32()?, decoder.u32()?);
+        let mut synced = [0; 8];
+        synced[..SYNCED_BYTES].copy_from_slice(decoder.take(SYNCED_BYTES)?);
+        let (synced, salt) = (u64::from_le_bytes(synced), decoder.u32()?);
         // The cheap test comes first: it rejects nearly every offset in a damaged stretch.
         let is_header = len > 0
             && (FILE_HEADER_BYTES..=offset).contains(&synced)
             && sum == checksum(&bytes[4..RECORD_HEADER_BYTES], self.place(offset));
-        is_header.then_some(RecordHeader { len: len as usize, payload_sum, synced, generation })
+        is_header.then_some(RecordHeader { len: len as usize, payload_sum, synced, salt })
     }
 }
 

@@ -2,33 +2,39 @@
 
 use std::collections::BTreeMap;
 
-use super::logs::log_framing;
+use super::logs::{LogState, log_framing};
 use super::operation::{LogRecord, Operations};
 use super::record::FILE_HEADER_BYTES;
-use crate::entry::Sequence;
+use crate::entry::{KeyspaceId, Sequence};
 use crate::error::{Error, Result};
 use crate::fs::{Folder, StoreFile};
 
+/// What the logs show that the manifest once held: keyspaces, each with a sequence number up to
+/// which its writes were in tables.
+pub(crate) type Witnessed = BTreeMap<KeyspaceId, Sequence>;
+
 /// Hands each batch of the longest intact prefix of the write order to `apply`.
 ///
-/// `logs` maps each live log's number to the offset that the manifest knows to be synced. In a
-/// store that `was_closed`, that is its whole length. On an error, discard what was applied.
+/// `logs` are the live ones, by number. In a store that `was_closed`, each ends where it is known
+/// to be synced. On an error, discard what was applied.
 pub(crate) fn replay(
     folder: &Folder,
-    logs: &BTreeMap<u64, u64>,
+    logs: &BTreeMap<u64, LogState>,
     was_closed: bool,
     mut apply: impl FnMut(Sequence, Operations<'_>),
-) -> Result<()> {
+) -> Result<Witnessed> {
     // The logs read so far, and where their intact records end.
     let mut earlier = BTreeMap::new();
     // The first place where writes are missing. Nothing after it is applied.
     let mut gap: Option<(u64, u64)> = None;
-    let mut next_sequence = 0;
-    for (&number, &known_synced) in logs {
+    let (mut next_sequence, mut witnessed) = (0, Witnessed::new());
+    for (&number, &LogState { salt, synced: known_synced }) in logs {
         let path = folder.path_of(StoreFile::Log(number));
         let bytes = folder.read(StoreFile::Log(number))?;
-        let framing = log_framing(number);
-        framing.check_file_header(&bytes, &path)?;
+        let framing = log_framing(number, salt).as_stated_in(&bytes, &path)?;
+        if (framing.number, framing.salt) != (number, salt) {
+            return Err(Error::corruption(&path, 0, "this is not the log that the manifest names"));
+        }
         let records = framing.scan(&bytes);
         records.check_reaches(known_synced, &path)?;
         if was_closed && bytes.len() as u64 != known_synced {
@@ -40,10 +46,17 @@ pub(crate) fn replay(
                     return Err(Error::corruption(&path, offset, "the record is out of order"));
                 }
                 Some(LogRecord::Batch { first, operations }) if gap.is_none() => {
-                    next_sequence = first + operations.clone().count() as u64;
+                    next_sequence = first;
+                    for operation in operations.clone() {
+                        witnessed.entry(operation.keyspace).or_default();
+                        next_sequence += 1;
+                    }
                     apply(first, operations)
                 }
                 Some(LogRecord::Batch { .. }) => {}
+                Some(LogRecord::InTables { keyspace, sequence }) => {
+                    witnessed.insert(keyspace, sequence);
+                }
                 Some(LogRecord::Follows { number, len }) => {
                     let short = earlier.get(&number).filter(|&&end| end < len);
                     gap = gap.or(short.map(|&end| (number, end)));
@@ -64,5 +77,5 @@ pub(crate) fn replay(
         }
         earlier.insert(number, records.intact_end);
     }
-    Ok(())
+    Ok(witnessed)
 }

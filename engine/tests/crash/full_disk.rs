@@ -1,9 +1,9 @@
 //! A full disk fails writes, leaves reads alone, and costs nothing once there is room.
 
-use fusekv::fs::sim::SimFileSystem;
-use fusekv::{Db, Error, WriteBatch};
+use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
+use fusekv::{BackgroundJob, Db, Error, WriteBatch};
 
-use crate::support::{STORE, keys_of, open, options_on, put_synced};
+use crate::support::{STORE, fail_calls, keys_of, open, options_on, put_synced};
 
 fn key(number: usize) -> String {
     format!("key{number:05}")
@@ -104,4 +104,24 @@ fn attempts_that_fail_for_lack_of_room_give_back_what_they_took() {
         assert!(Db::open(STORE, options_on(&fs)).unwrap_err().is_disk_full());
     }
     assert!(fs.used_bytes() < used + 1000, "the rest is debris");
+}
+
+#[test]
+fn the_tables_of_an_unfinished_compaction_give_way_to_a_recovery() {
+    let fs = SimFileSystem::new();
+    let db = Db::open(STORE, options_on(&fs).compaction_paused(true)).unwrap();
+    let taken: Vec<_> = (0..2500).map(key).collect();
+    for run in 0..5 {
+        taken.iter().skip(run).step_by(5).for_each(|key| db.put(key, key.repeat(10)).unwrap());
+        if run < 4 {
+            db.flush().unwrap();
+        }
+    }
+    db.resume_compaction();
+    fail_calls(&fs, CallKind::Sync, ".sst", Fault::Halt);
+    db.run_background_job(BackgroundJob::Compaction).unwrap_err();
+
+    let fs = fs.after_process_death();
+    fs.set_capacity(Some(fs.used_bytes() + 1000));
+    assert_holds(&open(&fs), &taken);
 }

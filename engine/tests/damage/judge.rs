@@ -7,14 +7,14 @@ use fusekv::fs::sim::SimFileSystem;
 use fusekv::{Bytes, Db, Error, Loss, Result, SalvageReport};
 
 use crate::disk::{
-    COPY, Contents, Files, MANIFEST, STORE, contents_of, disk_with, files_of, key, named, options,
+    COPY, Contents, Files, MANIFEST, STORE, contents_of, disk_with, files_of, key, options,
     place_of,
 };
 use crate::sample::{KEYS, KEYSPACES, Sample};
 
 const MAX_HEAP_BYTES: u64 = 4 << 20;
-const FILE_HEADER_BYTES: usize = 24;
-const RECORD_HEADER_BYTES: usize = 20;
+const FILE_HEADER_BYTES: usize = 28;
+const RECORD_HEADER_BYTES: usize = 22;
 
 /// Applies `damage` to the sample's files and checks every outcome. `what` names it in a failure.
 pub(crate) fn judge(sample: &Sample, what: &str, damage: impl FnOnce(&mut Files)) {
@@ -179,8 +179,8 @@ impl<'a> Case<'a> {
 fn torn_tail<'a>(sample: &'a Sample, name: &str, damaged: &[u8]) -> Option<&'a Contents> {
     let sound = &sample.files[name];
     let same = sound.iter().zip(damaged).take_while(|(a, b)| a == b).count();
-    let is_newest_log = named(&sample.files, ".log").last().unwrap() == name;
-    if same < FILE_HEADER_BYTES || !(is_newest_log || name == MANIFEST) {
+    let [is_newest_log, is_spare_log] = sample.newest_logs.each_ref().map(|log| log == name);
+    if same < FILE_HEADER_BYTES || !(is_newest_log || is_spare_log || name == MANIFEST) {
         return None;
     }
     let header = |start: usize| start..start + RECORD_HEADER_BYTES;

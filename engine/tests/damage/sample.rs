@@ -22,7 +22,9 @@ pub(crate) struct Sample {
     pub(crate) contents: Contents,
     /// Every keyspace, key and value that was ever written.
     pub(crate) written: BTreeSet<(String, Vec<u8>, Vec<u8>)>,
-    /// Where each write in the newest log starts, with the contents before it. All are synced.
+    /// The log that takes the writes, and the empty one that is made ahead to follow it.
+    pub(crate) newest_logs: [String; 2],
+    /// Where each write in the first of those starts, with the contents before it. All are synced.
     pub(crate) newest_writes: Vec<(usize, Contents)>,
 }
 
@@ -58,9 +60,10 @@ impl Sample {
         sample.put_all(&db, "users", [1, 6].into_iter());
         sample.put_all(&db, "default", [2, 22].into_iter());
         db.default_keyspace().flush().unwrap();
+        sample.newest_logs = named(&files_of(&fs), ".log").last_chunk().unwrap().clone();
         for number in 0..6 {
-            let (_, log) = files_of(&fs).into_iter().rfind(|it| it.0.ends_with(".log")).unwrap();
-            sample.newest_writes.push((log.len(), sample.contents.clone()));
+            let start = files_of(&fs)[&sample.newest_logs[0]].len();
+            sample.newest_writes.push((start, sample.contents.clone()));
             match number {
                 2 => sample.delete(&db, 40, 44),
                 _ => sample.put_all(&db, KEYSPACES[number % 2], [number * 7].into_iter()),
@@ -71,7 +74,7 @@ impl Sample {
             db.close().unwrap();
         }
         sample.files = files_of(&fs);
-        assert_eq!(named(&sample.files, ".log").len(), 2);
+        assert_eq!(named(&sample.files, ".log").len(), 3);
         assert!(named(&sample.files, ".sst").len() >= 6);
         sample
     }

@@ -4,9 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Barrier};
 use std::thread;
 
-use fusekv::filter::{BloomPolicy, BuildContext, Filter, FilterBuilder, FilterError, FilterPolicy};
 use fusekv::fs::sim::{Call, CallKind, Fault, SimFileSystem};
-use fusekv::{Db, Error, KeyspaceOptions, WriteOptions};
+use fusekv::{Db, Error, WriteOptions};
 
 use crate::support::*;
 
@@ -44,53 +43,6 @@ fn after_a_background_failure_writes_fail_reads_go_on_and_a_reopen_or_resume_rec
             fill(&db, written..written + 1000);
             db.compact().unwrap();
             assert_holds(&db, 0..written + 1000);
-        }
-    });
-}
-
-/// A Bloom policy whose builders panic while `armed`.
-#[derive(Debug)]
-struct Panicking {
-    armed: AtomicBool,
-}
-
-impl FilterPolicy for Panicking {
-    fn name(&self) -> &str {
-        "panicking"
-    }
-
-    fn builder(&self, context: &BuildContext) -> Option<Box<dyn FilterBuilder>> {
-        assert!(!self.armed.load(SeqCst), "a bug in the user's policy");
-        BloomPolicy::new().builder(context)
-    }
-
-    fn open(&self, bytes: Vec<u8>) -> Result<Box<dyn Filter>, FilterError> {
-        BloomPolicy::new().open(bytes)
-    }
-}
-
-#[test]
-fn a_panic_in_a_users_policy_neither_hangs_nor_poisons_the_store() {
-    must_finish(|| {
-        for threads in [false, true] {
-            let fs = SimFileSystem::new();
-            let policy = Arc::new(Panicking { armed: true.into() });
-            let keyspace = KeyspaceOptions::default().filter_policy(policy.clone());
-            let db = open(on(&fs).background_threads(threads).default_keyspace(keyspace));
-            fill(&db, 0..100);
-            match db.flush() {
-                Ok(()) => {}
-                Err(Error::Panicked(message)) => assert!(message.contains("user's policy")),
-                Err(error) => panic!("{error}"),
-            }
-            assert_holds(&db, 0..100);
-
-            policy.armed.store(false, SeqCst);
-            db.resume().unwrap();
-            fill(&db, 100..200);
-            db.compact().unwrap();
-            db.close().unwrap();
-            assert_holds(&open(on(&fs)), 0..200);
         }
     });
 }

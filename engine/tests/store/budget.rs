@@ -189,6 +189,19 @@ fn steady_traffic_leaves_the_filters_alone() {
 }
 
 #[test]
+fn traffic_that_alternates_between_two_ranges_is_not_chased() {
+    let db = one_run(paused(&SimFileSystem::new()));
+    let mut changes = 0;
+    for round in 0..20 {
+        let half = round % 2 * KEYS / 2;
+        miss(&db, (half..half + KEYS / 2).cycle().take(50_000));
+        let has_resized = db.run_background_job(BackgroundJob::Housekeeping).unwrap();
+        changes += usize::from(has_resized && round >= 10);
+    }
+    assert!(changes <= 1, "{changes} changes after the traffic was known");
+}
+
+#[test]
 fn the_budget_resizes_under_concurrent_reads_and_writes() {
     must_finish(|| {
         let keyspace = KeyspaceOptions::default().table_size(16 << 10);

@@ -1,7 +1,10 @@
 //! What flushes and compactions must keep, and what they must drop.
 
-use fusekv::BackgroundJob;
-use fusekv::fs::sim::SimFileSystem;
+use std::sync::Arc;
+
+use fusekv::fs::sim::{CallKind, SimFileSystem};
+use fusekv::{BackgroundJob, FixedPrefix, KeyspaceOptions};
+use parking_lot::Mutex;
 
 use crate::support::*;
 
@@ -154,6 +157,65 @@ fn writers_that_outrun_compaction_are_held_back() {
     assert!(db.stats().stalls > 0);
     assert!((4..=40).contains(&most_runs), "{most_runs} runs in level 0");
     assert_holds(&db, 0..10_000);
+}
+
+#[test]
+fn writers_are_slowed_before_they_are_stopped() {
+    must_finish(|| {
+        let fs = SimFileSystem::new();
+        let db = open(on(&fs).background_threads(true).compaction_paused(true));
+        for _ in 0..16 {
+            fill(&db, 0..2);
+            db.flush().unwrap();
+        }
+        // The compaction waits at its first new table, so level 0 stays as it is.
+        let hold = Arc::new(Mutex::new(()));
+        let (held, gate) = (hold.lock(), hold.clone());
+        fs.set_faults(move |call| {
+            if call.kind == CallKind::Create {
+                drop(gate.lock());
+            }
+            None
+        });
+        db.resume_compaction();
+        assert_eq!(db.stats().stalls, 0);
+        (0..100).for_each(|number| db.put(key(number), [0; 10_000]).unwrap());
+        let stats = db.stats();
+        drop(held);
+        assert_eq!(stats.levels[0].runs, 16);
+        assert!((2..50).contains(&stats.stalls), "{} stalls", stats.stalls);
+    });
+}
+
+#[test]
+fn a_flush_that_is_split_into_tables_is_one_run() {
+    let by_prefix = KeyspaceOptions::default().prefix_extractor(Arc::new(FixedPrefix::new(4)));
+    let db = open(on(&SimFileSystem::new()).memory_limit(1 << 20).default_keyspace(by_prefix));
+    for number in scattered(1100) {
+        db.put((u64::from(number) << 32).to_be_bytes(), "").unwrap();
+    }
+    db.flush().unwrap();
+    let level0 = &db.stats().levels[0];
+    assert_eq!((level0.tables, level0.runs), (2, 1));
+}
+
+#[test]
+fn a_scan_passes_a_deleted_range_without_reading_it() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs).cache_size(0).compaction_paused(true));
+    db.ingest([0..10_000, 10_000..20_000, 20_000..30_000].map(|keys| table_of(&db, keys))).unwrap();
+    db.ingest([table_of(&db, (0..30_000).step_by(3))]).unwrap();
+    let before = db.snapshot();
+    db.delete_range(key(2), key(29_998)).unwrap();
+    db.put(key(15_000), value(15_000)).unwrap();
+    let left = [0, 1, 15_000, 29_998, 29_999].map(|number| (key(number), value(number)));
+
+    let start = fs.counts().bytes_read;
+    assert_eq!(entries(db.iter()), left);
+    assert!(entries(db.iter().rev()).iter().rev().eq(&left));
+    assert!(fs.counts().bytes_read - start < db.stats().table_bytes / 8);
+    assert_eq!(db.at(&before).iter().count(), 30_000);
+    assert_eq!(db.at(&before).iter().rev().count(), 30_000);
 }
 
 #[test]

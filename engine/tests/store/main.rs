@@ -14,6 +14,7 @@ mod keyspaces;
 mod limits;
 mod model;
 mod opening;
+mod own_policy;
 mod prefixes;
 mod resources;
 mod statistics;

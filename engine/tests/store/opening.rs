@@ -112,7 +112,7 @@ fn a_file_of_a_newer_format_is_named_and_left_alone() {
         let end = bytes.len();
         match suffix {
             ".sst" => raise_version(&mut bytes, end - 36..end - 12, 20),
-            _ => raise_version(&mut bytes, 0..20, 8),
+            _ => raise_version(&mut bytes, 0..24, 8),
         }
         fs.overwrite_file(&newer, &bytes).unwrap();
 

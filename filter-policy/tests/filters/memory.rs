@@ -51,8 +51,11 @@ fn a_builder_holds_no_more_than_its_stated_bound() {
     let hashes = random_hashes(600_000, 1);
     for (kind, bytes_per_key) in KINDS.into_iter().zip([20, 20, 10]) {
         let mut builder = FuseBuilder::new(kind, FilterSize::BitsPerKey(24.0)).unwrap();
-        let held = measure(|| drop(finish(&mut builder, &hashes))).bytes_current;
-        assert!(held <= (2 << 20) + bytes_per_key * 600_000, "{kind}: {held}");
+        let mut filter_bytes = 0;
+        let peak =
+            measure(|| filter_bytes = finish(&mut builder, &hashes).memory_bytes()).bytes_max;
+        let scratch = peak - filter_bytes as u64;
+        assert!(scratch <= (2 << 20) + bytes_per_key * 600_000, "{kind}: {scratch}");
     }
 }
 

@@ -6,12 +6,11 @@ use bytes::Bytes;
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::source::{Source, damage_apart};
-use crate::coding::checksum;
 use crate::error::{Error, Result};
 use crate::fs::{InputFile, StoreFile};
 use crate::table::compression::Compression;
 use crate::table::file::Table;
-use crate::table::format::{Extent, MAX_BLOCK_BYTES, unseal_block};
+use crate::table::format::{Extent, MAX_BLOCK_BYTES, block_checksum, unseal_block};
 
 /// A search reads no further past a block's end than this, so a bad sector costs few neighbours.
 const SEARCH_STEP_BYTES: u64 = 4096;
@@ -23,6 +22,8 @@ pub(super) struct Blocks<'a> {
     file: StoreFile,
     /// `None` if the footer, the properties or the top index is lost.
     pub(super) table: Option<Box<Table>>,
+    /// `None` if the manifest has lost it too, and so no block can be checked.
+    salt: Option<u32>,
     next_partition: usize,
     /// The blocks ahead that the index has located.
     indexed: VecDeque<Extent>,
@@ -31,9 +32,15 @@ pub(super) struct Blocks<'a> {
 }
 
 impl<'a> Blocks<'a> {
-    pub(super) fn new(source: &'a Source, file: StoreFile, table: Option<Box<Table>>) -> Self {
+    pub(super) fn new(
+        source: &'a Source,
+        file: StoreFile,
+        table: Option<Box<Table>>,
+        recorded_salt: Option<u32>,
+    ) -> Self {
+        let salt = table.as_ref().map(|table| table.footer.salt).or(recorded_salt);
         let indexed = VecDeque::new();
-        Self { source, file, table, next_partition: 0, indexed, offset: Some(0) }
+        Self { source, file, table, salt, next_partition: 0, indexed, offset: Some(0) }
     }
 
     pub(super) fn stop(&mut self) {
@@ -80,20 +87,25 @@ impl<'a> Blocks<'a> {
 
     /// Reads the block at `offset`, which ends by `limit`, and moves past it.
     fn search(&mut self, offset: u64, limit: u64) -> Result<Bytes> {
-        let file = self.source.open(self.file)?;
+        let no_block = || self.damaged(offset, "no whole block starts here");
+        let (file, salt) = (self.source.open(self.file)?, self.salt.ok_or_else(no_block)?);
         let longest = (MAX_BLOCK_BYTES + 1 + CHECKSUM_BYTES) as u64;
         let limit = limit.min(file.size()?).min(offset.saturating_add(longest));
-        let stored = read_to_trailer(&file, offset, limit)?
-            .ok_or_else(|| self.damaged(offset, "no whole block starts here"))?;
+        let stored = read_to_trailer(&file, salt, offset, limit)?.ok_or_else(no_block)?;
         self.offset = Some(offset + stored.len() as u64);
-        unseal_block(stored.into(), &self.source.folder.path_of(self.file), offset)
+        unseal_block(stored.into(), &self.source.folder.path_of(self.file), salt, offset)
     }
 }
 
 /// The bytes from `offset` through the first trailer that seals them.
-fn read_to_trailer(file: &InputFile, offset: u64, limit: u64) -> Result<Option<Vec<u8>>> {
+fn read_to_trailer(
+    file: &InputFile,
+    salt: u32,
+    offset: u64,
+    limit: u64,
+) -> Result<Option<Vec<u8>>> {
     let (mut bytes, mut digest) = (Vec::new(), Digest::new(CrcAlgorithm::Crc32Iscsi));
-    let place = checksum(&[], offset);
+    let place = block_checksum(&[], salt, offset);
     // No block is empty, so its trailer's first byte is never the block's.
     let (mut digested, mut code_at) = (0, 1);
     let mut next = offset;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::blocks::Blocks;
 use super::plan::{TablePlan, TableState};
-use super::source::{Source, damage_apart};
+use super::source::Source;
 use crate::entry::{Sequence, Tag};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
@@ -55,7 +55,8 @@ impl<'a> TableEntries<'a> {
             (None, None) => KeyRange::default(),
         };
         let name = table.as_ref().and_then(|table| StoreFile::parse(table.path.file_name()?));
-        let mut blocks = Blocks::new(source, name.unwrap_or(StoreFile::Table(number)), table);
+        let salt = record.as_ref().map(|record| record.salt);
+        let mut blocks = Blocks::new(source, name.unwrap_or(StoreFile::Table(number)), table, salt);
         if damage.is_some() {
             blocks.stop();
         }
@@ -78,7 +79,10 @@ impl<'a> TableEntries<'a> {
                 entry.tag = self.ingested_at.map_or(entry.tag, |at| entry.tag.with_sequence(at));
                 return Ok(Some(entry));
             }
-            let Some(block) = self.blocks.next()? else { return self.finish().map(|()| None) };
+            let Some(block) = self.blocks.next()? else {
+                self.finish();
+                return Ok(None);
+            };
             if let Err(cause) = block.and_then(|(offset, block)| self.accept(offset, block)) {
                 self.damage.get_or_insert(cause);
             }
@@ -101,10 +105,6 @@ impl<'a> TableEntries<'a> {
         };
         let is_sorted = entries.is_sorted_by(|a, b| a.rank() < b.rank());
         if !(follows && is_sorted && self.range.ends_after(&last.key)) {
-            if self.blocks.table.is_none() {
-                // Nothing else vouches that this is the right file.
-                self.blocks.stop();
-            }
             return Err(self.blocks.damaged(offset, "the block's keys do not belong here"));
         }
         // The lost block may have ended with a newer version of this one's first key.
@@ -116,20 +116,10 @@ impl<'a> TableEntries<'a> {
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn finish(&mut self) {
         if let Some(cause) = self.headless.take().or(self.damage.take()) {
             self.add_gap(self.range.end.clone(), cause);
         }
-        // A block from the same offset of another table passes its checksum. Only the whole tells.
-        if let Some(table) = self.blocks.table.take()
-            && self.gaps.is_empty()
-            && let Err(cause) = damage_apart(table.verify(None, None))?
-            && let Error::Corruption { offset, .. } = cause
-            && (offset < table.properties.data_bytes || offset == table.footer.properties.offset)
-        {
-            self.gaps.push((self.range.clone(), cause));
-        }
-        Ok(())
     }
 
     fn add_gap(&mut self, end: Option<Vec<u8>>, cause: Error) {

@@ -6,7 +6,6 @@ use bytes::Bytes;
 
 use super::entries::Entry;
 use super::source::{Source, damage_apart};
-use crate::coding::Decoder;
 use crate::entry::{KeyspaceId, Sequence, Tag};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
@@ -14,10 +13,7 @@ use crate::range_delete::RangeDelete;
 use crate::version::catalog::Catalog;
 use crate::wal::logs::log_framing;
 use crate::wal::operation::{Action, LogRecord, Operations};
-use crate::wal::replay::replay;
-
-/// Where a log's header states its number.
-const NUMBER_OFFSET: usize = 12;
+use crate::wal::replay::{Witnessed, replay};
 
 /// One keyspace's share of the logs, in no order.
 #[derive(Default)]
@@ -29,19 +25,19 @@ pub(super) struct LoggedWrites {
 type Writes = BTreeMap<KeyspaceId, LoggedWrites>;
 
 /// What recovery would replay, or else every good record of every log, with the damage that
-/// stopped recovery.
+/// stopped recovery. Last comes what the logs show of the manifest.
 pub(super) fn read(
     source: &Source,
     catalog: &Catalog,
     is_catalog_whole: bool,
-) -> Result<(Writes, Option<Error>)> {
+) -> Result<(Writes, Option<Error>, Witnessed)> {
     let (mut writes, mut damage) = (Writes::new(), None);
     if is_catalog_whole {
         let replayed = replay(&source.folder, &catalog.logs, catalog.is_closed, |first, batch| {
             add_batch(&mut writes, catalog, first, batch);
         });
         match damage_apart(replayed)? {
-            Ok(()) => return Ok((writes, None)),
+            Ok(witnessed) => return Ok((writes, None, witnessed)),
             Err(cause) => damage = Some(cause),
         }
         writes.clear();
@@ -49,18 +45,20 @@ pub(super) fn read(
     for &file in &source.files {
         let StoreFile::Log(named) = file else { continue };
         let bytes = source.readable_bytes(file)?;
-        // A record's checksum covers its log's number, and a file may have taken another's name.
-        let stated = bytes.get(NUMBER_OFFSET..).and_then(|rest| Decoder(rest).u64());
-        let path = source.folder.path_of(file);
-        let is_true = |&number: &u64| log_framing(number).check_file_header(&bytes, &path).is_ok();
-        let records = log_framing(stated.filter(is_true).unwrap_or(named)).scan(&bytes);
+        // A file may have taken another's name, or come from another store.
+        let framing = log_framing(named, 0).as_found_in(&bytes);
+        if catalog.logs.get(&framing.number).is_some_and(|log| log.salt != framing.salt) {
+            continue;
+        }
+        let records = framing.scan(&bytes);
         for (_, payload) in records.intact.iter().chain(&records.stranded) {
             if let Some(LogRecord::Batch { first, operations }) = LogRecord::decode(payload) {
                 add_batch(&mut writes, catalog, first, operations);
             }
         }
     }
-    Ok((writes, damage))
+    let witnessed = writes.keys().map(|&keyspace| (keyspace, 0)).collect();
+    Ok((writes, damage, witnessed))
 }
 
 fn add_batch(writes: &mut Writes, catalog: &Catalog, first: Sequence, batch: Operations<'_>) {

@@ -14,7 +14,7 @@ use crate::version::catalog::{
     Catalog, DEFAULT_KEYSPACE_ID, DEFAULT_KEYSPACE_NAME, KeyspaceRecord,
 };
 use crate::version::change::{Change, TableRecord};
-use crate::version::manifest::{FRAMING, lost_record, read_catalog};
+use crate::version::manifest::{check_witnessed, lost_record, read_catalog, readable_records};
 use crate::version::settings::Settings;
 
 const LOST_AND_FOUND: &str = "lost+found";
@@ -64,10 +64,10 @@ struct Remains {
 impl Plan {
     pub(super) fn new(source: &Source) -> Result<Self> {
         let mut remains = Remains::read(source)?;
-        let (logged, log_damage) = logs::read(source, &remains.catalog, remains.damage.is_none())?;
-        if logged.keys().any(|&id| id >= remains.catalog.next_keyspace) {
-            let deed = "creates a keyspace that the log writes to";
-            remains.damage.get_or_insert_with(|| lost_record(&source.folder, deed));
+        let (logged, log_damage, witnessed) =
+            logs::read(source, &remains.catalog, remains.damage.is_none())?;
+        if remains.damage.is_none() {
+            remains.damage = check_witnessed(&source.folder, &remains.catalog, &witnessed).err();
         }
         let mut keyspaces = BTreeMap::<_, KeyspacePlan>::new();
         for (&id, record) in &remains.catalog.keyspaces {
@@ -139,7 +139,7 @@ impl Remains {
             Err(damage) => damage,
         };
         let bytes = source.readable_bytes(StoreFile::Manifest)?;
-        let records = FRAMING.scan(&bytes);
+        let records = readable_records(&bytes);
         let mut remains = Self::default();
         let mut all_apply = true;
         for (_, payload) in records.intact.iter().chain(&records.stranded) {

@@ -67,7 +67,7 @@ impl Source {
     /// A whole file, with zeros for the pages that cannot be read. Empty if it is missing.
     pub(super) fn readable_bytes(&self, file: StoreFile) -> Result<Vec<u8>> {
         let Ok(file) = damage_apart(self.open(file))? else { return Ok(Vec::new()) };
-        let mut bytes = vec![0; file.size()? as usize];
+        let mut bytes = file.buffer(file.size()?)?;
         for (offset, page) in (0..).step_by(PAGE_BYTES).zip(bytes.chunks_mut(PAGE_BYTES)) {
             if file.fill(page, offset).is_err() {
                 page.fill(0);
@@ -78,6 +78,5 @@ impl Source {
 }
 
 pub(super) fn is_recorded(table: &Table, record: &TableRecord) -> bool {
-    (table.footer.fingerprint, table.properties.file_bytes)
-        == (record.fingerprint, record.file_bytes)
+    (table.footer.salt, table.properties.file_bytes) == (record.salt, record.file_bytes)
 }

@@ -57,9 +57,7 @@ impl Store {
     fn record_close(&self) -> Result<()> {
         self.sync_logs()?;
         let mut catalog = self.manifest.lock().catalog.clone();
-        catalog.apply_all(
-            self.logs.all().iter().map(|log| Change::Log { number: log.number, synced: log.len() }),
-        );
+        catalog.apply_all(self.logs.all().iter().map(|log| Change::Log(log.number, log.state())));
         catalog.is_closed = true;
         Manifest::create(&self.folder, catalog).map(drop)
     }

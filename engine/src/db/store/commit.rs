@@ -16,9 +16,9 @@ impl Store {
         self.health.check()?;
         // Recovery tells damage from a torn tail by how far each log is known to be synced.
         let progress = self.logs.all().into_iter().filter_map(|log| {
-            let (number, synced) = (log.number, log.synced());
-            (*manifest.catalog.logs.get(&number)? < synced)
-                .then_some(Change::Log { number, synced })
+            let state = log.state();
+            (manifest.catalog.logs.get(&log.number)?.synced < state.synced)
+                .then_some(Change::Log(log.number, state))
         });
         changes.splice(..0, progress.collect::<Vec<_>>());
         self.health.watch(manifest.commit(&self.folder, changes))

@@ -12,6 +12,7 @@ use super::tree::Tree;
 use crate::db::{FilterAllocation, FilterBudget};
 use crate::error::catch_panic;
 use crate::table::FilterState;
+use crate::table::filter_block::{FilterScope, can_narrow};
 use crate::version::budget::{Demand, HEADER_BYTES, Limits, allocate};
 use crate::version::live_table::LiveTable;
 use crate::version::{Version, traffic};
@@ -52,19 +53,24 @@ impl<'a> FilterPlan<'a> {
         tuning: Tuning,
         versions: &'a [(Arc<Tree>, Arc<Version>)],
     ) -> Self {
-        let tables = versions
-            .iter()
-            .flat_map(|(tree, version)| version.tables().map(move |(_, table)| (tree, table)));
+        let tables = versions.iter().flat_map(|(tree, version)| {
+            let extractor = store.registry.extractor_of(tree);
+            version.tables().map(move |(_, table)| {
+                (tree, table, FilterScope::new(table.properties(), extractor.as_deref()))
+            })
+        });
         let mut policies = BTreeMap::new();
         let mut slots = Vec::new();
-        for ((tree, table), probes) in tables.zip(probes(tuning.allocation, versions)) {
+        for ((tree, table, scope), probes) in tables.zip(probes(tuning.allocation, versions)) {
             let (properties, mut held) = (table.properties(), table.held.lock());
             let Some(name) = properties.filter_policy.as_deref().filter(|_| !held.is_unusable)
             else {
                 continue;
             };
-            let Some(policy) =
-                policies.entry(name).or_insert_with(|| store.registry.policy(name)).clone()
+            let Some(policy) = policies
+                .entry((tree.id, name))
+                .or_insert_with(|| store.registry.policy_for(tree, name))
+                .clone()
             else {
                 held.state = FilterState::UnknownPolicy;
                 continue;
@@ -74,9 +80,10 @@ impl<'a> FilterPlan<'a> {
                 .unwrap_or((properties.filter.len as usize).saturating_add(2 * HEADER_BYTES));
             let demand = Demand {
                 keys: properties.filter_keys,
-                probes,
+                // No read can ask a filter of another extractor's prefixes.
+                probes: if scope.whole_keys || scope.prefixes { probes } else { 0.0 },
                 full_bytes,
-                can_narrow: policy.can_narrow(),
+                can_narrow: can_narrow(&*policy),
             };
             slots.push(Slot { tree, table, policy, demand, target: 0 });
         }
@@ -111,6 +118,7 @@ impl<'a> FilterPlan<'a> {
         for &(slot, bytes) in &shrinking {
             let filter = slot.table.held.lock().filter.clone();
             batch.replace(slot, filter.and_then(|filter| narrowed(&*filter, bytes)));
+            slot.table.held.lock().offered_bytes = bytes;
         }
         batch.publish();
 
@@ -158,7 +166,7 @@ impl<'a> FilterPlan<'a> {
         let waste = |bytes: fn(&Slot<'a>) -> usize| {
             self.slots.iter().map(|slot| slot.demand.wasted_reads(bytes(slot))).sum::<f64>()
         };
-        waste(|slot| slot.target) < waste(Slot::held_bytes) * (1.0 - WORTHWHILE_GAIN)
+        waste(Slot::planned_bytes) < waste(Slot::held_bytes) * (1.0 - WORTHWHILE_GAIN)
     }
 }
 
@@ -194,7 +202,12 @@ impl Slot<'_> {
     }
 
     fn is_under(&self) -> bool {
-        self.held_bytes() + self.bytes_of(MIN_GROWTH_BITS) < self.target
+        let held = self.table.held.lock();
+        held.bytes.max(held.offered_bytes) + self.bytes_of(MIN_GROWTH_BITS) < self.target
+    }
+
+    fn planned_bytes(&self) -> usize {
+        if self.is_under() { self.target } else { self.held_bytes().min(self.target) }
     }
 
     /// Reads the filter, and fits it to the target and to the `available` bytes.
@@ -213,8 +226,10 @@ impl Slot<'_> {
         });
         let filter = filter.ok()?;
         let full_bytes = catch_panic(|| filter.memory_bytes()).ok()?;
-        self.table.held.lock().full_bytes = Some(full_bytes);
         let allowed = if self.demand.can_narrow { self.target.min(available) } else { available };
+        let mut held = self.table.held.lock();
+        (held.full_bytes, held.offered_bytes) = (Some(full_bytes), allowed.min(full_bytes));
+        drop(held);
         if full_bytes <= allowed { Some(filter) } else { narrowed(&*filter, allowed) }
     }
 }

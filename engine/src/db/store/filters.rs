@@ -117,7 +117,6 @@ impl Store {
     }
 
     fn filtered(&self, tree: &Tree, version: Arc<Version>) -> Arc<FilteredTables> {
-        let extractor = tree.settings.lock().extractor.clone();
-        FilteredTables::new(version, extractor.and_then(|name| self.registry.extractor(&name)))
+        FilteredTables::new(version, self.registry.extractor_of(tree))
     }
 }

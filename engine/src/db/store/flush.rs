@@ -30,10 +30,16 @@ impl Store {
         // Any of these may leave the queue unflushed, if its keyspace is dropped.
         let due: Vec<_> =
             self.sealed.lock().iter().map(|sealed| Arc::downgrade(&sealed.memtable)).collect();
+        let has_unlogged_writes = state.has_unlogged_writes;
         drop(state);
         let is_due =
             |sealed: &Sealed| due.iter().any(|due| due.as_ptr() == Arc::as_ptr(&sealed.memtable));
         while self.flush_oldest(|| self.sealed.lock().front().is_some_and(is_due))? {}
+        if has_unlogged_writes {
+            let mut state = self.lock_writes()?;
+            let mut live = trees.iter().filter(|tree| !tree.is_dropped());
+            live.try_for_each(|tree| self.witness_tables(&mut state, tree))?;
+        }
         Ok(())
     }
 
@@ -52,9 +58,7 @@ impl Store {
     }
 
     fn flush_sealed(&self, Sealed { tree, memtable, next_log }: Sealed) -> Result<()> {
-        if self.workers.is_threaded {
-            self.prepare_spare_log()?;
-        }
+        self.prepare_spare_log()?;
         let flushed = vec![memtable];
         let edit = self.flush_edit(&tree, &flushed)?;
         self.commit_and_retire_logs(edit.changes(tree.id), &flushed, next_log)?;

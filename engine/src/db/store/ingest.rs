@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Store;
 use super::tree::Tree;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, catch_panic};
 use crate::fs::{InputFile, ReadMode, StoreFile};
 use crate::memtable::Memtable;
 use crate::table::caches::TableCaches;
@@ -26,7 +26,8 @@ impl Store {
         }
         let mut copies = Copies { store: self, numbers: Vec::new() };
         let tables = sources.iter().map(|path| copies.add(path)).collect::<Result<Vec<_>>>()?;
-        self.folder.sync()?;
+        // A failed sync may also have lost the names that other jobs have just made.
+        self.health.watch(self.folder.sync())?;
 
         let _compacting = self.compacting.lock();
         let mut state = self.lock_writes()?;
@@ -55,9 +56,10 @@ impl Store {
         let level = overlapped.map_or(LAST_LEVEL, |level| level.saturating_sub(1));
         tracing::info!(keyspace = tree.name, tables = tables.len(), level, "ingesting tables");
         let added = tables.into_iter().map(|table| (level, table)).collect();
-        self.apply(tree, Edit { added, flushed: Some(sequence), ..Edit::default() })?;
+        let edit = Edit { added, flushed: Some(sequence), ..Edit::default() };
+        self.health.watch(catch_panic(|| self.apply(tree, edit)).flatten())?;
         self.timeline.advance_to(sequence);
-        Ok(())
+        self.witness_tables(&mut state, tree)
     }
 
     /// The paths of the tables that are not empty, if they can be ingested together.

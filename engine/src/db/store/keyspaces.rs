@@ -54,6 +54,9 @@ impl Store {
             self.commit(vec![Change::Keyspace(tree.id, tree.name.clone(), settings.clone())])?;
             *tree.settings.lock() = settings.clone();
         }
+        if options.policy.is_some() {
+            *tree.given_policy.lock() = options.policy.clone();
+        }
         if is_news || settings != stored {
             self.retune_filters(|_| {
                 self.trees().iter().for_each(|tree| self.publish_filters(tree))

@@ -116,7 +116,7 @@ impl Store {
     fn create_log(&self) -> Result<Arc<Log>> {
         let number = self.next_file_number.fetch_add(1, Relaxed);
         let log = self.health.watch(Log::create(&self.folder, number))?;
-        self.commit(vec![Change::Log { number, synced: log.synced() }])?;
+        self.commit(vec![Change::Log(number, log.state())])?;
         Ok(log)
     }
 }

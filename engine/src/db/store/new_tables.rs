@@ -9,6 +9,7 @@ use super::tree::Tree;
 use crate::compaction::output::Output;
 use crate::db::FilterBudget;
 use crate::table::TableOptions;
+use crate::table::filter_block::can_narrow;
 
 const DEFAULT_BITS_PER_KEY: f64 = 10.0;
 const MAX_STORED_BITS: f64 = 32.0;
@@ -62,9 +63,11 @@ impl Store {
 
     fn table_options(&self, tree: &Tree, purpose: &Purpose) -> TableOptions {
         let settings = tree.settings.lock().clone();
-        let policy =
-            self.registry.policy(&settings.policy).unwrap_or_else(|| Arc::new(NoFilterPolicy));
-        let mut context = BuildContext::new(self.stored_bits(policy.can_narrow(), purpose));
+        let policy = self
+            .registry
+            .policy_for(tree, &settings.policy)
+            .unwrap_or_else(|| Arc::new(NoFilterPolicy));
+        let mut context = BuildContext::new(self.stored_bits(can_narrow(&*policy), purpose));
         (context.level, context.reason) = (purpose.level, purpose.reason);
         context.expected_keys =
             purpose.keys_per_table.map(|keys| keys.min(self.memory.max_filter_keys as usize));

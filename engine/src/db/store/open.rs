@@ -29,7 +29,7 @@ use crate::version::catalog::{
 };
 use crate::version::change::Change;
 use crate::version::live_table::LiveTable;
-use crate::version::manifest::{FRAMING, Manifest, lost_record, read_catalog};
+use crate::version::manifest::{FRAMING, Manifest, check_witnessed, read_catalog};
 use crate::version::settings::Settings;
 use crate::version::{Edit, Version};
 use crate::wal::replay::replay;
@@ -66,7 +66,11 @@ impl Store {
         let mut views = catalog.keyspaces.iter().map(open).collect::<Result<BTreeMap<_, _>>>()?;
         let sequence = replay_logs(&folder, &catalog, &mut views, &memory)?;
         let trees = (catalog.keyspaces.values().zip(views)).map(|(keyspace, (id, view))| {
-            Tree::new(id, keyspace.name.clone(), keyspace.settings.clone(), view)
+            let tree = Tree::new(id, keyspace.name.clone(), keyspace.settings.clone(), view);
+            if id == DEFAULT_KEYSPACE_ID {
+                *tree.given_policy.lock() = options.default_keyspace.policy.clone();
+            }
+            tree
         });
         let last_file_number = folder.list()?.ours.into_iter().filter_map(StoreFile::number).max();
 
@@ -214,11 +218,10 @@ fn replay_logs(
 ) -> Result<Sequence> {
     let least = memory.least_memtable_bytes(views.len());
     let mut last = catalog.keyspaces.values().map(|keyspace| keyspace.flushed).max().unwrap_or(0);
-    let (mut recovered, mut highest_keyspace) = (0u64, DEFAULT_KEYSPACE_ID);
-    replay(folder, &catalog.logs, catalog.is_closed, |first, operations| {
+    let mut recovered = 0u64;
+    let witnessed = replay(folder, &catalog.logs, catalog.is_closed, |first, operations| {
         for (sequence, operation) in (first..).zip(operations) {
             last = last.max(sequence);
-            highest_keyspace = highest_keyspace.max(operation.keyspace);
             let Some(view) = views.get_mut(&operation.keyspace) else { continue };
             if sequence <= view.tables.version.flushed {
                 continue;
@@ -235,10 +238,7 @@ fn replay_logs(
             recovered += 1;
         }
     })?;
-    // A keyspace is durable before its first write, and ids only grow: this one was not dropped.
-    if highest_keyspace >= catalog.next_keyspace {
-        return Err(lost_record(folder, "creates a keyspace that the log writes to"));
-    }
+    check_witnessed(folder, catalog, &witnessed)?;
     let (path, was_closed) = (folder.path.display(), catalog.is_closed);
     tracing::info!(%path, was_closed, logs = catalog.logs.len(), writes = recovered, "recovered the logs");
     Ok(last)

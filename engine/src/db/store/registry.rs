@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fusekv_filter::{FilterPolicy, policy_by_name};
 use parking_lot::Mutex;
 
+use super::tree::Tree;
 use crate::db::{KeyspaceOptions, Options};
 use crate::error::Result;
 use crate::prefix::{FixedPrefix, PrefixExtractor};
@@ -27,11 +28,11 @@ impl Registry {
     /// Returns whether `options` gave a policy or an extractor under a name that was unknown.
     pub(super) fn learn(&self, options: &KeyspaceOptions) -> bool {
         let mut is_news = false;
-        if let Some(policy) = &options.policy {
-            is_news |= self.policy(policy.name()).is_none();
-            let mut policies = self.policies.lock();
-            policies.retain(|known| known.name() != policy.name());
-            policies.push(policy.clone());
+        if let Some(policy) = &options.policy
+            && self.policy(policy.name()).is_none()
+        {
+            is_news = true;
+            self.policies.lock().push(policy.clone());
         }
         if let Some(Some(extractor)) = &options.extractor
             && self.extractor(extractor.name()).is_none()
@@ -42,9 +43,22 @@ impl Registry {
         is_news
     }
 
+    /// A built-in policy is made once, since it keeps its scratch memory from table to table.
     pub(crate) fn policy(&self, name: &str) -> Option<Arc<dyn FilterPolicy>> {
-        let given = self.policies.lock().iter().rfind(|policy| policy.name() == name).cloned();
-        given.or_else(|| policy_by_name(name))
+        let mut policies = self.policies.lock();
+        let known = policies.iter().rfind(|policy| policy.name() == name).cloned();
+        known.or_else(|| policy_by_name(name).inspect(|policy| policies.push(policy.clone())))
+    }
+
+    /// Policies of one name may differ in their settings, so a keyspace's own comes first.
+    pub(super) fn policy_for(&self, tree: &Tree, name: &str) -> Option<Arc<dyn FilterPolicy>> {
+        let own = tree.given_policy.lock().clone();
+        own.filter(|policy| policy.name() == name).or_else(|| self.policy(name))
+    }
+
+    pub(super) fn extractor_of(&self, tree: &Tree) -> Option<Arc<dyn PrefixExtractor>> {
+        let name = tree.settings.lock().extractor.clone();
+        self.extractor(&name?)
     }
 
     pub(crate) fn extractor(&self, name: &str) -> Option<Arc<dyn PrefixExtractor>> {

@@ -15,6 +15,10 @@ use crate::version::live_table::LiveTable;
 use crate::version::merge::{Merge, Source};
 use crate::version::run_cursor::RunCursor;
 
+/// After this many dead keys in a row, a scan seeks past a deleted range. Sooner, a seek would cost
+/// more than the steps that it saves.
+const DEAD_KEYS_BEFORE_SEEKING: usize = 8;
+
 /// It holds memtables and tables, and no filter.
 pub(crate) struct Scan {
     merge: Merge,
@@ -71,8 +75,12 @@ impl Read<'_> {
         if !filter.scope.prefixes {
             return false;
         }
-        table.traffic.stripes[self.counters.local().stripe].prefix_probes.add(1);
-        filter.filter.as_deref().is_some_and(|filter| !may_contain(filter, prefix))
+        let passes = filter.filter.as_deref().map(|filter| may_contain(filter, prefix));
+        // More bits would spare no read of a prefix that is there.
+        if passes != Some(true) {
+            table.traffic.stripes[self.counters.local().stripe].prefix_probes.add(1);
+        }
+        passes == Some(false)
     }
 }
 
@@ -128,6 +136,7 @@ impl Scan {
     /// With `is_key_done`, older versions of `self.key` are passed over.
     #[inline]
     fn settle_forward(&mut self, mut is_key_done: bool) -> Result<()> {
+        let mut dead_keys = 0;
         while let Some(entry) =
             self.merge.current().filter(|entry| self.range.ends_after(entry.key()))
         {
@@ -139,14 +148,18 @@ impl Scan {
                     self.position = Position::Forward;
                     break;
                 }
+                dead_keys += 1;
             }
-            self.merge.step()?;
+            if !self.pass_deleted(&mut dead_keys)? {
+                self.merge.step()?;
+            }
         }
         Ok(())
     }
 
     /// Versions come oldest first here, so a key is settled only when the merge has passed it.
     fn settle_backward(&mut self) -> Result<()> {
+        let mut dead_keys = 0;
         while let Some(entry) =
             self.merge.current().filter(|entry| *entry.key() >= *self.range.start)
         {
@@ -164,8 +177,19 @@ impl Scan {
                 self.position = Position::Backward;
                 break;
             }
+            dead_keys += 1;
+            self.pass_deleted(&mut dead_keys)?;
         }
         Ok(())
+    }
+
+    #[inline]
+    fn pass_deleted(&mut self, dead_keys: &mut usize) -> Result<bool> {
+        if *dead_keys < DEAD_KEYS_BEFORE_SEEKING {
+            return Ok(false);
+        }
+        *dead_keys = 0;
+        self.merge.pass_deleted(&self.range_deletes, self.read_at)
     }
 
     #[inline]

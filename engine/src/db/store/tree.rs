@@ -4,7 +4,7 @@ use std::iter;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use fusekv_filter::Filter;
+use fusekv_filter::{Filter, FilterPolicy};
 use parking_lot::Mutex;
 
 use super::Store;
@@ -24,6 +24,8 @@ pub(crate) struct Tree {
     pub(crate) view: ArcSwap<View>,
     pub(crate) counters: Arc<Counters>,
     pub(super) settings: Mutex<Settings>,
+    /// From the keyspace's options, since the store was opened.
+    pub(super) given_policy: Mutex<Option<Arc<dyn FilterPolicy>>>,
     publishing: Mutex<()>,
 }
 
@@ -64,6 +66,7 @@ impl Tree {
             view,
             counters: Arc::default(),
             settings,
+            given_policy: Mutex::default(),
             publishing: Mutex::new(()),
         })
     }

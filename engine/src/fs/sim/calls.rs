@@ -85,6 +85,12 @@ impl FileSystem for SimFileSystem {
         })?;
         Ok(Box::new(lock))
     }
+
+    fn new_salt(&self) -> u32 {
+        let mut tree = self.0.tree.lock();
+        tree.salts += 1;
+        tree.salts.wrapping_mul(0x9E37_79B1)
+    }
 }
 
 struct Lock(Arc<File>);

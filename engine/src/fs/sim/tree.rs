@@ -40,6 +40,8 @@ pub(super) struct Tree {
     folders: Vec<Folder>,
     /// Numbers files and changes.
     pub(super) tick: u64,
+    /// How many salts have been drawn.
+    pub(super) salts: u32,
     used_bytes: Arc<AtomicU64>,
     pub(super) capacity_bytes: Option<u64>,
     pub(super) read_only: bool,
@@ -53,6 +55,7 @@ impl Default for Tree {
         Self {
             folders: vec![Folder::default()],
             tick: 0,
+            salts: 0,
             used_bytes: Arc::default(),
             capacity_bytes: None,
             read_only: false,

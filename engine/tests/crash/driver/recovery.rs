@@ -30,6 +30,16 @@ pub(super) fn halt(fs: &SimFileSystem) {
     fs.set_faults(|_| Some(Fault::Halt));
 }
 
+/// What a crash leaves is not damage: it verifies, and a salvage finds what a recovery does.
+fn check_as_undamaged(fs: &SimFileSystem, recovered: &Contents) {
+    fs.set_capacity(None);
+    fusekv::verify(STORE, &options_on(fs)).expect("verify");
+    let report = fusekv::salvage(STORE, "/salvaged", &options_on(fs)).expect("salvage");
+    assert!(report.losses.is_empty(), "{report:?}");
+    let copy = Db::open("/salvaged", options_on(fs).read_only(true)).expect("the salvaged store");
+    assert_same(&contents_of(&copy), recovered, "a salvage finds something else");
+}
+
 impl Driver {
     pub(super) fn reopen(&mut self, ending: Ending) {
         self.views.clear();
@@ -118,6 +128,9 @@ impl Driver {
         let db = Db::open(STORE, options_on(&media).read_only(true));
         let found = contents_of(&db.expect("a read-only open"));
         self.insist_on_prefix(&found);
+        if self.rng.random_bool(0.3) {
+            check_as_undamaged(&self.fs_unwatched(), &found);
+        }
         found
     }
 

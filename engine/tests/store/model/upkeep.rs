@@ -93,7 +93,6 @@ impl Model {
 
     pub(super) fn check_checkpoint(&mut self) {
         let path = format!("/checkpoint-{}", self.step);
-        self.flush_unlogged_writes();
         self.db.checkpoint(&path).unwrap();
         let options = support::on(&self.fs).read_only(self.chance(50));
         check_store(&Db::open(&path, options).unwrap(), None, &self.maps);
