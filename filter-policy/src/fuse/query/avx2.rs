@@ -1,10 +1,11 @@
-//! The vector operations in AVX2.
+//! The vector operations in AVX2, which cannot multiply 64 bits: a [`Wide`] holds the low halves,
+//! then the high ones.
 #![expect(unsafe_code, reason = "intrinsics")]
 
 use std::arch::x86_64::*;
 
 use super::Hashed;
-use super::vector::{Simd, intrinsic_methods};
+use super::vector::{Simd, Wide, intrinsic_methods};
 use crate::cpu::{Cpu, Level, with_avx2};
 
 #[derive(Clone, Copy)]
@@ -14,6 +15,19 @@ impl Avx2 {
     #[inline]
     pub(super) fn new(cpu: Cpu) -> Option<Self> {
         (cpu.level() != Level::Portable).then_some(Self(()))
+    }
+
+    #[inline(always)]
+    fn halves(self, lane: impl Fn(usize) -> u64) -> Wide<__m256i> {
+        // In this order, the shuffles need not cross the middle of a register.
+        let values = [lane(0), lane(1), lane(4), lane(5), lane(2), lane(3), lane(6), lane(7)];
+        // SAFETY: `self` proves that the processor has the instructions. Both types are 64 bytes,
+        // and any bits are valid in either.
+        unsafe {
+            let [a, b] = std::mem::transmute::<[u64; 8], [__m256; 2]>(values);
+            let (low, high) = (_mm256_shuffle_ps::<0x88>(a, b), _mm256_shuffle_ps::<0xdd>(a, b));
+            Wide(_mm256_castps_si256(low), _mm256_castps_si256(high))
+        }
     }
 }
 
@@ -36,8 +50,6 @@ impl Simd for Avx2 {
         fn min(a: __m256i, b: __m256i) -> __m256i { _mm256_min_epu32(a, b) }
         fn shift_right(a: __m256i, b: __m256i) -> __m256i { _mm256_srlv_epi32(a, b) }
         fn mul_low(a: __m256i, b: __m256i) -> __m256i { _mm256_mullo_epi32(a, b) }
-        fn fold_64(a: __m256i) -> __m256i { _mm256_xor_si256(a, _mm256_srli_epi64::<32>(a)) }
-        fn splat_64(value: u64) -> __m256i { _mm256_set1_epi64x(value as i64) }
 
         fn at_most(a: __m256i, b: __m256i) -> u32 {
             let equal = _mm256_cmpeq_epi32(a, _mm256_min_epu32(a, b));
@@ -55,26 +67,34 @@ impl Simd for Avx2 {
             let odd = _mm256_mul_epu32(_mm256_srli_epi64::<32>(a), _mm256_srli_epi64::<32>(b));
             _mm256_blend_epi32::<0xaa>(_mm256_srli_epi64::<32>(even), odd)
         }
-
-        fn mul_64(a: __m256i, b: __m256i) -> __m256i {
-            let high_low = _mm256_mul_epu32(_mm256_srli_epi64::<32>(a), b);
-            let low_high = _mm256_mul_epu32(a, _mm256_srli_epi64::<32>(b));
-            let cross = _mm256_slli_epi64::<32>(_mm256_add_epi64(high_low, low_high));
-            _mm256_add_epi64(_mm256_mul_epu32(a, b), cross)
-        }
-
-        fn split_64(values: [__m256i; 2]) -> (__m256i, __m256i) {
-            let lows_first = _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7);
-            let a = _mm256_permutevar8x32_epi32(values[0], lows_first);
-            let b = _mm256_permutevar8x32_epi32(values[1], lows_first);
-            (_mm256_permute2x128_si256::<0x20>(a, b), _mm256_permute2x128_si256::<0x31>(a, b))
-        }
     }
 
     #[inline(always)]
-    fn to_array(self, a: __m256i) -> impl AsRef<[u32]> {
+    fn xor_64(self, Wide(low, high): Wide<__m256i>, b: u64) -> Wide<__m256i> {
+        Wide(self.xor(low, self.splat(b as u32)), self.xor(high, self.splat((b >> 32) as u32)))
+    }
+
+    #[inline(always)]
+    fn mul_64(self, Wide(low, high): Wide<__m256i>, b: u64) -> Wide<__m256i> {
+        let (b_low, b_high) = (self.splat(b as u32), self.splat((b >> 32) as u32));
+        let cross = self.add(self.mul_low(low, b_high), self.mul_low(high, b_low));
+        Wide(self.mul_low(low, b_low), self.add(self.mul_high(low, b_low), cross))
+    }
+
+    #[inline(always)]
+    fn fold_64(self, Wide(low, high): Wide<__m256i>) -> Wide<__m256i> {
+        Wide(self.xor(low, high), high)
+    }
+
+    #[inline(always)]
+    fn split_64(self, Wide(low, high): Wide<__m256i>) -> [__m256i; 2] {
+        [low, high]
+    }
+
+    #[inline(always)]
+    fn for_each_lane(self, a: __m256i, visit: impl FnMut(u32)) {
         // SAFETY: both types are 32 bytes, and any bits are valid in either.
-        unsafe { std::mem::transmute::<__m256i, [u32; 8]>(a) }
+        unsafe { std::mem::transmute::<__m256i, [u32; 8]>(a) }.into_iter().for_each(visit);
     }
 
     #[inline(always)]
@@ -84,13 +104,11 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    unsafe fn gather_64(self, base: *const u8, offsets: __m256i) -> [__m256i; 2] {
-        // SAFETY: as in `gather`.
+    unsafe fn gather_64(self, base: *const u8, offsets: __m256i) -> Wide<__m256i> {
+        // SAFETY: as in `for_each_lane`; and the caller vouches for the addresses.
         unsafe {
-            [
-                _mm256_i32gather_epi64::<1>(base.cast(), _mm256_castsi256_si128(offsets)),
-                _mm256_i32gather_epi64::<1>(base.cast(), _mm256_extracti128_si256::<1>(offsets)),
-            ]
+            let offsets = std::mem::transmute::<__m256i, [u32; 8]>(offsets);
+            self.halves(|lane| base.add(offsets[lane] as usize).cast::<u64>().read_unaligned())
         }
     }
 
@@ -106,9 +124,7 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn load_hashes(self, keys: &[impl Hashed]) -> __m256i {
-        let hashes: [u64; 4] = std::array::from_fn(|index| keys[index].key_hash());
-        // SAFETY: both types are 32 bytes, and any bits are valid in either.
-        unsafe { std::mem::transmute(hashes) }
+    fn load_hashes(self, keys: &[impl Hashed]) -> Wide<__m256i> {
+        self.halves(|lane| keys[lane].key_hash())
     }
 }

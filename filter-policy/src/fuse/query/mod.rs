@@ -4,6 +4,8 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "x86_64")]
+mod pair;
 mod single;
 #[cfg(target_arch = "x86_64")]
 mod vector;
@@ -98,7 +100,11 @@ impl<B: Deref<Target = [u8]>> Reader<B> {
         if let Some(simd) = avx512::Avx512::new(self.cpu) {
             done = vector::answer(simd, stored, keys, answers);
         }
-        if let (0, Some(simd)) = (done, avx2::Avx2::new(self.cpu)) {
+        let Some(simd) = avx2::Avx2::new(self.cpu) else { return done };
+        if done == 0 {
+            done = vector::answer(pair::Pair(pair::Pair(simd)), stored, keys, answers);
+        }
+        if done == 0 {
             done = vector::answer(simd, stored, keys, answers);
         }
         done

@@ -14,6 +14,8 @@ use crate::mix::{FIRST, GOLDEN, SECOND, salt};
 const CACHED_BYTES: usize = 4 << 20;
 /// How far ahead hashes are prefetched. Amid the gathers, the processor loses track of their stream.
 const KEYS_AHEAD: usize = 256;
+/// Enough to keep the processor busy, and as many as a mask of lanes has bits.
+const KEYS_IN_FLIGHT: usize = 32;
 /// A 32-bit load at any bit of a byte holds this many whole bits.
 const MAX_WIDTH: u8 = 25;
 /// Bit offsets must fit a lane.
@@ -21,7 +23,7 @@ const MAX_BYTES: usize = 1 << 29;
 
 /// The operations of an instruction set. A value of the type proves that the processor has it.
 pub(super) trait Simd: Copy {
-    /// `LANES` values of 32 bits, or half as many of 64.
+    /// `LANES` values of 32 bits.
     type V: Copy;
     const LANES: usize;
 
@@ -39,27 +41,31 @@ pub(super) trait Simd: Copy {
     fn mul_high(self, a: Self::V, b: Self::V) -> Self::V;
     /// One bit for each lane in which `a <= b`.
     fn at_most(self, a: Self::V, b: Self::V) -> u32;
-    fn to_array(self, a: Self::V) -> impl AsRef<[u32]>;
+    fn for_each_lane(self, a: Self::V, visit: impl FnMut(u32));
     /// # Safety
     /// Four bytes must be readable at each offset from `base`, and offsets be below 2^31.
     unsafe fn gather(self, base: *const u8, offsets: Self::V) -> Self::V;
     /// # Safety
     /// As for `gather`, but eight bytes.
-    unsafe fn gather_64(self, base: *const u8, offsets: Self::V) -> [Self::V; 2];
+    unsafe fn gather_64(self, base: *const u8, offsets: Self::V) -> Wide<Self::V>;
     /// Zeroes each lane whose bit is clear.
     fn keep(self, bits: u32, a: Self::V) -> Self::V;
     /// Writes the low `LANES` bits.
     fn store_bits(self, bits: u32, answers: &mut [bool]);
 
-    /// The hashes of the first `LANES / 2` keys.
-    fn load_hashes(self, keys: &[impl Hashed]) -> Self::V;
-    fn splat_64(self, value: u64) -> Self::V;
-    fn mul_64(self, a: Self::V, b: Self::V) -> Self::V;
+    /// The hashes of the first `LANES` keys.
+    fn load_hashes(self, keys: &[impl Hashed]) -> Wide<Self::V>;
+    fn xor_64(self, a: Wide<Self::V>, b: u64) -> Wide<Self::V>;
+    fn mul_64(self, a: Wide<Self::V>, b: u64) -> Wide<Self::V>;
     /// `a ^ a >> 32`.
-    fn fold_64(self, a: Self::V) -> Self::V;
-    /// The low and the high halves of `LANES` 64-bit values, in order.
-    fn split_64(self, values: [Self::V; 2]) -> (Self::V, Self::V);
+    fn fold_64(self, a: Wide<Self::V>) -> Wide<Self::V>;
+    /// The low halves and the high halves, in order.
+    fn split_64(self, a: Wide<Self::V>) -> [Self::V; 2];
 }
+
+/// `LANES` values of 64 bits, laid out as the instruction set multiplies them fastest.
+#[derive(Clone, Copy)]
+pub(super) struct Wide<V>(pub(super) V, pub(super) V);
 
 /// Answers a prefix of `keys`, and returns its length. It leaves the last few keys, those from a
 /// damaged shard on, and all if the filter is too wide, too large or empty.
@@ -110,27 +116,32 @@ fn answer_with<S: Simd, K: Hashed, const ARITY: usize>(
     answers: &mut [bool],
 ) -> usize {
     let mut done = 0;
-    // Two vectors at a time, as the multiplications of one wait on each other. Near the end they
-    // overlap, which beats answering the rest one by one.
+    // Two vectors at a time, as the multiplications of one wait on each other, unless one is wide
+    // enough. Near the end they overlap, which beats answering the rest one by one.
+    let is_twofold = S::LANES < KEYS_IN_FLIGHT;
+    let second_after = if is_twofold { S::LANES } else { 0 };
     while keys.len() - done > S::LANES / 4 {
         let last = keys.len() - S::LANES;
         if K::COMES_IN_LONG_ARRAYS {
-            for key in (0..2 * S::LANES).step_by(64 / size_of::<K>()) {
+            for key in (0..second_after + S::LANES).step_by(64 / size_of::<K>()) {
                 prefetch_near(keys, done + KEYS_AHEAD + key);
             }
         }
-        let starts = [done.min(last), (done + S::LANES).min(last)];
+        let starts = [done.min(last), (done + second_after).min(last)];
         let first = place::<S, K, ARITY>(s, stored, &keys[starts[0]..]);
-        let second = place::<S, K, ARITY>(s, stored, &keys[starts[1]..]);
+        let second =
+            if is_twofold { place::<S, K, ARITY>(s, stored, &keys[starts[1]..]) } else { first };
         let (Some(first), Some(second)) = (first, second) else {
             break;
         };
         if stored.bytes().len() > CACHED_BYTES {
             prefetch_slots(s, stored, &first);
-            prefetch_slots(s, stored, &second);
+            if is_twofold {
+                prefetch_slots(s, stored, &second);
+            }
         }
         s.store_bits(passing(s, stored, &first), &mut answers[starts[0]..]);
-        if starts[1] > starts[0] {
+        if is_twofold && starts[1] > starts[0] {
             s.store_bits(passing(s, stored, &second), &mut answers[starts[1]..]);
         }
         done = starts[1] + S::LANES;
@@ -145,13 +156,8 @@ fn place<S: Simd, K: Hashed, const ARITY: usize>(
     keys: &[K],
 ) -> Option<Placed<S::V, ARITY>> {
     let shape = stored.shape();
-    let keys = &keys[..S::LANES];
-    let mut mixed = [s.load_hashes(keys), s.load_hashes(&keys[S::LANES / 2..])];
-    for half in &mut mixed {
-        let salted = s.xor(*half, s.splat_64(salt(shape.seed)));
-        let halfway = s.fold_64(s.mul_64(salted, s.splat_64(FIRST)));
-        *half = s.fold_64(s.mul_64(halfway, s.splat_64(SECOND)));
-    }
+    let salted = s.xor_64(s.load_hashes(&keys[..S::LANES]), salt(shape.seed));
+    let mixed = s.fold_64(s.mul_64(s.fold_64(s.mul_64(salted, FIRST)), SECOND));
     if ARITY == RING_ARITY {
         place_in_ring(s, stored, mixed)
     } else {
@@ -163,11 +169,11 @@ fn place<S: Simd, K: Hashed, const ARITY: usize>(
 fn place_in_chain<S: Simd, const ARITY: usize>(
     s: S,
     shape: &Shape,
-    mixed: [S::V; 2],
+    mixed: Wide<S::V>,
 ) -> Placed<S::V, ARITY> {
-    let (fingerprints, high) = s.split_64(mixed);
+    let [fingerprints, high] = s.split_64(mixed);
     let first = s.mul_high(high, s.splat(shape.slots - shape.span()));
-    let [low, high] = offset_words(s, mixed);
+    let [low, high] = s.split_64(s.mul_64(mixed, GOLDEN));
     let offsets = [s.shift_right(high, s.splat(16)), high, s.shift_right(low, s.splat(16))];
     let mut slots = [first; ARITY];
     for step in 1..ARITY.min(4) {
@@ -181,26 +187,26 @@ fn place_in_chain<S: Simd, const ARITY: usize>(
 fn place_in_ring<S: Simd, const ARITY: usize>(
     s: S,
     stored: &Stored<&[u8]>,
-    mixed: [S::V; 2],
+    mixed: Wide<S::V>,
 ) -> Option<Placed<S::V, ARITY>> {
     let shape = stored.shape();
-    let (fingerprints, high) = s.split_64(mixed);
+    let [fingerprints, high] = s.split_64(mixed);
     let shards = s.splat(shape.shards());
     let (shard, turn) = (s.mul_high(high, shards), s.mul_low(high, shards));
     let (bounds, at) = (stored.bounds().as_flattened(), s.mul_low(shard, s.splat(4)));
     // SAFETY: each `shard` is below the number of shards, and there is one bound more than that.
-    let (start, end) = s.split_64(unsafe { s.gather_64(bounds.as_ptr(), at) });
+    let [start, end] = s.split_64(unsafe { s.gather_64(bounds.as_ptr(), at) });
     let len = s.sub(end, start);
     let is_shard = s.at_most(start, end)
         & s.at_most(end, s.splat(shape.slots))
         & s.at_most(s.splat(shape.span() + 1), len)
         & s.at_most(len, s.splat(MAX_SHARD_SLOTS));
-    if is_shard != (1 << S::LANES) - 1 {
+    if is_shard != u32::MAX >> (32 - S::LANES) {
         return None;
     }
 
     let variant = s.and(len, s.splat(RING_VARIANTS - 1));
-    let offsets = offset_words(s, mixed);
+    let offsets = s.split_64(s.mul_64(mixed, GOLDEN));
     let first = s.mul_high(turn, len);
     let mut slots = [s.add(start, first); ARITY];
     let mut ahead = first;
@@ -214,13 +220,6 @@ fn place_in_ring<S: Simd, const ARITY: usize>(
     }
     let reach = s.min(s.add(slots[0], s.splat(shape.span())), s.sub(end, s.splat(1)));
     Some(Placed { fingerprints, slots, reach })
-}
-
-/// The low and the high half of the product that places the slots after the first.
-#[inline(always)]
-fn offset_words<S: Simd>(s: S, mixed: [S::V; 2]) -> [S::V; 2] {
-    let golden = s.splat_64(GOLDEN);
-    s.split_64([s.mul_64(mixed[0], golden), s.mul_64(mixed[1], golden)]).into()
 }
 
 #[inline(always)]
@@ -239,9 +238,9 @@ fn prefetch_slots<S: Simd, const ARITY: usize>(
         };
         let bits = s.mul_low(slots, s.splat(stored.shape().width.into()));
         let offsets = s.shift_right(bits, s.splat(3));
-        for &offset in s.to_array(offsets).as_ref() {
+        s.for_each_lane(offsets, |offset| {
             prefetch(stored.bytes(), HEADER_BYTES + byte_of_load + offset as usize);
-        }
+        });
     }
 }
 
