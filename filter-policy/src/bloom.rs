@@ -1,5 +1,6 @@
 //! A cache-local Bloom filter, the baseline: all the bits of a key lie in one 64-byte block.
 
+use crate::cpu::prefetch;
 use crate::hashes::Hashes;
 use crate::mix::{GOLDEN, mix, reduce, salt};
 use crate::pool::Pool;
@@ -143,6 +144,11 @@ impl Filter for BloomFilter {
         let (words, _) = block.as_chunks::<8>();
         let bit = |bit: usize| u64::from_le_bytes(words[bit / 64]) >> (bit % 64);
         bits_of(mixed, self.probes).fold(1, |all, index| all & bit(index)) == 1
+    }
+
+    fn prefetch(&self, key: HashedKey<'_>) {
+        let mixed = mix(key.hash(), salt(0));
+        prefetch(&self.blocks, block_of(mixed, self.blocks.len() as u32));
     }
 
     fn memory_bytes(&self) -> usize {

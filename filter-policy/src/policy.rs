@@ -49,6 +49,12 @@ pub trait Filter: Send + Sync {
         }
     }
 
+    /// A hint that `key` is about to be asked for. A caller with one key for each of many filters
+    /// gives all the hints first, so that the filters wait for memory together.
+    fn prefetch(&self, key: HashedKey<'_>) {
+        let _ = key;
+    }
+
     /// The bytes that the filter holds in memory, headers included.
     fn memory_bytes(&self) -> usize;
 

@@ -31,6 +31,7 @@ pub fn run(input: &[u8]) {
     let keys: Vec<_> = asked.iter().map(|key| HashedKey::new(key)).collect();
     if let Ok(view) = FuseView::open(&exact) {
         let hashes: Vec<_> = keys.iter().map(HashedKey::hash).collect();
+        keys.iter().for_each(|&key| view.prefetch(key));
         let mut answers = vec![false; hashes.len()];
         view.contains_hashes(&hashes, &mut answers);
         assert!(hashes.iter().map(|&hash| view.contains_hash(hash)).eq(answers));

@@ -99,6 +99,10 @@ impl Filter for WatchedFilter {
         self.0.may_contain(key)
     }
 
+    fn prefetch(&self, _: HashedKey<'_>) {
+        self.1.enter("prefetch");
+    }
+
     fn memory_bytes(&self) -> usize {
         self.1.enter("memory_bytes");
         self.0.memory_bytes()
@@ -126,6 +130,7 @@ fn a_panic_in_a_users_policy_costs_reads_and_nothing_else() {
         "open",
         "can_narrow",
         "may_contain",
+        "prefetch",
         "memory_bytes",
         "narrowed",
     ];
@@ -147,8 +152,10 @@ fn a_panic_in_a_users_policy_costs_reads_and_nothing_else() {
             }
             db.compact().unwrap();
             assert_holds(&db, 0..2000);
-            let keys: Vec<_> = (0..100).map(key).collect();
-            assert!(db.multi_get(&keys).unwrap().iter().all(Option::is_some));
+            for count in [2, 100] {
+                let keys: Vec<_> = (0..count).map(key).collect();
+                assert!(db.multi_get(&keys).unwrap().iter().all(Option::is_some));
+            }
             assert!(panics.load(SeqCst) > 0, "{method} was never called");
             db.close().unwrap();
             assert_holds(&open(on(&fs)), 0..2000);

@@ -70,6 +70,10 @@ impl Filter for FuseView<'_> {
         self.0.contains_all(keys, answers);
     }
 
+    fn prefetch(&self, key: HashedKey<'_>) {
+        self.0.prefetch(key.hash());
+    }
+
     fn memory_bytes(&self) -> usize {
         self.0.stored().bytes().len()
     }
@@ -129,6 +133,10 @@ impl Filter for FuseFilter {
 
     fn may_contain_batch(&self, keys: &[HashedKey<'_>], answers: &mut [bool]) {
         self.0.contains_all(keys, answers);
+    }
+
+    fn prefetch(&self, key: HashedKey<'_>) {
+        self.0.prefetch(key.hash());
     }
 
     fn memory_bytes(&self) -> usize {

@@ -100,6 +100,7 @@ fn every_query_path_follows_the_documented_format() {
                 let reader = Reader::new(Stored::open(&bytes[..]).unwrap(), cpu);
                 let case = format!("{kind}, {keys} keys, {size:?}, {cpu:?}");
                 for (&hash, &expected) in asked.iter().zip(&expected) {
+                    reader.prefetch(hash);
                     assert_eq!(reader.contains(hash), expected, "{case}");
                     assert_eq!(reader.contains_inline(hash), expected, "{case}");
                 }

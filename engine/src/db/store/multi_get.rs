@@ -64,6 +64,7 @@ impl Read<'_> {
         let Pending { keys, tables, answers, passes, .. } = pending;
         tables.clear();
         tables.extend(keys.iter().map(|key| run.table_for(key.bytes())));
+        prefetch(filters, tables, keys);
         let mut at = 0;
         while let Some(&table) = tables.get(at) {
             let mut end = at + 1;
@@ -119,6 +120,23 @@ impl Read<'_> {
         pending.keys.truncate(kept);
         Ok(())
     }
+}
+
+/// For the keys that are too few in their tables for a batch. A panic here changes no answer.
+fn prefetch(filters: &[TableFilter], tables: &[Option<usize>], keys: &[HashedKey<'_>]) {
+    let _ = catch_panic(|| {
+        let mut keys = keys;
+        for alike in tables.chunk_by(|a, b| a == b) {
+            let own = keys.split_off(..alike.len()).unwrap_or_default();
+            if let Some(table) = alike[0].map(|index| &filters[index])
+                && let Some(filter) = table.filter.as_deref()
+                && table.scope.whole_keys
+                && own.len() < MIN_BATCH
+            {
+                own.iter().for_each(|&key| filter.prefetch(key));
+            }
+        }
+    });
 }
 
 /// Returns whether `passes` holds the filter's answers.

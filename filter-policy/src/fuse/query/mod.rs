@@ -83,6 +83,13 @@ impl<B: Deref<Target = [u8]>> Reader<B> {
         unsafe { self.plan.contains_inline(self.stored.bytes(), hash) }
     }
 
+    #[inline]
+    #[expect(unsafe_code)]
+    pub(super) fn prefetch(&self, hash: u64) {
+        // SAFETY: the plan was made from the shape of these bytes.
+        unsafe { self.plan.prefetch(self.stored.shape(), self.stored.bytes(), hash) }
+    }
+
     /// Answers as far as the shorter slice reaches.
     pub(super) fn contains_all(&self, keys: &[impl Hashed], answers: &mut [bool]) {
         let keys = &keys[..keys.len().min(answers.len())];

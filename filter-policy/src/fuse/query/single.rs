@@ -5,7 +5,7 @@
 //! their cache misses.
 #![expect(unsafe_code, reason = "unchecked loads, and functions that need BMI2")]
 
-use crate::cpu::{Cpu, Level};
+use crate::cpu::{Cpu, Level, prefetch};
 use crate::fuse::FuseKind;
 use crate::fuse::format::{HEADER_BYTES, Shape, is_shard};
 use crate::fuse::place::{
@@ -88,6 +88,33 @@ impl Plan {
             }
             self.contains(bytes, hash)
         }
+    }
+
+    /// # Safety
+    /// As for `contains`; and `shape` made this plan.
+    #[inline]
+    pub(super) unsafe fn prefetch(&self, shape: &Shape, bytes: &[u8], hash: u64) {
+        let mixed = mix(hash, self.salt);
+        // SAFETY: the same contract; and the filter has keys and this arity.
+        unsafe {
+            match shape.kind {
+                _ if shape.keys == 0 => {}
+                FuseKind::ThreeWise => prefetch_slots::<3>(self, bytes, mixed),
+                FuseKind::FourWise => prefetch_slots::<4>(self, bytes, mixed),
+                FuseKind::Ring => prefetch_slots::<RING_ARITY>(self, bytes, mixed),
+            }
+        }
+    }
+}
+
+/// # Safety
+/// As for `probe`.
+#[inline(always)]
+unsafe fn prefetch_slots<const ARITY: usize>(plan: &Plan, bytes: &[u8], mixed: u64) {
+    // SAFETY: the same contract.
+    let Some((slots, _)) = (unsafe { place::<ARITY>(plan, bytes.as_ptr(), mixed) }) else { return };
+    for slot in slots {
+        prefetch(bytes, HEADER_BYTES + (u64::from(slot) * plan.width / 8) as usize);
     }
 }
 
