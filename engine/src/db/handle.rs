@@ -78,7 +78,8 @@ impl Db {
     /// Makes every logged write so far survive power loss.
     pub fn sync(&self) -> Result<()> {
         self.write_with(&WriteBatch::new(), WriteOptions::default().sync(true))?;
-        self.store().witness_sync()
+        self.store().witness_sync();
+        Ok(())
     }
 
     /// Holds on to all keyspaces as they are now.
@@ -151,6 +152,9 @@ impl Db {
 
     /// Takes writes again after a failed write or background job, once the cause is gone, such as
     /// a full disk. Until then writes return that error, and reads go on.
+    ///
+    /// After [`Error::Panicked`](crate::Error::Panicked) it may return that error again: then
+    /// reopen the store.
     pub fn resume(&self) -> Result<()> {
         self.store().resume()
     }

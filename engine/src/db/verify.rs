@@ -30,7 +30,7 @@ pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<VerifyReport>
     let mut report = VerifyReport::default();
     for tree in store.trees().iter() {
         for (_, table) in tree.version().tables() {
-            store.registry.verify(&table.file)?;
+            store.registry.verify(tree, &table.file)?;
             report.tables += 1;
             report.entries += table.properties().entries;
             report.bytes += table.bytes();

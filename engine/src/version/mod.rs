@@ -29,7 +29,7 @@ pub(crate) const LAST_LEVEL: usize = LEVELS - 1;
 #[derive(Default)]
 pub(crate) struct Version {
     /// Newest first: of two entries for one key, the one in the earlier run is newer.
-    /// Level 0 has a run for each flush or ingest, and every other level at most one.
+    /// Level 0 has a run or more for each flush or ingest, and every other level at most one.
     pub(crate) runs: Vec<Arc<Run>>,
     /// Range deletions live here and not in tables, so that no filter can hide one.
     pub(crate) range_deletes: RangeDeletes,
@@ -116,8 +116,8 @@ impl Version {
     }
 }
 
-/// Groups tables, newest first, by the flush or ingest that made them. Only the tables of one have
-/// sequence numbers that interleave, and their keys never overlap.
+/// Groups the tables, newest first, whose sequence numbers interleave. They come from one flush or
+/// ingest, so their keys never overlap.
 fn level0_runs(tables: Vec<Arc<LiveTable>>) -> Vec<Vec<Arc<LiveTable>>> {
     let (mut runs, mut oldest) = (Vec::<Vec<_>>::new(), Sequence::MAX);
     for table in tables {

@@ -147,3 +147,18 @@ fn dropping_keyspaces_leaves_no_pile_of_logs() {
     }
     assert_holds(&db, 0..1);
 }
+
+#[test]
+fn ingests_and_idle_flushes_leave_the_logs_small() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs).memtable_size(1 << 10));
+    let log_bytes = || -> usize {
+        files_ending(&fs, ".log").iter().map(|log| fs.read_file(log).unwrap().len()).sum()
+    };
+    db.writer(fusekv::WriteOptions::default().logged(false)).put(key(0), value(0)).unwrap();
+    (0..200).for_each(|_| db.flush().unwrap());
+    assert!(log_bytes() < 2000, "{}", log_bytes());
+    (1..200).for_each(|number| db.ingest([table_of(&db, [number])]).unwrap());
+    assert!(log_bytes() < 2000, "{}", log_bytes());
+    assert_holds(&open(on(&fs.after_power_loss(0))), 0..200);
+}

@@ -47,7 +47,8 @@ pub(super) fn read(
         let bytes = source.readable_bytes(file)?;
         // A file may have taken another's name, or come from another store.
         let framing = log_framing(named, 0).as_found_in(&bytes);
-        if catalog.logs.get(&framing.number).is_some_and(|log| log.salt != framing.salt) {
+        let named_log = catalog.logs.get(&framing.number);
+        if named_log.map_or(is_catalog_whole, |log| log.salt != framing.salt) {
             continue;
         }
         let records = framing.scan(&bytes);

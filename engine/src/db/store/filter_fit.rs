@@ -117,8 +117,9 @@ impl<'a> FilterPlan<'a> {
         let mut batch = Batch { store, trees: BTreeMap::new(), bytes: 0 };
         for &(slot, bytes) in &shrinking {
             let filter = slot.table.held.lock().filter.clone();
-            batch.replace(slot, filter.and_then(|filter| narrowed(&*filter, bytes)));
-            slot.table.held.lock().offered_bytes = bytes;
+            let narrow = filter.and_then(|filter| narrowed(&*filter, bytes));
+            slot.table.held.lock().offered_bytes = if narrow.is_some() { bytes } else { 0 };
+            batch.replace(slot, narrow);
         }
         batch.publish();
 
@@ -228,7 +229,8 @@ impl Slot<'_> {
         let full_bytes = catch_panic(|| filter.memory_bytes()).ok()?;
         let allowed = if self.demand.can_narrow { self.target.min(available) } else { available };
         let mut held = self.table.held.lock();
-        (held.full_bytes, held.offered_bytes) = (Some(full_bytes), allowed.min(full_bytes));
+        held.full_bytes = Some(full_bytes);
+        held.offered_bytes = if self.demand.can_narrow { allowed } else { 0 };
         drop(held);
         if full_bytes <= allowed { Some(filter) } else { narrowed(&*filter, allowed) }
     }

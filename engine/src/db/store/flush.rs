@@ -36,9 +36,8 @@ impl Store {
             |sealed: &Sealed| due.iter().any(|due| due.as_ptr() == Arc::as_ptr(&sealed.memtable));
         while self.flush_oldest(|| self.sealed.lock().front().is_some_and(is_due))? {}
         if has_unlogged_writes {
-            let mut state = self.lock_writes()?;
-            let mut live = trees.iter().filter(|tree| !tree.is_dropped());
-            live.try_for_each(|tree| self.witness_tables(&mut state, tree))?;
+            let mut state = self.write_state.lock();
+            trees.iter().for_each(|tree| self.witness_tables(&mut state, tree));
         }
         Ok(())
     }

@@ -25,7 +25,8 @@ impl Store {
             return self.sync_logs();
         }
         let mut copies = Copies { store: self, numbers: Vec::new() };
-        let tables = sources.iter().map(|path| copies.add(path)).collect::<Result<Vec<_>>>()?;
+        let tables =
+            sources.iter().map(|path| copies.add(tree, path)).collect::<Result<Vec<_>>>()?;
         // A failed sync may also have lost the names that other jobs have just made.
         self.health.watch(self.folder.sync())?;
 
@@ -35,6 +36,7 @@ impl Store {
         // The tables are newer than every write so far, so no memtable may stay in front of them.
         self.seal(&mut state, std::slice::from_ref(tree))?;
         while self.flush_oldest(|| !tree.view.load().sealed.is_empty())? {}
+        self.retire_log_of_witnesses(&mut state)?;
         // A reader that still has the old view must not see later writes without these tables.
         self.publish(tree, |view| view.active = Memtable::new(0));
         self.sync_logs()?;
@@ -59,7 +61,8 @@ impl Store {
         let edit = Edit { added, flushed: Some(sequence), ..Edit::default() };
         self.health.watch(catch_panic(|| self.apply(tree, edit)).flatten())?;
         self.timeline.advance_to(sequence);
-        self.witness_tables(&mut state, tree)
+        self.witness_tables(&mut state, tree);
+        Ok(())
     }
 
     /// The paths of the tables that are not empty, if they can be ingested together.
@@ -103,17 +106,20 @@ struct Copies<'a> {
 }
 
 impl Copies<'_> {
-    fn add(&mut self, source: &Path) -> Result<Table> {
+    fn add(&mut self, tree: &Tree, source: &Path) -> Result<Table> {
         let Store { folder, caches, registry, next_file_number, .. } = self.store;
         let number = next_file_number.fetch_add(1, Relaxed);
         self.numbers.push(number);
         InputFile::open(&*folder.fs, source, ReadMode::Buffered)?
             .copy_to(&folder.create(StoreFile::Table(number))?)?;
         let table = Table::open(caches, &folder.path_of(StoreFile::Table(number)), number);
-        table.and_then(|table| registry.verify(&table).map(|()| table)).map_err(|error| match error
-        {
-            Error::Corruption { offset, reason, .. } => Error::corruption(source, offset, reason),
-            other => other,
+        table.and_then(|table| registry.verify(tree, &table).map(|()| table)).map_err(|error| {
+            match error {
+                Error::Corruption { offset, reason, .. } => {
+                    Error::corruption(source, offset, reason)
+                }
+                other => other,
+            }
         })
     }
 }

@@ -30,6 +30,7 @@ mod retired;
 pub(super) mod scan;
 mod throttle;
 pub(super) mod tree;
+mod witness;
 pub(super) mod write;
 
 use std::collections::VecDeque;

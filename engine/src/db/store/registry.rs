@@ -68,8 +68,9 @@ impl Registry {
     }
 
     /// Checks `table` with its own policy and extractor, as far as they are known.
-    pub(crate) fn verify(&self, table: &Table) -> Result<()> {
-        let policy = table.properties.filter_policy.as_deref().and_then(|name| self.policy(name));
+    pub(crate) fn verify(&self, tree: &Tree, table: &Table) -> Result<()> {
+        let policy =
+            table.properties.filter_policy.as_deref().and_then(|name| self.policy_for(tree, name));
         let extractor =
             table.properties.prefix_extractor.as_deref().and_then(|name| self.extractor(name));
         table.verify(policy.as_deref(), extractor.as_deref())

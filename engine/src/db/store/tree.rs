@@ -2,6 +2,7 @@
 
 use std::iter;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use arc_swap::ArcSwap;
 use fusekv_filter::{Filter, FilterPolicy};
@@ -26,6 +27,8 @@ pub(crate) struct Tree {
     pub(super) settings: Mutex<Settings>,
     /// From the keyspace's options, since the store was opened.
     pub(super) given_policy: Mutex<Option<Arc<dyn FilterPolicy>>>,
+    /// How far a log has said that its tables go.
+    pub(super) witnessed: AtomicU64,
     publishing: Mutex<()>,
 }
 
@@ -67,6 +70,7 @@ impl Tree {
             counters: Arc::default(),
             settings,
             given_policy: Mutex::default(),
+            witnessed: 0.into(),
             publishing: Mutex::new(()),
         })
     }

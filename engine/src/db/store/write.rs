@@ -75,25 +75,6 @@ impl Store {
     pub(super) fn sync_logs(&self) -> Result<()> {
         self.health.watch(self.logs.sync())
     }
-
-    /// Notes in the log how far it is synced, so that damage there cannot pass for a crash.
-    pub(crate) fn witness_sync(&self) -> Result<()> {
-        let mut state = self.lock_writes()?;
-        let appender = state.appender.as_mut().ok_or(Error::Closed)?;
-        let appended = appender.witness_sync(self.timeline.now() + 1);
-        self.written.log_bytes.add(self.health.watch(appended)?);
-        Ok(())
-    }
-
-    /// Notes in the log how far the tables of `tree` go. Otherwise a manifest that lost its end
-    /// would pass for a torn one, and the writes that no log holds would be dropped in silence.
-    pub(super) fn witness_tables(&self, state: &mut WriteState, tree: &Tree) -> Result<()> {
-        let appender = state.appender.as_mut().ok_or(Error::Closed)?;
-        let flushed = tree.version().flushed;
-        let appended = appender.append(|out| LogRecord::encode_in_tables(out, tree.id, flushed));
-        self.written.log_bytes.add(self.health.watch(appended)?);
-        Ok(())
-    }
 }
 
 impl WriteTurn<'_> {
