@@ -32,7 +32,6 @@ pub(super) fn halt(fs: &SimFileSystem) {
 
 /// What a crash leaves is not damage: it verifies, and a salvage finds what a recovery does.
 fn check_as_undamaged(fs: &SimFileSystem, recovered: &Contents) {
-    fs.set_capacity(None);
     fusekv::verify(STORE, &options_on(fs)).expect("verify");
     let report = fusekv::salvage(STORE, "/salvaged", &options_on(fs)).expect("salvage");
     assert!(report.losses.is_empty(), "{report:?}");
@@ -110,9 +109,11 @@ impl Driver {
         self.check_checkpoint();
     }
 
-    /// A copy of the disk that the injector knows nothing of.
+    /// A copy of the disk that the injector knows nothing of, and that is not full.
     fn fs_unwatched(&self) -> SimFileSystem {
-        self.fs.after_process_death()
+        let copy = self.fs.after_process_death();
+        copy.set_capacity(None);
+        copy
     }
 
     fn options(&mut self) -> Options {
