@@ -122,21 +122,14 @@ impl Read<'_> {
     }
 }
 
-/// For the keys that are too few in their tables for a batch. A panic here changes no answer.
-fn prefetch(filters: &[TableFilter], tables: &[Option<usize>], keys: &[HashedKey<'_>]) {
-    let _ = catch_panic(|| {
-        let mut keys = keys;
-        for alike in tables.chunk_by(|a, b| a == b) {
-            let own = keys.split_off(..alike.len()).unwrap_or_default();
-            if let Some(table) = alike[0].map(|index| &filters[index])
-                && let Some(filter) = table.filter.as_deref()
-                && table.scope.whole_keys
-                && own.len() < MIN_BATCH
-            {
-                own.iter().for_each(|&key| filter.prefetch(key));
-            }
+/// For the keys that are too few in their tables for a batch.
+fn prefetch(filters: &[TableFilter], tables: &[Option<usize>], mut keys: &[HashedKey<'_>]) {
+    for alike in tables.chunk_by(|a, b| a == b) {
+        let own = keys.split_off(..alike.len()).unwrap_or_default();
+        if let Some(table) = alike[0].filter(|_| own.len() < MIN_BATCH) {
+            filters[table].prefetch(own);
         }
-    });
+    }
 }
 
 /// Returns whether `passes` holds the filter's answers.

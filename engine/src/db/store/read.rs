@@ -45,6 +45,7 @@ impl Read<'_> {
         if let Some(value) = self.in_memtables(key) {
             return Ok(value);
         }
+        self.prefetch_oldest_filter(key);
         for candidate in self.candidates(key.bytes()) {
             let answer = self.ask(candidate.filter, key);
             if answer == Answer::Absent {
@@ -65,6 +66,18 @@ impl Read<'_> {
             None => self
                 .candidates(key.bytes())
                 .any(|table| self.ask(table.filter, key) != Answer::Absent),
+        }
+    }
+
+    /// The oldest run has most of the filter memory, so its probe is the likeliest to miss the
+    /// processor's cache. It can wait for memory while the newer runs are asked.
+    #[inline]
+    fn prefetch_oldest_filter(&self, key: HashedKey<'_>) {
+        let tables = &*self.view.tables;
+        if let ([_, .., run], [.., filters]) = (&tables.version.runs[..], &tables.filters[..])
+            && let Some(table) = run.table_for(key.bytes())
+        {
+            filters[table].prefetch(&[key]);
         }
     }
 

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use arc_swap::ArcSwap;
-use fusekv_filter::{Filter, FilterPolicy};
+use fusekv_filter::{Filter, FilterPolicy, HashedKey};
 use parking_lot::Mutex;
 
 use super::Store;
 use crate::counters::{Counters, RATE_UNIT};
 use crate::entry::KeyspaceId;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, catch_panic};
 use crate::memtable::Memtable;
 use crate::prefix::PrefixExtractor;
 use crate::table::filter_block::FilterScope;
@@ -58,6 +58,16 @@ pub(super) struct TableFilter {
     pub(super) scope: FilterScope,
     /// The expected share of false positives, in units of [`RATE_UNIT`].
     pub(super) rate: u64,
+}
+
+impl TableFilter {
+    /// Only a hint, so a panic in a user's filter changes nothing.
+    #[inline]
+    pub(super) fn prefetch(&self, keys: &[HashedKey<'_>]) {
+        if let Some(filter) = self.filter.as_deref().filter(|_| self.scope.whole_keys) {
+            let _ = catch_panic(|| keys.iter().for_each(|&key| filter.prefetch(key)));
+        }
+    }
 }
 
 impl Tree {
