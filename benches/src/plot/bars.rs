@@ -34,7 +34,7 @@ impl BarPlot<'_> {
         figure(path, 130 + 13 * slots as u32, self.title, legend, |area| {
             let mut chart = ChartBuilder::on(area)
                 .margin(16)
-                .margin_left(230)
+                .margin_left(260)
                 .x_label_area_size(48)
                 .build_cartesian_2d(0.0..longest * 1.1, -(slots as f64)..0.0)?;
             chart

@@ -16,7 +16,6 @@ use crate::model::{Model, Operation, Round, Script};
 use crate::workload::Workload;
 
 const MULTI_GET_KEYS: usize = 32;
-const LONG_SCAN_ENTRIES: u64 = 1000;
 /// The writer beside the readers keeps one pace, so that a fast engine is not disturbed more.
 pub(crate) const PACED_WRITES_PER_SECOND: u32 = 100_000;
 
@@ -183,7 +182,7 @@ impl<E: Engine> Driver<'_, E> {
     fn scan(&self, from: &[u8], mut rank: u64, limit: u64) -> Result<u64> {
         let loaded = self.model.loaded;
         let (mut found, mut previous) = (0, None);
-        self.engine.scan(from, limit >= LONG_SCAN_ENTRIES, |key, value| {
+        self.engine.scan(from, |key, value| {
             let id = Id::of(key)?;
             ensure!(previous < Some(id), "a scan went backwards at {key:02x?}");
             previous = Some(id);

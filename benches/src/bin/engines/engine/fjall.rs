@@ -71,12 +71,7 @@ impl Engine for Fjall {
         keys.iter().try_for_each(|key| self.get(key, &mut check))
     }
 
-    fn scan(
-        &self,
-        from: &[u8],
-        _: bool,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()> {
+    fn scan(&self, from: &[u8], mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()> {
         for entry in self.keyspace.range(from..) {
             let (key, value) = entry.into_inner()?;
             if !visit(&key, &value)? {

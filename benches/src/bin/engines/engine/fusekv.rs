@@ -56,12 +56,7 @@ impl Engine for Fusekv {
         values.iter().try_for_each(|value| check(value.as_deref()))
     }
 
-    fn scan(
-        &self,
-        from: &[u8],
-        _: bool,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()> {
+    fn scan(&self, from: &[u8], mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()> {
         let mut cursor = self.db.iter().into_cursor();
         let mut entry = cursor.seek(from)?;
         while let Some((key, value)) = entry

@@ -86,14 +86,8 @@ pub(crate) trait Engine: Sized + Sync {
     fn multi_get(&self, keys: &[Key], check: impl FnMut(Option<&[u8]>) -> Result<()>)
     -> Result<()>;
 
-    /// Visits the entries at or after `from` until `visit` returns `false`. A program knows whether
-    /// its scan `is_long`, and may tell an engine that does not find out by itself.
-    fn scan(
-        &self,
-        from: &[u8],
-        is_long: bool,
-        visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()>;
+    /// Visits the entries at or after `from` until `visit` returns `false`.
+    fn scan(&self, from: &[u8], visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()>;
 
     /// Adds sorted entries as one run, newer than all others.
     fn ingest(&self, entries: impl Iterator<Item = (Key, Value)>, scratch: &Path) -> Result<()>;

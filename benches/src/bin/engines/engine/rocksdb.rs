@@ -17,8 +17,6 @@ use crate::data::{Key, Value};
 
 /// The Bloom-equivalent setting at which Ribbon takes a little over 10 real bits per key.
 const RIBBON_SETTING: f64 = 15.0;
-/// As far as fusekv reads ahead.
-const READAHEAD_BYTES: usize = 128 << 10;
 const MEMTABLE_BLOOM_SHARE: f64 = 0.02;
 
 pub(crate) struct Rocks {
@@ -42,8 +40,7 @@ impl Engine for Rocks {
         format!(
             "{:?} on every level; hash index in data blocks; whole-key memtable Bloom filter \
              ({MEMTABLE_BLOOM_SHARE} of the memtable); HyperClockCache; level 1 of four memtables; \
-             statistics and perf counters off; get_pinned, batched_multi_get_cf, raw iterators, \
-             with readahead in long scans",
+             statistics and perf counters off; get_pinned, batched_multi_get_cf, raw iterators",
             filter(side)
         )
     }
@@ -104,18 +101,8 @@ impl Engine for Rocks {
         (values.into_iter()).try_for_each(|value| check(value?.as_deref()))
     }
 
-    fn scan(
-        &self,
-        from: &[u8],
-        is_long: bool,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()> {
-        let mut options = ReadOptions::default();
-        if is_long {
-            // Its automatic readahead only advises the kernel, and still reads block by block.
-            options.set_readahead_size(READAHEAD_BYTES);
-        }
-        let mut entries = self.db.raw_iterator_opt(options);
+    fn scan(&self, from: &[u8], mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()> {
+        let mut entries = self.db.raw_iterator();
         entries.seek(from);
         while let Some((key, value)) = entries.item()
             && visit(key, value)?
