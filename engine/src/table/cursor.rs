@@ -155,17 +155,9 @@ impl TableCursor {
             let index = match &mut self.partition {
                 Some((current, index)) if *current == number => index,
                 other => {
-                    &other
-                        .insert((
-                            number,
-                            table.with_partition(
-                                number,
-                                self.context.cache_use,
-                                counters,
-                                Arc::clone,
-                            )?,
-                        ))
-                        .1
+                    let cache_use = self.context.cache_use;
+                    let index = table.with_partition(number, cache_use, counters, Arc::clone)?;
+                    &other.insert((number, index)).1
                 }
             };
             let position = choose(index);
