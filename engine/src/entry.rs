@@ -14,32 +14,41 @@ pub(crate) type KeyspaceId = u32;
 /// An operation's place in the write order of the whole store. The first is 1.
 pub(crate) type Sequence = u64;
 
+/// What an entry says of its key. The codes are part of the table format, which keeps 2 to 7 free.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Delete = 0,
+    Put = 1,
+}
+
 /// A sequence number and a kind, packed. Part of the table format.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Tag(pub(crate) u64);
+pub(crate) struct Trailer(pub(crate) u64);
 
-impl Tag {
-    /// Kinds 2 to 7 are kept for merge operands, expiry and separated values.
+impl Trailer {
     const KIND_BITS: u32 = 3;
     const KIND_MASK: u64 = (1 << Self::KIND_BITS) - 1;
-    const DELETE: u64 = 0;
-    const PUT: u64 = 1;
     pub(crate) const MAX_SEQUENCE: Sequence = u64::MAX >> Self::KIND_BITS;
 
     #[inline]
+    pub(crate) fn new(sequence: Sequence, kind: Kind) -> Self {
+        Self(sequence << Self::KIND_BITS | kind as u64)
+    }
+
+    #[inline]
     pub(crate) fn put(sequence: Sequence) -> Self {
-        Self(sequence << Self::KIND_BITS | Self::PUT)
+        Self::new(sequence, Kind::Put)
     }
 
     #[inline]
     pub(crate) fn delete(sequence: Sequence) -> Self {
-        Self(sequence << Self::KIND_BITS | Self::DELETE)
+        Self::new(sequence, Kind::Delete)
     }
 
     /// `None` for a kind that this release does not know.
     #[inline]
     pub(crate) fn parse(stored: u64) -> Option<Self> {
-        (stored & Self::KIND_MASK <= Self::PUT).then_some(Self(stored))
+        (stored & Self::KIND_MASK <= Kind::Put as u64).then_some(Self(stored))
     }
 
     #[inline]
@@ -48,13 +57,13 @@ impl Tag {
     }
 
     #[inline]
-    pub(crate) fn with_sequence(self, sequence: Sequence) -> Self {
-        Self(sequence << Self::KIND_BITS | self.0 & Self::KIND_MASK)
+    pub(crate) fn kind(self) -> Kind {
+        if self.0 & Self::KIND_MASK == Kind::Delete as u64 { Kind::Delete } else { Kind::Put }
     }
 
     #[inline]
-    pub(crate) fn is_delete(self) -> bool {
-        self.0 & Self::KIND_MASK == Self::DELETE
+    pub(crate) fn with_sequence(self, sequence: Sequence) -> Self {
+        Self::new(sequence, self.kind())
     }
 }
 

@@ -79,12 +79,12 @@ impl Output<'_> {
                     return Err(Error::Closed);
                 }
             }
-            if let Some(tag) = retention.keep(key, entry.tag(), &mut shadowed_for) {
+            if let Some(trailer) = retention.keep(key, entry.trailer(), &mut shadowed_for) {
                 let builder = match &mut builder {
                     Some(builder) => builder,
                     none => none.insert(self.start_table(numbers)?),
                 };
-                builder.add(key, tag, entry.value())?;
+                builder.add(key, trailer, entry.value())?;
             }
             merge.step()?;
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::range_delete::RangeDeletes;
 use crate::version::run::Run;
 
@@ -40,16 +40,16 @@ impl Retention {
         self.horizon.min(self.snapshots.oldest())
     }
 
-    /// The tag to store for an entry, or `None` to drop it. Versions of a key come newest first,
+    /// The trailer to store for an entry, or `None` to drop it. Versions of a key come newest first,
     /// and `shadowed_for` carries from one to the next the first reader that saw the newer one.
     #[inline]
     pub(super) fn keep(
         &self,
         key: &[u8],
-        tag: Tag,
+        trailer: Trailer,
         shadowed_for: &mut Option<Sequence>,
-    ) -> Option<Tag> {
-        let sequence = tag.sequence();
+    ) -> Option<Trailer> {
+        let sequence = trailer.sequence();
         if sequence > self.horizon {
             return None;
         }
@@ -61,16 +61,16 @@ impl Retention {
         }
         let Some(older) = self.older_runs.as_ref().filter(|_| reader == self.snapshots.oldest())
         else {
-            return Some(tag);
+            return Some(trailer);
         };
         // Every reader sees this entry or a newer one.
-        if tag.is_delete() {
-            older.iter().any(|run| run.table_for(key).is_some()).then_some(tag)
+        if trailer.kind() == Kind::Delete {
+            older.iter().any(|run| run.table_for(key).is_some()).then_some(trailer)
         } else if older.is_empty() && !self.range_deletes.hides(key, 0, Sequence::MAX) {
             // Nothing is older, so the shortest sequence number will do.
-            Some(tag.with_sequence(0))
+            Some(trailer.with_sequence(0))
         } else {
-            Some(tag)
+            Some(trailer)
         }
     }
 }

@@ -6,16 +6,16 @@ use std::path::Path;
 use bytes::Bytes;
 
 use super::sample_keys;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::table::block::{Block, BlockCursor, Found, Malformed};
 use crate::table::block_builder::BlockBuilder;
 use crate::table::compression::{Compression, Compressor};
-use crate::table::format::{Extent, seal_block, unseal_block};
+use crate::table::format::{BlockHandle, seal_block, unseal_block};
 use crate::table::index::{Index, add_index_entry};
 
 const MAX_ENTRIES: usize = 200;
 
-type Entry = (Vec<u8>, Tag, Vec<u8>);
+type Entry = (Vec<u8>, Trailer, Vec<u8>);
 
 /// Reads the block in every way. Entries that are in order must also survive a rebuild.
 pub fn run(input: &[u8]) {
@@ -28,7 +28,7 @@ pub fn run(input: &[u8]) {
     if let Ok(index) = Index::parse(bytes.clone()) {
         for position in 0..index.len().min(MAX_ENTRIES) {
             let (first, is_exact) = index.separators.search(&index.separators.get(position));
-            assert!(is_exact && index.extent(first).offset <= index.extent(position).offset);
+            assert!(is_exact && index.handle(first).offset <= index.handle(position).offset);
         }
     }
     let Ok(block) = Block::parse(bytes) else { return };
@@ -62,7 +62,7 @@ fn walk(
     cursor.reset(block.clone());
     let mut is_on_entry = start(&mut cursor)?;
     while is_on_entry && entries.len() < MAX_ENTRIES {
-        entries.push((cursor.key().to_vec(), cursor.tag(), cursor.value().to_vec()));
+        entries.push((cursor.key().to_vec(), cursor.trailer(), cursor.value().to_vec()));
         is_on_entry = step(&mut cursor)?;
     }
     Ok(())
@@ -70,15 +70,15 @@ fn walk(
 
 fn check_rebuilt(entries: &[Entry]) {
     let mut builder = BlockBuilder::default();
-    entries.iter().for_each(|(key, tag, value)| builder.add(key, *tag, value));
+    entries.iter().for_each(|(key, trailer, value)| builder.add(key, *trailer, value));
     let block = Block::parse(builder.finish(Bytes::copy_from_slice)).unwrap();
     let mut backwards = Vec::new();
     walk(&block, BlockCursor::last, BlockCursor::retreat, &mut backwards).unwrap();
     assert!(backwards.iter().rev().eq(entries));
-    for (key, tag, value) in entries {
-        let found = block.find(key, tag.sequence()).unwrap();
+    for (key, trailer, value) in entries {
+        let found = block.find(key, trailer.sequence()).unwrap();
         assert!(
-            matches!(found, Found::Entry(it, at) if it == *tag && block.value(at.clone()) == value)
+            matches!(found, Found::Entry(it, at) if it == *trailer && block.value(at.clone()) == value)
         );
     }
 }
@@ -87,9 +87,9 @@ fn check_rebuilt(entries: &[Entry]) {
 pub fn seeds() -> Vec<Vec<u8>> {
     let (mut data, mut index) = (BlockBuilder::default(), BlockBuilder::default());
     for (number, key) in (0..).zip(sample_keys(20)) {
-        data.add(&key, Tag::put(number + 50), b"a value, a value");
-        data.add(&key, Tag::delete(number), b"");
-        add_index_entry(&mut index, &key, Extent { offset: number * 100, len: 100 });
+        data.add(&key, Trailer::put(number + 50), b"a value, a value");
+        data.add(&key, Trailer::delete(number), b"");
+        add_index_entry(&mut index, &key, BlockHandle { offset: number * 100, len: 100 });
     }
     let mut seeds = Vec::new();
     for block in [data.finish(<[u8]>::to_vec), index.finish(<[u8]>::to_vec)] {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::store::{self, Disk};
 use super::{MARK, pieces, sample_keys};
 use crate::coding::checksum;
-use crate::entry::Tag;
+use crate::entry::Trailer;
 use crate::error::Result;
 use crate::fs::sim::SimFileSystem;
 use crate::fs::{FileSystem, OutputFile, StoreFile};
@@ -19,7 +19,7 @@ use crate::table::caches::TableCaches;
 use crate::table::compression::Compression;
 use crate::table::cursor::{ScanContext, TableCursor};
 use crate::table::file::Table;
-use crate::table::format::{Extent, FOOTER_BYTES, Footer, block_checksum};
+use crate::table::format::{BlockHandle, FOOTER_BYTES, Footer, block_checksum};
 use crate::table::{TableOptions, TableReader};
 
 const FOOTER_FIELD_BYTES: usize = 24;
@@ -68,12 +68,12 @@ fn seal(input: &[u8]) -> Vec<u8> {
     let mut blocks: Vec<_> = pieces(input).collect();
     let fields = blocks.pop().unwrap();
     let mut file = Vec::new();
-    let mut footer = Footer { properties: Extent::default(), salt: salt() };
+    let mut footer = Footer { properties: BlockHandle::default(), salt: salt() };
     for block in blocks {
         let offset = file.len() as u64;
         let sum = block_checksum(block, footer.salt, offset);
         file.extend(block.iter().chain(&sum.to_le_bytes()));
-        footer.properties = Extent { offset, len: file.len() as u64 - offset };
+        footer.properties = BlockHandle { offset, len: file.len() as u64 - offset };
     }
     let footer_at = file.len();
     footer.encode(&mut file);
@@ -113,8 +113,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
         let file = OutputFile::create(&disk.fs, path).unwrap();
         let mut builder = TableBuilder::new(file, &options);
         for (sequence, key) in (1..).zip(sample_keys(count)) {
-            builder.add(&key, Tag::put(sequence + 50), b"value value").unwrap();
-            builder.add(&key, Tag::delete(sequence), b"").unwrap();
+            builder.add(&key, Trailer::put(sequence + 50), b"value value").unwrap();
+            builder.add(&key, Trailer::delete(sequence), b"").unwrap();
         }
         builder.finish().unwrap();
         let file = disk.fs.read_file(path).unwrap();

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use fusekv_filter::{HashedKey, hash_key};
 
 use self::skiplist::{Node, SkipList};
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::range_delete::{RangeDelete, RangeDeletes};
 use crate::wal::operation::{Action, Operation};
 
@@ -100,8 +100,8 @@ impl Memtable {
     pub(crate) fn apply(&self, operation: &Operation<'_>, sequence: Sequence) {
         let Operation { key, value, .. } = *operation;
         match operation.action {
-            Action::Put => self.insert(key, Tag::put(sequence), value),
-            Action::Delete => self.insert(key, Tag::delete(sequence), value),
+            Action::Put => self.insert(key, Trailer::put(sequence), value),
+            Action::Delete => self.insert(key, Trailer::delete(sequence), value),
             Action::DeleteRange => {
                 let delete = RangeDelete { start: key.into(), end: value.into(), sequence };
                 self.range_deletes.store(Arc::new(self.range_deletes.load().with([delete])));
@@ -112,10 +112,10 @@ impl Memtable {
         self.last_sequence.store(sequence, Relaxed);
     }
 
-    fn insert(&self, key: &[u8], tag: Tag, value: &[u8]) {
+    fn insert(&self, key: &[u8], trailer: Trailer, value: &[u8]) {
         let (word, bits) = self.filter_bits(hash_key(key));
         word.store(word.load(Relaxed) | bits, Relaxed);
-        self.list.insert(key, tag, value);
+        self.list.insert(key, trailer, value);
     }
 
     #[inline]
@@ -148,8 +148,8 @@ pub(crate) struct MemtableEntry<'a> {
 }
 
 impl MemtableEntry<'_> {
-    pub(crate) fn tag(&self) -> Tag {
-        self.list.tag(self.node)
+    pub(crate) fn trailer(&self) -> Trailer {
+        self.list.trailer(self.node)
     }
 
     pub(crate) fn value(&self) -> Bytes {
@@ -164,13 +164,19 @@ pub(crate) struct MemtableCursor {
     memtable: Arc<Memtable>,
     node: Option<Node>,
     key: Vec<u8>,
-    tag: Tag,
+    trailer: Trailer,
     value: Vec<u8>,
 }
 
 impl MemtableCursor {
     pub(crate) fn new(memtable: Arc<Memtable>) -> Self {
-        Self { memtable, node: None, key: Vec::new(), tag: Tag::default(), value: Vec::new() }
+        Self {
+            memtable,
+            node: None,
+            key: Vec::new(),
+            trailer: Trailer::default(),
+            value: Vec::new(),
+        }
     }
 
     #[inline]
@@ -179,8 +185,8 @@ impl MemtableCursor {
     }
 
     #[inline]
-    pub(crate) fn tag(&self) -> Tag {
-        self.tag
+    pub(crate) fn trailer(&self) -> Trailer {
+        self.trailer
     }
 
     #[inline]
@@ -208,7 +214,7 @@ impl MemtableCursor {
         self.node = node;
         let Some(node) = node else { return false };
         let list = &self.memtable.list;
-        self.tag = list.tag(node);
+        self.trailer = list.trailer(node);
         list.copy_key(node, &mut self.key);
         list.copy_value(node, &mut self.value);
         true

@@ -6,14 +6,14 @@
 //!
 //! ```text
 //! node  links, highest level first | body's index and key length (at the node's index) | key
-//! body  tag | value length | value
+//! body  trailer | value length | value
 //! ```
 
 use std::cmp::Ordering;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::key::head;
 
 const MAX_HEIGHT: usize = 12;
@@ -68,11 +68,11 @@ impl SkipList {
         self.len.load(Relaxed)
     }
 
-    /// The caller has checked for room, and `tag` is newer than any in the list.
-    pub(super) fn insert(&self, key: &[u8], tag: Tag, value: &[u8]) {
-        let height = self.draw_height(tag);
+    /// The caller has checked for room, and `trailer` is newer than any in the list.
+    pub(super) fn insert(&self, key: &[u8], trailer: Trailer, value: &[u8]) {
+        let height = self.draw_height(trailer);
         let body = self.bodies_start.load(Relaxed) - BODY_HEADER_WORDS - value.len().div_ceil(WORD);
-        self.words[body].store(tag.0, Relaxed);
+        self.words[body].store(trailer.0, Relaxed);
         self.words[body + 1].store(value.len() as u64, Relaxed);
         self.store_bytes(body + BODY_HEADER_WORDS, value);
         self.bodies_start.store(body, Relaxed);
@@ -95,8 +95,8 @@ impl SkipList {
         }
     }
 
-    fn draw_height(&self, tag: Tag) -> usize {
-        let lot = fusekv_filter::hash_key(&tag.0.to_le_bytes());
+    fn draw_height(&self, trailer: Trailer) -> usize {
+        let lot = fusekv_filter::hash_key(&trailer.0.to_le_bytes());
         let available = self.spare_link_bytes.load(Relaxed) + RESERVED_LINK_BYTES;
         let height = (1 + lot.trailing_zeros() as usize / 2).min(MAX_HEIGHT).min(available / WORD);
         self.spare_link_bytes.store(available - height * WORD, Relaxed);
@@ -107,7 +107,7 @@ impl SkipList {
     pub(super) fn find(&self, key: &[u8], read_at: Sequence) -> Option<Node> {
         std::iter::successors(self.seek(key), |&node| self.next(node))
             .take_while(|&node| self.compare(node, key, head(key)).is_eq())
-            .find(|&node| self.tag(node).sequence() <= read_at)
+            .find(|&node| self.trailer(node).sequence() <= read_at)
     }
 
     /// The first entry at or after `key`.
@@ -127,15 +127,17 @@ impl SkipList {
 
     /// The entry before `node`, whose key is `key`.
     pub(super) fn previous(&self, node: Node, key: &[u8]) -> Option<Node> {
-        let (key_head, tag) = (head(key), self.tag(node));
+        let (key_head, trailer) = (head(key), self.trailer(node));
         self.last_where(|other| {
-            self.compare(other, key, key_head).then_with(|| tag.0.cmp(&self.tag(other).0)).is_lt()
+            self.compare(other, key, key_head)
+                .then_with(|| trailer.0.cmp(&self.trailer(other).0))
+                .is_lt()
         })
     }
 
     #[inline]
-    pub(super) fn tag(&self, node: Node) -> Tag {
-        Tag(self.words[self.body(node)].load(Relaxed))
+    pub(super) fn trailer(&self, node: Node) -> Trailer {
+        Trailer(self.words[self.body(node)].load(Relaxed))
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use crate::coding::Decoder;
-use crate::entry::{MAX_KEY_BYTES, Sequence, Tag};
+use crate::entry::{MAX_KEY_BYTES, Sequence, Trailer};
 use crate::key::{common_prefix_len, compare};
 
 /// A block that passed its checksum and does not parse.
@@ -24,7 +24,7 @@ pub(crate) struct Block {
 
 /// What a block holds for one key.
 pub(crate) enum Found {
-    Entry(Tag, Range<usize>),
+    Entry(Trailer, Range<usize>),
     /// Only versions newer than the reader.
     Newer,
     Nothing,
@@ -33,7 +33,7 @@ pub(crate) enum Found {
 struct StoredEntry<'a> {
     shared: usize,
     suffix: &'a [u8],
-    tag: Tag,
+    trailer: Trailer,
     value: Range<usize>,
 }
 
@@ -79,8 +79,8 @@ impl Block {
             match entry.suffix.get(common).cmp(&wanted.get(common)) {
                 Ordering::Less => {}
                 Ordering::Greater => break,
-                Ordering::Equal if entry.tag.sequence() > read_at => found = Found::Newer,
-                Ordering::Equal => return Ok(Found::Entry(entry.tag, entry.value)),
+                Ordering::Equal if entry.trailer.sequence() > read_at => found = Found::Newer,
+                Ordering::Equal => return Ok(Found::Entry(entry.trailer, entry.value)),
             }
         }
         Ok(found)
@@ -92,13 +92,13 @@ impl Block {
         let shared = decoder.number()?;
         let suffix_len = decoder.number()?;
         let value_len: usize = decoder.number()?;
-        let tag = Tag::parse(decoder.varint()?)?;
+        let trailer = Trailer::parse(decoder.varint()?)?;
         let suffix = decoder.take(suffix_len)?;
         let start = self.entries_end - decoder.0.len();
         (value_len <= decoder.0.len()).then(|| StoredEntry {
             shared,
             suffix,
-            tag,
+            trailer,
             value: start..start + value_len,
         })
     }
@@ -136,7 +136,7 @@ pub(crate) struct BlockCursor {
     block: Block,
     offset: usize,
     key: Vec<u8>,
-    tag: Tag,
+    trailer: Trailer,
     value: Range<usize>,
 }
 
@@ -153,8 +153,8 @@ impl BlockCursor {
     }
 
     #[inline]
-    pub(crate) fn tag(&self) -> Tag {
-        self.tag
+    pub(crate) fn trailer(&self) -> Trailer {
+        self.trailer
     }
 
     #[inline]
@@ -174,7 +174,7 @@ impl BlockCursor {
         }
         self.key.truncate(entry.shared);
         self.key.extend_from_slice(entry.suffix);
-        (self.tag, self.value) = (entry.tag, entry.value);
+        (self.trailer, self.value) = (entry.trailer, entry.value);
         Ok(true)
     }
 

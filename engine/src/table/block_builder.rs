@@ -1,7 +1,7 @@
 //! Writes a block: prefix-compressed entries, then the offsets of those that share nothing.
 
 use crate::coding::put_varint;
-use crate::entry::Tag;
+use crate::entry::Trailer;
 use crate::key::common_prefix_len;
 
 /// A search decodes at most this many entries after its binary search.
@@ -17,7 +17,7 @@ pub(crate) struct BlockBuilder {
 
 impl BlockBuilder {
     #[inline]
-    pub(crate) fn add(&mut self, key: &[u8], tag: Tag, value: &[u8]) {
+    pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) {
         let shared = if self.entries.is_multiple_of(RESTART_INTERVAL) {
             self.restarts.push(self.bytes.len() as u32);
             0
@@ -27,7 +27,7 @@ impl BlockBuilder {
         put_varint(&mut self.bytes, shared as u64);
         put_varint(&mut self.bytes, (key.len() - shared) as u64);
         put_varint(&mut self.bytes, value.len() as u64);
-        put_varint(&mut self.bytes, tag.0);
+        put_varint(&mut self.bytes, trailer.0);
         self.bytes.extend_from_slice(&key[shared..]);
         self.bytes.extend_from_slice(value);
         self.last_key.clear();

@@ -5,11 +5,11 @@ use bytes::Bytes;
 use super::block_builder::BlockBuilder;
 use super::compression::{Compression, Compressor};
 use super::filter_block::FilterBlockBuilder;
-use super::format::{Extent, Footer, seal_block};
+use super::format::{BlockHandle, Footer, seal_block};
 use super::index::{add_index_entry, separator};
 use super::options::TableOptions;
 use super::properties::TableProperties;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::fs::OutputFile;
 use crate::key::compare;
@@ -57,7 +57,7 @@ impl TableBuilder {
 
     /// The caller keeps the order: ascending keys, and the versions of one key newest first.
     #[inline]
-    pub(crate) fn add(&mut self, key: &[u8], tag: Tag, value: &[u8]) -> Result<()> {
+    pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) -> Result<()> {
         if self.last_key().is_none_or(|last| compare(last, key).is_ne()) {
             self.filter.add(key);
         }
@@ -66,14 +66,14 @@ impl TableBuilder {
         } else if self.block.len() >= self.block_size {
             self.finish_block(&separator(self.block.last_key(), key))?;
         }
-        self.block.add(key, tag, value);
+        self.block.add(key, trailer, value);
         let properties = &mut self.properties;
         properties.entries += 1;
-        properties.tombstones += u64::from(tag.is_delete());
+        properties.tombstones += u64::from(trailer.kind() == Kind::Delete);
         properties.raw_key_bytes += key.len() as u64;
         properties.raw_value_bytes += value.len() as u64;
-        properties.min_sequence = properties.min_sequence.min(tag.sequence());
-        properties.max_sequence = properties.max_sequence.max(tag.sequence());
+        properties.min_sequence = properties.min_sequence.min(trailer.sequence());
+        properties.max_sequence = properties.max_sequence.max(trailer.sequence());
         Ok(())
     }
 
@@ -105,13 +105,13 @@ impl TableBuilder {
             self.properties.filter = self.output.write(&filter, Compression::None)?;
         }
         let Self { mut output, mut properties, .. } = self;
-        let extent = output.write(&properties.encode(), Compression::None)?;
-        properties.file_bytes = output.finish(extent)?;
+        let handle = output.write(&properties.encode(), Compression::None)?;
+        properties.file_bytes = output.finish(handle)?;
         Ok(properties)
     }
 
     fn finish_block(&mut self, separator: &[u8]) -> Result<()> {
-        let extent = self.block.finish(|block| {
+        let handle = self.block.finish(|block| {
             let (payload, kind) = self.compressor.compress(block);
             self.output.write(payload, kind)
         })?;
@@ -121,7 +121,7 @@ impl TableBuilder {
         {
             self.finish_partition();
         }
-        add_index_entry(&mut self.partition, separator, extent);
+        add_index_entry(&mut self.partition, separator, handle);
         Ok(())
     }
 
@@ -151,22 +151,23 @@ struct BlockOutput {
 }
 
 impl BlockOutput {
-    fn write(&mut self, payload: &[u8], kind: Compression) -> Result<Extent> {
+    fn write(&mut self, payload: &[u8], kind: Compression) -> Result<BlockHandle> {
         let buffered = self.buffer.len();
         seal_block(&mut self.buffer, payload, kind, self.salt, self.offset);
-        let extent = Extent { offset: self.offset, len: (self.buffer.len() - buffered) as u64 };
-        self.offset = extent.end();
+        let handle =
+            BlockHandle { offset: self.offset, len: (self.buffer.len() - buffered) as u64 };
+        self.offset = handle.end();
         // Whole pieces only: the page cache keeps aligned writes in larger pages, which read faster.
         let whole = self.buffer.len() - self.buffer.len() % WRITE_BUFFER_BYTES;
         if whole > 0 {
             self.file.write(&self.buffer[..whole])?;
             self.buffer.drain(..whole);
         }
-        Ok(extent)
+        Ok(handle)
     }
 
     /// Returns the file's size.
-    fn finish(mut self, properties: Extent) -> Result<u64> {
+    fn finish(mut self, properties: BlockHandle) -> Result<u64> {
         let written = self.offset - self.buffer.len() as u64;
         Footer { properties, salt: self.salt }.encode(&mut self.buffer);
         self.file.write(&self.buffer)?;

@@ -6,10 +6,10 @@ use bytes::Bytes;
 
 use super::block::{BlockCursor, Malformed};
 use super::file::{CacheUse, Table};
-use super::format::Extent;
+use super::format::BlockHandle;
 use super::index::Index;
 use crate::counters::{Counters, LevelCounters};
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
 
 const MAX_READAHEAD_BYTES: u64 = 128 << 10;
@@ -42,7 +42,7 @@ pub(crate) struct TableCursor {
     partition: Option<(usize, Arc<Index>)>,
     /// The current block's place in the partition.
     position: usize,
-    extent: Extent,
+    handle: BlockHandle,
     block: BlockCursor,
     readahead: Readahead,
 }
@@ -54,7 +54,7 @@ impl TableCursor {
             context,
             partition: None,
             position: 0,
-            extent: Extent::default(),
+            handle: BlockHandle::default(),
             block: BlockCursor::default(),
             readahead: Readahead::default(),
         }
@@ -66,8 +66,8 @@ impl TableCursor {
     }
 
     #[inline]
-    pub(crate) fn tag(&self) -> Tag {
-        self.table.effective_tag(self.block.tag())
+    pub(crate) fn trailer(&self) -> Trailer {
+        self.table.effective_trailer(self.block.trailer())
     }
 
     #[inline]
@@ -123,7 +123,7 @@ impl TableCursor {
         &mut self,
         step: impl FnOnce(&mut BlockCursor) -> Result<bool, Malformed>,
     ) -> Result<bool> {
-        step(&mut self.block).map_err(|Malformed| self.table.malformed(self.extent))
+        step(&mut self.block).map_err(|Malformed| self.table.malformed(self.handle))
     }
 
     fn next_block(&mut self) -> Result<bool> {
@@ -164,10 +164,10 @@ impl TableCursor {
             if position >= index.len() {
                 return Ok(false);
             }
-            let extent = index.extent(position);
-            let read = |will_cache| self.readahead.read(table, extent, will_cache);
-            self.block.reset(table.data_block(extent, self.context.cache_use, counters, read)?);
-            (self.position, self.extent) = (position, extent);
+            let handle = index.handle(position);
+            let read = |will_cache| self.readahead.read(table, handle, will_cache);
+            self.block.reset(table.data_block(handle, self.context.cache_use, counters, read)?);
+            (self.position, self.handle) = (position, handle);
             Ok(true)
         })
     }
@@ -179,15 +179,15 @@ struct Readahead {
     bytes: Bytes,
     offset: u64,
     /// The bytes consumed since the last jump.
-    streak: Extent,
+    streak: BlockHandle,
 }
 
 impl Readahead {
-    fn read(&mut self, table: &Table, block: Extent, will_cache: bool) -> Result<Bytes> {
+    fn read(&mut self, table: &Table, block: BlockHandle, will_cache: bool) -> Result<Bytes> {
         if self.streak.end() != block.offset {
-            self.streak = Extent { offset: block.offset, len: 0 };
+            self.streak = BlockHandle { offset: block.offset, len: 0 };
         }
-        let buffered = Extent { offset: self.offset, len: self.bytes.len() as u64 };
+        let buffered = BlockHandle { offset: self.offset, len: self.bytes.len() as u64 };
         let ahead = self.streak.len.min(MAX_READAHEAD_BYTES);
         self.streak.len = self.streak.len.saturating_add(block.len);
         if block.offset < buffered.offset || block.end() > buffered.end() {
@@ -195,7 +195,7 @@ impl Readahead {
             if len / 2 < block.len {
                 return Ok(table.read(block)?.into());
             }
-            self.bytes = table.read(Extent { offset: block.offset, len })?.into();
+            self.bytes = table.read(BlockHandle { offset: block.offset, len })?.into();
             self.offset = block.offset;
         }
         let start = (block.offset - self.offset) as usize;

@@ -8,12 +8,12 @@ use bytes::Bytes;
 
 use super::block::{Block, Malformed};
 use super::caches::{ENTRY_OVERHEAD_BYTES, TableCaches};
-use super::format::{Extent, FOOTER_BYTES, Footer, unseal_block};
+use super::format::{BlockHandle, FOOTER_BYTES, Footer, unseal_block};
 use super::index::Index;
 use super::pool::Slot;
 use super::properties::TableProperties;
 use crate::counters::LevelCounters;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::InputFile;
 
@@ -77,26 +77,26 @@ impl Table {
     }
 
     #[inline]
-    pub(super) fn effective_tag(&self, stored: Tag) -> Tag {
+    pub(super) fn effective_trailer(&self, stored: Trailer) -> Trailer {
         self.ingested_at.map_or(stored, |sequence| stored.with_sequence(sequence))
     }
 
     #[cold]
-    pub(crate) fn malformed(&self, block: Extent) -> Error {
+    pub(crate) fn malformed(&self, block: BlockHandle) -> Error {
         Error::corruption(&self.path, block.offset, "the block does not parse")
     }
 
     /// Reads bytes as they are stored, reopening the file if the pool has closed it.
-    pub(crate) fn read(&self, extent: Extent) -> Result<Vec<u8>> {
-        if extent.end() > self.properties.file_bytes {
+    pub(crate) fn read(&self, handle: BlockHandle) -> Result<Vec<u8>> {
+        if handle.end() > self.properties.file_bytes {
             return Err(Error::corruption(
                 &self.path,
-                extent.offset,
+                handle.offset,
                 "the block lies outside the file",
             ));
         }
         if let Some(file) = &*self.file.get() {
-            return file.value.read(extent.offset, extent.len);
+            return file.value.read(handle.offset, handle.len);
         }
         if self.caches.closed.load(Acquire) {
             return Err(Error::Closed);
@@ -104,16 +104,16 @@ impl Table {
         let file = InputFile::open(&*self.caches.fs, &self.path, self.caches.read_mode);
         let file = Arc::new(file.map_err(Error::missing_is_corruption)?);
         self.caches.files.insert(&self.file, file.clone(), 1);
-        file.read(extent.offset, extent.len)
+        file.read(handle.offset, handle.len)
     }
 
     /// Reads, checks and decompresses one block.
-    pub(crate) fn read_block(&self, extent: Extent) -> Result<Bytes> {
-        unseal_block(self.read(extent)?.into(), &self.path, self.footer.salt, extent.offset)
+    pub(crate) fn read_block(&self, handle: BlockHandle) -> Result<Bytes> {
+        unseal_block(self.read(handle)?.into(), &self.path, self.footer.salt, handle.offset)
     }
 
-    pub(crate) fn read_index(&self, extent: Extent) -> Result<Index> {
-        Index::parse(self.read_block(extent)?).map_err(|Malformed| self.malformed(extent))
+    pub(crate) fn read_index(&self, handle: BlockHandle) -> Result<Index> {
+        Index::parse(self.read_block(handle)?).map_err(|Malformed| self.malformed(handle))
     }
 
     /// Lends index partition `number` to `consult`, from the cache or the file.
@@ -135,7 +135,7 @@ impl Table {
 
     /// A read that is not to fill the caches may still take room that is free.
     fn load_partition(&self, number: usize, cache_use: CacheUse) -> Result<Arc<Index>> {
-        let index = Arc::new(self.read_index(self.top_index.extent(number))?);
+        let index = Arc::new(self.read_index(self.top_index.handle(number))?);
         let weight = index.memory_bytes() + ENTRY_OVERHEAD_BYTES;
         let indexes = &self.caches.indexes;
         if cache_use == CacheUse::Fill || indexes.weight() + weight <= indexes.capacity() {
@@ -159,12 +159,12 @@ impl Table {
     #[inline]
     pub(super) fn data_block(
         &self,
-        extent: Extent,
+        handle: BlockHandle,
         cache_use: CacheUse,
         counters: &LevelCounters,
         read: impl FnOnce(bool) -> Result<Bytes>,
     ) -> Result<Block> {
-        let id = (self.number, extent.offset);
+        let id = (self.number, handle.offset);
         let cache = self.caches.blocks.as_ref().filter(|_| cache_use != CacheUse::Bypass);
         let will_cache = cache.is_some() && cache_use == CacheUse::Fill;
         let cached =
@@ -174,9 +174,9 @@ impl Table {
             return Ok(block);
         }
         counters.blocks_read.add(1);
-        counters.bytes_read.add(extent.len);
-        let bytes = unseal_block(read(will_cache)?, &self.path, self.footer.salt, extent.offset)?;
-        let block = Block::parse(bytes).map_err(|Malformed| self.malformed(extent))?;
+        counters.bytes_read.add(handle.len);
+        let bytes = unseal_block(read(will_cache)?, &self.path, self.footer.salt, handle.offset)?;
+        let block = Block::parse(bytes).map_err(|Malformed| self.malformed(handle))?;
         if let Some(cache) = cache.filter(|_| will_cache) {
             cache.insert(id, block.clone());
         }

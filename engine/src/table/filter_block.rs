@@ -75,11 +75,11 @@ impl FilterScope {
 impl Table {
     /// Reads the filter at its stored width.
     pub(crate) fn read_filter(&self, policy: &dyn FilterPolicy) -> Result<Box<dyn Filter>> {
-        let extent = self.properties.filter;
-        let mut bytes = self.read(extent)?;
-        let len = check_block(&bytes, &self.path, self.footer.salt, extent.offset)?.0.len();
+        let handle = self.properties.filter;
+        let mut bytes = self.read(handle)?;
+        let len = check_block(&bytes, &self.path, self.footer.salt, handle.offset)?.0.len();
         bytes.truncate(len);
-        let damaged = |reason: String| Error::corruption(&self.path, extent.offset, reason);
+        let damaged = |reason: String| Error::corruption(&self.path, handle.offset, reason);
         match catch_panic(|| policy.open(bytes)) {
             Ok(Ok(filter)) => Ok(filter),
             Ok(Err(fusekv_filter::FilterError::UnsupportedVersion(version))) => {

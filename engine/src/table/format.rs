@@ -24,12 +24,12 @@ pub(crate) const MAX_BLOCK_BYTES: usize = MAX_VALUE_BYTES + 2 * MAX_BLOCK_SIZE_O
 
 /// Where a block lies, trailer included.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Extent {
+pub(crate) struct BlockHandle {
     pub(crate) offset: u64,
     pub(crate) len: u64,
 }
 
-impl Extent {
+impl BlockHandle {
     pub(crate) fn end(self) -> u64 {
         self.offset.saturating_add(self.len)
     }
@@ -94,7 +94,7 @@ pub(crate) fn unseal_block(
 /// The end of a table. Every later version keeps this layout, so that it can be recognised.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Footer {
-    pub(crate) properties: Extent,
+    pub(crate) properties: BlockHandle,
     /// Drawn for this table. The manifest repeats it, which exposes a swapped file.
     pub(crate) salt: u32,
 }
@@ -122,7 +122,7 @@ impl Footer {
         }
         let mut decoder = Decoder(fields);
         let mut parse = || {
-            let properties = Extent { offset: decoder.u64()?, len: decoder.u64()? };
+            let properties = BlockHandle { offset: decoder.u64()?, len: decoder.u64()? };
             Some((Self { properties, salt: decoder.u32()? }, decoder.u32()?))
         };
         let (footer, version) = parse().ok_or_else(no_footer)?;

@@ -4,9 +4,9 @@ use bytes::Bytes;
 
 use super::block::{Block, BlockCursor, Malformed};
 use super::block_builder::BlockBuilder;
-use super::format::Extent;
+use super::format::BlockHandle;
 use crate::coding::{Decoder, put_varint};
-use crate::entry::Tag;
+use crate::entry::Trailer;
 use crate::key::{SortedKeys, common_prefix_len};
 
 /// Bounds the memory that a block of long, much-shared keys can expand to.
@@ -51,9 +51,9 @@ impl Index {
     }
 
     #[inline]
-    pub(crate) fn extent(&self, index: usize) -> Extent {
+    pub(crate) fn handle(&self, index: usize) -> BlockHandle {
         let offset = self.offsets[index];
-        Extent { offset, len: self.offsets[index + 1] - offset }
+        BlockHandle { offset, len: self.offsets[index + 1] - offset }
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {
@@ -61,11 +61,11 @@ impl Index {
     }
 }
 
-pub(crate) fn add_index_entry(block: &mut BlockBuilder, separator: &[u8], extent: Extent) {
+pub(crate) fn add_index_entry(block: &mut BlockBuilder, separator: &[u8], handle: BlockHandle) {
     let mut value = Vec::with_capacity(16);
-    put_varint(&mut value, extent.offset);
-    put_varint(&mut value, extent.len);
-    block.add(separator, Tag::default(), &value);
+    put_varint(&mut value, handle.offset);
+    put_varint(&mut value, handle.len);
+    block.add(separator, Trailer::default(), &value);
 }
 
 /// A short key at or after `last`, and before `next` if the two differ.

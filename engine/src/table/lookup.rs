@@ -5,11 +5,11 @@ use bytes::Bytes;
 use super::block::{Block, Found, Malformed};
 use super::file::{CacheUse, Table};
 use crate::counters::LevelCounters;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
 
 pub(crate) enum Lookup {
-    Entry(Tag, Bytes),
+    Entry(Trailer, Bytes),
     /// The table has the key, but only in versions newer than the reader.
     Newer,
     Absent,
@@ -38,20 +38,23 @@ impl Table {
                 let located = self.with_partition(partition, cache_use, counters, |index| {
                     let (first, ends_with_key) = index.separators.search(key);
                     let position = first + skipped;
-                    (position < index.len()).then(|| (index.extent(position), ends_with_key))
+                    (position < index.len()).then(|| (index.handle(position), ends_with_key))
                 })?;
-                let Some((extent, ends_with_key)) = located else { break };
+                let Some((handle, ends_with_key)) = located else { break };
                 let block = match &mut last.0 {
-                    Some((offset, block)) if *offset == extent.offset => block,
+                    Some((offset, block)) if *offset == handle.offset => block,
                     other => {
-                        let read = |_| Ok(self.read(extent)?.into());
-                        let block = self.data_block(extent, cache_use, counters, read)?;
-                        &other.insert((extent.offset, block)).1
+                        let read = |_| Ok(self.read(handle)?.into());
+                        let block = self.data_block(handle, cache_use, counters, read)?;
+                        &other.insert((handle.offset, block)).1
                     }
                 };
-                match block.find(key, read_at).map_err(|Malformed| self.malformed(extent))? {
-                    Found::Entry(tag, value) => {
-                        return Ok(Lookup::Entry(self.effective_tag(tag), block.value(value)));
+                match block.find(key, read_at).map_err(|Malformed| self.malformed(handle))? {
+                    Found::Entry(trailer, value) => {
+                        return Ok(Lookup::Entry(
+                            self.effective_trailer(trailer),
+                            block.value(value),
+                        ));
                     }
                     // Older versions may go on in the next block.
                     Found::Newer if ends_with_key => outcome = Lookup::Newer,

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::compression::Compression;
-use super::format::Extent;
+use super::format::BlockHandle;
 use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::entry::{KeyspaceId, Sequence};
 use crate::prefix::FilterKeys;
@@ -48,8 +48,8 @@ pub struct TableProperties {
     pub file_bytes: u64,
     pub(crate) min_sequence: Sequence,
     pub(crate) max_sequence: Sequence,
-    pub(crate) top_index: Extent,
-    pub(crate) filter: Extent,
+    pub(crate) top_index: BlockHandle,
+    pub(crate) filter: BlockHandle,
     /// The id and name of the keyspace that wrote the table, for a salvage without the manifest.
     pub(crate) keyspace: Option<(KeyspaceId, String)>,
 }

@@ -15,7 +15,7 @@ use super::lookup::{LastBlock, Lookup};
 use super::options::TableOptions;
 use super::properties::TableProperties;
 use crate::counters::LevelCounters;
-use crate::entry::Sequence;
+use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_to_probe};
 
@@ -94,7 +94,7 @@ impl TableReader {
         }
         let (counters, last) = (&LevelCounters::default(), &mut LastBlock::default());
         Ok(match self.table.lookup(key, Sequence::MAX, CacheUse::Bypass, counters, last)? {
-            Lookup::Entry(tag, value) if !tag.is_delete() => Some(value),
+            Lookup::Entry(trailer, value) if trailer.kind() == Kind::Put => Some(value),
             _ => None,
         })
     }
@@ -146,7 +146,8 @@ impl Iterator for TableIter {
             self.cursor = None;
             return moved.err().map(Err);
         }
-        let value = (!cursor.tag().is_delete()).then(|| Bytes::copy_from_slice(cursor.value()));
+        let value =
+            (cursor.trailer().kind() == Kind::Put).then(|| Bytes::copy_from_slice(cursor.value()));
         Some(Ok(TableEntry { key: Bytes::copy_from_slice(cursor.key()), value }))
     }
 }

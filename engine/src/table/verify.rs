@@ -5,9 +5,9 @@ use fusekv_filter::{FilterPolicy, HashedKey};
 use super::block::{Block, BlockCursor, Found, Malformed};
 use super::file::Table;
 use super::filter_block::{FilterScope, may_contain};
-use super::format::Extent;
+use super::format::BlockHandle;
 use super::index::Index;
-use crate::entry::Sequence;
+use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_to_probe};
 
@@ -31,23 +31,23 @@ impl Table {
 
         let mut walk = Walk::new(self);
         for number in 0..self.top_index.len() {
-            let extent = self.top_index.extent(number);
-            let partition = self.read_index(extent)?;
+            let handle = self.top_index.handle(number);
+            let partition = self.read_index(handle)?;
             let last_separator =
                 partition.len().checked_sub(1).map(|last| partition.separators.get(last));
             if last_separator != Some(self.top_index.separators.get(number)) {
-                return Err(walk.damaged(extent, "the partition disagrees with the top index"));
+                return Err(walk.damaged(handle, "the partition disagrees with the top index"));
             }
             for position in 0..partition.len() {
                 walk.check_entries(&partition, position, &passes_filter)?;
             }
         }
-        let partitions = (0..self.top_index.len()).map(|number| self.top_index.extent(number));
-        for extent in
+        let partitions = (0..self.top_index.len()).map(|number| self.top_index.handle(number));
+        for handle in
             partitions.chain([properties.top_index, properties.filter, self.footer.properties])
         {
-            if extent.len > 0 {
-                walk.read_next(extent)?;
+            if handle.len > 0 {
+                walk.read_next(handle)?;
             }
         }
         walk.check_totals()
@@ -78,17 +78,17 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn damaged(&self, block: Extent, reason: &str) -> Error {
+    fn damaged(&self, block: BlockHandle, reason: &str) -> Error {
         Error::corruption(&self.table.path, block.offset, reason)
     }
 
     /// Blocks must tile the file, or some bytes would go unchecked.
-    fn read_next(&mut self, extent: Extent) -> Result<bytes::Bytes> {
-        if extent.offset != self.offset {
-            return Err(self.damaged(extent, "the block does not follow the one before"));
+    fn read_next(&mut self, handle: BlockHandle) -> Result<bytes::Bytes> {
+        if handle.offset != self.offset {
+            return Err(self.damaged(handle, "the block does not follow the one before"));
         }
-        self.offset = extent.end();
-        self.table.read_block(extent)
+        self.offset = handle.end();
+        self.table.read_block(handle)
     }
 
     fn check_entries(
@@ -97,29 +97,31 @@ impl<'a> Walk<'a> {
         position: usize,
         passes_filter: &impl Fn(&[u8]) -> bool,
     ) -> Result<()> {
-        let (table, extent) = (self.table, index.extent(position));
+        let (table, handle) = (self.table, index.handle(position));
         let properties = &table.properties;
-        let malformed = |Malformed| table.malformed(extent);
+        let malformed = |Malformed| table.malformed(handle);
         let separator = index.separators.get(position);
-        let block = Block::parse(self.read_next(extent)?).map_err(malformed)?;
+        let block = Block::parse(self.read_next(handle)?).map_err(malformed)?;
         let mut cursor = BlockCursor::default();
         cursor.reset(block.clone());
         while cursor.advance().map_err(malformed)? {
-            let (key, sequence) = (cursor.key(), cursor.tag().sequence());
+            let (key, sequence) = (cursor.key(), cursor.trailer().sequence());
             let is_older_version = *key == *self.last_key && sequence < self.last_sequence;
             let is_in_order = match self.entries {
                 0 => *key == properties.smallest_key,
                 _ => is_older_version || *key > *self.last_key,
             };
             let is_indexed = *key <= *separator
-                && (extent.offset == 0 || is_older_version || *key > *self.last_separator);
+                && (handle.offset == 0 || is_older_version || *key > *self.last_separator);
             let found = block.find(key, sequence).map_err(malformed)?;
             if !is_in_order {
-                return Err(self.damaged(extent, "the keys are out of order"));
-            } else if !is_indexed || !matches!(found, Found::Entry(tag, _) if tag == cursor.tag()) {
-                return Err(self.damaged(extent, "a search would not find one of the block's keys"));
+                return Err(self.damaged(handle, "the keys are out of order"));
+            } else if !is_indexed
+                || !matches!(found, Found::Entry(trailer, _) if trailer == cursor.trailer())
+            {
+                return Err(self.damaged(handle, "a search would not find one of the block's keys"));
             } else if !(properties.min_sequence..=properties.max_sequence).contains(&sequence) {
-                return Err(self.damaged(extent, "an entry's sequence number is out of range"));
+                return Err(self.damaged(handle, "an entry's sequence number is out of range"));
             } else if !passes_filter(key) {
                 return Err(
                     self.damaged(properties.filter, "the filter rejects a key of its table")
@@ -128,7 +130,7 @@ impl<'a> Walk<'a> {
             key.clone_into(&mut self.last_key);
             self.last_sequence = sequence;
             self.entries += 1;
-            self.tombstones += u64::from(cursor.tag().is_delete());
+            self.tombstones += u64::from(cursor.trailer().kind() == Kind::Delete);
         }
         self.last_separator = separator;
         Ok(())

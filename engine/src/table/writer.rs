@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::builder::TableBuilder;
 use super::options::TableOptions;
 use super::properties::TableProperties;
-use crate::entry::{Tag, check_sizes};
+use crate::entry::{Trailer, check_sizes};
 use crate::error::{Error, IoContext, Result};
 use crate::fs::{FileSystem, OutputFile};
 
@@ -34,12 +34,12 @@ impl TableWriter {
     /// Adds a key with its value. A key that is too long or out of order is refused, and the
     /// writer stays usable.
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.add(key.as_ref(), Tag::put(0), value.as_ref())
+        self.add(key.as_ref(), Trailer::put(0), value.as_ref())
     }
 
     /// Adds a tombstone, which deletes `key` in a store that ingests the table.
     pub fn delete(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.add(key.as_ref(), Tag::delete(0), &[])
+        self.add(key.as_ref(), Trailer::delete(0), &[])
     }
 
     /// About how large the file is so far, without its index and filter.
@@ -57,7 +57,7 @@ impl TableWriter {
         Ok(properties)
     }
 
-    fn add(&mut self, key: &[u8], tag: Tag, value: &[u8]) -> Result<()> {
+    fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) -> Result<()> {
         check_sizes(key, value)?;
         let builder = self.builder.as_mut().map_err(|error| error.clone())?;
         if let Some(last) = builder.last_key().filter(|last| *last >= key) {
@@ -66,7 +66,7 @@ impl TableWriter {
                 "table keys must be strictly ascending, but \"{key}\" follows \"{last}\""
             )));
         }
-        builder.add(key, tag, value).inspect_err(|error| self.builder = Err(error.clone()))
+        builder.add(key, trailer, value).inspect_err(|error| self.builder = Err(error.clone()))
     }
 }
 

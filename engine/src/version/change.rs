@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::settings::Settings;
 use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::counters::LEVELS;
-use crate::entry::{KeyspaceId, Sequence, Tag};
+use crate::entry::{KeyspaceId, Sequence, Trailer};
 use crate::range_delete::RangeDelete;
 use crate::wal::logs::LogState;
 
@@ -131,7 +131,7 @@ impl Change {
 }
 
 fn sequence(decoder: &mut Decoder<'_>) -> Option<Sequence> {
-    decoder.varint().filter(|&sequence| sequence < Tag::MAX_SEQUENCE / 2)
+    decoder.varint().filter(|&sequence| sequence < Trailer::MAX_SEQUENCE / 2)
 }
 
 impl TableRecord {

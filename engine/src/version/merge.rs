@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::run_cursor::RunCursor;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
 use crate::key::head;
 use crate::memtable::MemtableCursor;
@@ -24,10 +24,10 @@ impl Source {
     }
 
     #[inline]
-    pub(crate) fn tag(&self) -> Tag {
+    pub(crate) fn trailer(&self) -> Trailer {
         match self {
-            Self::Memtable(cursor) => cursor.tag(),
-            Self::Run(cursor) => cursor.table.tag(),
+            Self::Memtable(cursor) => cursor.trailer(),
+            Self::Run(cursor) => cursor.table.trailer(),
         }
     }
 
@@ -157,6 +157,6 @@ impl Merge {
 
     fn compare_entries(&self, a: usize, b: usize) -> Ordering {
         let (first, second) = (&self.sources[a], &self.sources[b]);
-        first.key().cmp(second.key()).then_with(|| second.tag().0.cmp(&first.tag().0))
+        first.key().cmp(second.key()).then_with(|| second.trailer().0.cmp(&first.trailer().0))
     }
 }

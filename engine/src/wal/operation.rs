@@ -1,7 +1,7 @@
 //! The payloads of log records.
 
 use crate::coding::{Decoder, put_bytes, put_varint};
-use crate::entry::{KeyspaceId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Tag, check_sizes};
+use crate::entry::{KeyspaceId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Trailer, check_sizes};
 use crate::error::{Error, Result};
 
 // Tags are part of the format.
@@ -110,8 +110,9 @@ impl<'a> LogRecord<'a> {
         let mut decoder = Decoder(payload);
         match decoder.byte()? {
             BATCH => {
-                let first =
-                    decoder.varint().filter(|first| (1..Tag::MAX_SEQUENCE / 2).contains(first))?;
+                let first = decoder
+                    .varint()
+                    .filter(|first| (1..Trailer::MAX_SEQUENCE / 2).contains(first))?;
                 let operations = Operations(decoder.clone());
                 while !decoder.is_empty() {
                     Operation::decode(&mut decoder)?;

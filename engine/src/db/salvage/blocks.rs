@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::fs::{InputFile, StoreFile};
 use crate::table::compression::Compression;
 use crate::table::file::Table;
-use crate::table::format::{Extent, MAX_BLOCK_BYTES, block_checksum, unseal_block};
+use crate::table::format::{BlockHandle, MAX_BLOCK_BYTES, block_checksum, unseal_block};
 
 /// A search reads no further past a block's end than this, so a bad sector costs few neighbours.
 const SEARCH_STEP_BYTES: u64 = 4096;
@@ -26,7 +26,7 @@ pub(super) struct Blocks<'a> {
     salt: Option<u32>,
     next_partition: usize,
     /// The blocks ahead that the index has located.
-    indexed: VecDeque<Extent>,
+    indexed: VecDeque<BlockHandle>,
     /// Where the next block starts. `None` once that cannot be known.
     offset: Option<u64>,
 }
@@ -58,28 +58,28 @@ impl<'a> Blocks<'a> {
         let Some(offset) = self.offset.filter(|&offset| offset < data_end) else { return Ok(None) };
         let indexed = self.first_indexed_from(offset)?;
         let block = match (&self.table, indexed) {
-            (Some(table), Some(extent)) if extent.offset == offset => {
-                self.offset = Some(extent.end());
-                table.read_block(extent)
+            (Some(table), Some(handle)) if handle.offset == offset => {
+                self.offset = Some(handle.end());
+                table.read_block(handle)
             }
             _ => {
-                self.offset = indexed.map(|extent| extent.offset);
+                self.offset = indexed.map(|handle| handle.offset);
                 self.search(offset, self.offset.unwrap_or(data_end))
             }
         };
         Ok(Some(damage_apart(block)?.map(|block| (offset, block))))
     }
 
-    fn first_indexed_from(&mut self, offset: u64) -> Result<Option<Extent>> {
+    fn first_indexed_from(&mut self, offset: u64) -> Result<Option<BlockHandle>> {
         let Some(table) = &self.table else { return Ok(None) };
         loop {
             while self.indexed.pop_front_if(|it| it.offset < offset || it.len == 0).is_some() {}
             if !self.indexed.is_empty() || self.next_partition == table.top_index.len() {
                 return Ok(self.indexed.front().copied());
             }
-            let partition = table.read_index(table.top_index.extent(self.next_partition));
+            let partition = table.read_index(table.top_index.handle(self.next_partition));
             if let Ok(index) = damage_apart(partition)? {
-                self.indexed.extend((0..index.len()).map(|position| index.extent(position)));
+                self.indexed.extend((0..index.len()).map(|position| index.handle(position)));
             }
             self.next_partition += 1;
         }

@@ -13,7 +13,7 @@ use super::source::Source;
 use super::{Loss, SalvageReport};
 use crate::db::Options;
 use crate::db::store::registry::Registry;
-use crate::entry::{KeyspaceId, Tag};
+use crate::entry::{KeyspaceId, Kind, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::{Folder, StoreFile};
 use crate::key::KeyRange;
@@ -100,8 +100,14 @@ fn merge(
             Some(table) => table.next()?,
             None => logged.next(),
         };
-        Ok(entry.map(|Entry { key, tag, value }| {
-            (Reverse(key), tag.sequence(), Reverse(input), tag.is_delete(), value)
+        Ok(entry.map(|Entry { key, trailer, value }| {
+            (
+                Reverse(key),
+                trailer.sequence(),
+                Reverse(input),
+                trailer.kind() == Kind::Delete,
+                value,
+            )
         }))
     };
     let mut heap = BinaryHeap::new();
@@ -112,7 +118,7 @@ fn merge(
     while let Some((Reverse(key), sequence, Reverse(input), is_delete, value)) = heap.pop() {
         heap.extend(next_of(input)?);
         let is_newest = last_key.as_ref() != Some(&key);
-        if is_newest && !is_delete && !deletes.hides(&key, sequence, Tag::MAX_SEQUENCE) {
+        if is_newest && !is_delete && !deletes.hides(&key, sequence, Trailer::MAX_SEQUENCE) {
             keep(&key, &value)?;
         }
         last_key = Some(key);
@@ -160,7 +166,7 @@ impl Output<'_> {
                 none.insert(TableBuilder::new(file, &self.options))
             }
         };
-        builder.add(key, Tag::put(0), value)?;
+        builder.add(key, Trailer::put(0), value)?;
         if builder.data_bytes() >= self.table_bytes || builder.filter_keys() >= MAX_FILTER_KEYS {
             self.finish_table()?;
         }

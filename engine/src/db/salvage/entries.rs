@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::blocks::Blocks;
 use super::plan::{TablePlan, TableState};
 use super::source::Source;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::key::{KeyRange, successor};
@@ -15,14 +15,14 @@ use crate::table::block::{Block, BlockCursor, Malformed};
 
 pub(super) struct Entry {
     pub(super) key: Vec<u8>,
-    pub(super) tag: Tag,
+    pub(super) trailer: Trailer,
     pub(super) value: Bytes,
 }
 
 impl Entry {
     /// Ascending keys, and the versions of a key newest first.
     pub(super) fn rank(&self) -> (&[u8], Reverse<Sequence>) {
-        (&self.key, Reverse(self.tag.sequence()))
+        (&self.key, Reverse(self.trailer.sequence()))
     }
 }
 
@@ -33,8 +33,8 @@ pub(super) struct TableEntries<'a> {
     range: KeyRange,
     /// What is left of the current block.
     pending: std::vec::IntoIter<Entry>,
-    /// The last entry of the last good block, with its stored tag.
-    last: Option<(Vec<u8>, Tag)>,
+    /// The last entry of the last good block, with its stored trailer.
+    last: Option<(Vec<u8>, Trailer)>,
     /// The first damage since that block.
     damage: Option<Error>,
     /// Why the table's own description of itself is not used.
@@ -76,7 +76,8 @@ impl<'a> TableEntries<'a> {
     pub(super) fn next(&mut self) -> Result<Option<Entry>> {
         loop {
             if let Some(mut entry) = self.pending.next() {
-                entry.tag = self.ingested_at.map_or(entry.tag, |at| entry.tag.with_sequence(at));
+                entry.trailer =
+                    self.ingested_at.map_or(entry.trailer, |at| entry.trailer.with_sequence(at));
                 return Ok(Some(entry));
             }
             let Some(block) = self.blocks.next()? else {
@@ -94,12 +95,15 @@ impl<'a> TableEntries<'a> {
             .map_err(|Malformed| self.blocks.damaged(offset, "the block does not parse"))?;
         let (Some(first), Some(last)) = (entries.first(), entries.last()) else { return Ok(()) };
         // An index's entries are tombstones with values, and those of data never are.
-        if first.tag.is_delete() && !first.value.is_empty() && self.blocks.table.is_none() {
+        if first.trailer.kind() == Kind::Delete
+            && !first.value.is_empty()
+            && self.blocks.table.is_none()
+        {
             self.blocks.stop();
             return Ok(());
         }
         let follows = match &self.last {
-            Some((key, tag)) => (&key[..], Reverse(tag.sequence())) < first.rank(),
+            Some((key, trailer)) => (&key[..], Reverse(trailer.sequence())) < first.rank(),
             None if offset == 0 && self.range.end.is_some() => first.key == self.range.start,
             None => first.key >= self.range.start,
         };
@@ -111,7 +115,7 @@ impl<'a> TableEntries<'a> {
         if let Some(cause) = self.damage.take() {
             self.add_gap(Some(successor(&first.key)), cause);
         }
-        self.last = Some((last.key.clone(), last.tag));
+        self.last = Some((last.key.clone(), last.trailer));
         self.pending = entries.into_iter();
         Ok(())
     }
@@ -136,7 +140,7 @@ fn parse(block: Bytes) -> Result<Vec<Entry>, Malformed> {
     cursor.reset(Block::parse(block.clone())?);
     while cursor.advance()? {
         let value = block.slice_ref(cursor.value());
-        entries.push(Entry { key: cursor.key().to_vec(), tag: cursor.tag(), value });
+        entries.push(Entry { key: cursor.key().to_vec(), trailer: cursor.trailer(), value });
     }
     Ok(entries)
 }

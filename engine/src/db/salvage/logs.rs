@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::entries::Entry;
 use super::source::{Source, damage_apart};
-use crate::entry::{KeyspaceId, Sequence, Tag};
+use crate::entry::{KeyspaceId, Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::range_delete::RangeDelete;
@@ -70,15 +70,19 @@ fn add_batch(writes: &mut Writes, catalog: &Catalog, first: Sequence, batch: Ope
         }
         let (key, value) = (operation.key, operation.value);
         let writes = writes.entry(operation.keyspace).or_default();
-        let tag = match operation.action {
-            Action::Put => Tag::put(sequence),
-            Action::Delete => Tag::delete(sequence),
+        let trailer = match operation.action {
+            Action::Put => Trailer::put(sequence),
+            Action::Delete => Trailer::delete(sequence),
             Action::DeleteRange => {
                 let (start, end) = (key.into(), value.into());
                 writes.range_deletes.push(RangeDelete { start, end, sequence });
                 continue;
             }
         };
-        writes.entries.push(Entry { key: key.to_vec(), tag, value: Bytes::copy_from_slice(value) });
+        writes.entries.push(Entry {
+            key: key.to_vec(),
+            trailer,
+            value: Bytes::copy_from_slice(value),
+        });
     }
 }

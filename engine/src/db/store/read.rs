@@ -7,7 +7,7 @@ use fusekv_filter::{Filter, HashedKey};
 
 use super::tree::{TableFilter, View};
 use crate::counters::{Counters, ThreadCounters};
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::prefix::prefix_to_probe;
 use crate::table::file::CacheUse;
@@ -62,7 +62,7 @@ impl Read<'_> {
     pub(crate) fn may_contain(&self, key: &[u8]) -> bool {
         let key = HashedKey::new(key);
         match self.view.memtables().find_map(|memtable| memtable.find(key, self.read_at)) {
-            Some(entry) => self.is_live(key.bytes(), entry.tag()),
+            Some(entry) => self.is_live(key.bytes(), entry.trailer()),
             None => self
                 .candidates(key.bytes())
                 .any(|table| self.ask(table.filter, key) != Answer::Absent),
@@ -112,7 +112,7 @@ impl Read<'_> {
     #[inline]
     pub(super) fn in_memtables(&self, key: HashedKey<'_>) -> Option<Option<Bytes>> {
         let entry = self.view.memtables().find_map(|memtable| memtable.find(key, self.read_at))?;
-        Some(self.is_live(key.bytes(), entry.tag()).then(|| entry.value()))
+        Some(self.is_live(key.bytes(), entry.trailer()).then(|| entry.value()))
     }
 
     /// `Some` if the table settles what the key holds.
@@ -132,17 +132,19 @@ impl Read<'_> {
             level.true_positives.add(1);
         }
         Ok(match found {
-            Lookup::Entry(tag, value) => Some(self.is_live(key, tag).then_some(value)),
+            Lookup::Entry(trailer, value) => Some(self.is_live(key, trailer).then_some(value)),
             Lookup::Newer | Lookup::Absent => None,
         })
     }
 
     /// Range deletions apply whatever any filter says, so they are asked once an entry is found.
     #[inline]
-    fn is_live(&self, key: &[u8], tag: Tag) -> bool {
-        let (written_at, mut recent) =
-            (tag.sequence(), self.view.memtables().filter_map(|memtable| memtable.range_deletes()));
-        !tag.is_delete()
+    fn is_live(&self, key: &[u8], trailer: Trailer) -> bool {
+        let (written_at, mut recent) = (
+            trailer.sequence(),
+            self.view.memtables().filter_map(|memtable| memtable.range_deletes()),
+        );
+        trailer.kind() == Kind::Put
             && !self.view.tables.version.range_deletes.hides(key, written_at, self.read_at)
             && !recent.any(|deletes| deletes.hides(key, written_at, self.read_at))
     }

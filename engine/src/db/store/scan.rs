@@ -4,7 +4,7 @@ use fusekv_filter::HashedKey;
 
 use super::read::Read;
 use super::tree::TableFilter;
-use crate::entry::{Sequence, Tag};
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::key::{KeyRange, compare, successor};
 use crate::memtable::MemtableCursor;
@@ -140,11 +140,13 @@ impl Scan {
         while let Some(entry) =
             self.merge.current().filter(|entry| self.range.ends_after(entry.key()))
         {
-            let (key, tag) = (entry.key(), entry.tag());
-            if tag.sequence() <= self.read_at && !(is_key_done && compare(key, &self.key).is_eq()) {
+            let (key, trailer) = (entry.key(), entry.trailer());
+            if trailer.sequence() <= self.read_at
+                && !(is_key_done && compare(key, &self.key).is_eq())
+            {
                 key.clone_into(&mut self.key);
                 is_key_done = true;
-                if self.is_live(tag) {
+                if self.is_live(trailer) {
                     self.position = Position::Forward;
                     break;
                 }
@@ -167,13 +169,13 @@ impl Scan {
             let mut newest = None;
             while let Some(version) = self.merge.current().filter(|entry| *entry.key() == *self.key)
             {
-                if version.tag().sequence() <= self.read_at {
-                    newest = Some(version.tag());
+                if version.trailer().sequence() <= self.read_at {
+                    newest = Some(version.trailer());
                     version.value().clone_into(&mut self.value);
                 }
                 self.merge.step()?;
             }
-            if newest.is_some_and(|tag| self.is_live(tag)) {
+            if newest.is_some_and(|trailer| self.is_live(trailer)) {
                 self.position = Position::Backward;
                 break;
             }
@@ -193,7 +195,8 @@ impl Scan {
     }
 
     #[inline]
-    fn is_live(&self, tag: Tag) -> bool {
-        !tag.is_delete() && !self.range_deletes.hides(&self.key, tag.sequence(), self.read_at)
+    fn is_live(&self, trailer: Trailer) -> bool {
+        trailer.kind() == Kind::Put
+            && !self.range_deletes.hides(&self.key, trailer.sequence(), self.read_at)
     }
 }
