@@ -9,6 +9,7 @@ const ROCKSDB_VERSION: &str = "11.8.1";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src/shim.cc");
+    println!("cargo::rerun-if-changed=src/copy/key_order.cc");
     println!("cargo::rerun-if-env-changed=ROCKSDB_LIB_DIR");
 
     if let Some(lib_dir) = env::var_os("ROCKSDB_LIB_DIR").map(PathBuf::from) {
@@ -30,6 +31,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .include(sources.join("include"))
         .include(sources)
         .file("src/shim.cc")
+        .file("src/copy/key_order.cc")
         .try_compile("fusekv_rocksdb_shim")?;
     Ok(())
 }

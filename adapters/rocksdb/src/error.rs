@@ -39,6 +39,47 @@ pub enum Error {
         /// The recorded folder.
         wal_dir: PathBuf,
     },
+    /// The source's OPTIONS file could not be read, or passed on to RocksDB.
+    #[cfg(feature = "copy")]
+    #[error("cannot load the RocksDB database's options: {0}")]
+    SourceOptions(#[source] std::io::Error),
+    /// The source holds merge operands, and its operator has the name of one of RocksDB's. Only
+    /// the caller can know whether it is that one.
+    #[cfg(feature = "copy")]
+    #[error(
+        "column family {family:?} records the merge_operator {name:?}, which may be RocksDB's or \
+         the application's own: say that it is built in, or open the database with your own and \
+         call copy_open_database"
+    )]
+    #[non_exhaustive]
+    AmbiguousMergeOperator {
+        /// The column family.
+        family: String,
+        /// The name that it records.
+        name: String,
+    },
+    /// The source's keys are not in the order of RocksDB's comparator of the recorded name.
+    #[cfg(feature = "copy")]
+    #[error(
+        "the keys of column family {family:?} are not in the order that its comparator's name \
+         stands for: open the database with your own comparator, and call copy_open_database"
+    )]
+    #[non_exhaustive]
+    KeysOutOfOrder {
+        /// The column family.
+        family: String,
+    },
+    /// The source has logs to replay, and its application filters them.
+    #[cfg(feature = "copy")]
+    #[error(
+        "the database replays its logs through the wal_filter {name:?}: \
+         flush it first, or open it with that filter and call copy_open_database"
+    )]
+    #[non_exhaustive]
+    WalFilter {
+        /// The name that it records.
+        name: String,
+    },
     /// The new store could not be written or read back.
     #[cfg(feature = "copy")]
     #[error("cannot write the fusekv store: {0}")]

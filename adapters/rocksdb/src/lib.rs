@@ -7,11 +7,15 @@ mod copy;
 mod error;
 #[expect(unsafe_code, reason = "the boundary with C++")]
 mod ffi;
+#[cfg(feature = "copy")]
+mod options_file;
 mod widths;
 
 pub use config::FuseConfig;
 #[cfg(feature = "copy")]
-pub use copy::{CopiedFamily, CopyReport, copy_database, copy_open_database};
+pub use copy::{
+    CopiedFamily, CopyReport, SourceOptions, copy_database, copy_database_with, copy_open_database,
+};
 pub use error::Error;
 pub use fusekv_filter::FuseKind;
 

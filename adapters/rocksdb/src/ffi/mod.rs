@@ -76,6 +76,17 @@ pub(crate) fn wal_dir(options: &Options) -> &[u8] {
     }
 }
 
+/// False if the block-based table at `path` has a key out of bytewise order, or of its reverse.
+#[cfg(feature = "copy")]
+pub(crate) fn table_is_in_order(path: &std::path::Path, reversed: bool) -> bool {
+    unsafe extern "C" {
+        fn fusekv_table_is_in_order(path: *const c_char, reversed: bool) -> bool;
+    }
+    let path = std::ffi::CString::new(path.as_os_str().as_encoded_bytes());
+    // SAFETY: the call only reads the path.
+    path.is_ok_and(|path| unsafe { fusekv_table_is_in_order(path.as_ptr(), reversed) })
+}
+
 /// Changes `options` in place, so that they go on owning the user's comparator and caches.
 pub(crate) fn install(options: &mut Options, id: &str) -> Result<(), Error> {
     // SAFETY: the options are borrowed exclusively, and the shim copies `id`.

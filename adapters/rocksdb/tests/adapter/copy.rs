@@ -11,31 +11,31 @@ use tempfile::TempDir;
 
 use crate::setup::{Feature, fuse_options, table_keys, write_table};
 
-struct Folders {
+pub(crate) struct Folders {
     root: TempDir,
-    source: PathBuf,
-    dest: PathBuf,
+    pub(crate) source: PathBuf,
+    pub(crate) dest: PathBuf,
 }
 
 impl Folders {
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let root = tempfile::tempdir().unwrap();
         let (source, dest) = (root.path().join("source"), root.path().join("dest"));
         Self { root, source, dest }
     }
 
     /// Creates the source with `settings`, in the syntax of RocksDB's option strings.
-    fn create(&self, settings: &str) -> DB {
+    pub(crate) fn create(&self, settings: &str) -> DB {
         let mut options = Options::default().get_options_from_string(settings).unwrap();
         options.create_if_missing(true);
         DB::open(&options, &self.source).unwrap()
     }
 
-    fn copy(&self) -> Result<CopyReport, Error> {
+    pub(crate) fn copy(&self) -> Result<CopyReport, Error> {
         copy_database(&self.source, &self.dest, fusekv::Options::default())
     }
 
-    fn copied(&self, keyspace: &str) -> Vec<(String, String)> {
+    pub(crate) fn copied(&self, keyspace: &str) -> Vec<(String, String)> {
         let store = fusekv::Db::open(&self.dest, fusekv::Options::default()).unwrap();
         let text = |bytes: &[u8]| String::from_utf8(bytes.to_vec()).unwrap();
         let entries = store.open_keyspace(keyspace).unwrap().iter();
@@ -45,27 +45,27 @@ impl Folders {
 
     /// The error of a copy that must fail and leave nothing behind.
     #[track_caller]
-    fn refusal(&self) -> String {
+    pub(crate) fn refusal(&self) -> String {
         let before = fs::read_dir(&self.root).unwrap().count();
         let message = self.copy().unwrap_err().to_string();
         assert_eq!(fs::read_dir(&self.root).unwrap().count(), before);
         message
     }
 
-    fn source_file(&self, name_part: &str) -> Vec<PathBuf> {
+    pub(crate) fn source_file(&self, name_part: &str) -> Vec<PathBuf> {
         let named =
             |path: &PathBuf| path.file_name().unwrap().to_string_lossy().contains(name_part);
         contents(&self.source).into_keys().filter(named).collect()
     }
 }
 
-fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+pub(crate) fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(folder).unwrap().map(|e| e.unwrap().path());
     let with_bytes = |path: PathBuf| (path.clone(), fs::read(path).unwrap());
     paths.map(with_bytes).collect()
 }
 
-fn pairs<const N: usize>(pairs: [(&str, &str); N]) -> [(String, String); N] {
+pub(crate) fn pairs<const N: usize>(pairs: [(&str, &str); N]) -> [(String, String); N] {
     pairs.map(|(key, value)| (key.to_owned(), value.to_owned()))
 }
 

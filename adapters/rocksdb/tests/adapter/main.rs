@@ -4,6 +4,8 @@
 mod adoption;
 #[cfg(feature = "copy")]
 mod copy;
+#[cfg(feature = "copy")]
+mod copy_names;
 mod model;
 mod options;
 mod setup;

@@ -1,19 +1,40 @@
 //! Copies a RocksDB database into a new fusekv store, and checks the copy.
 
+mod source;
+
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use fusekv::{Db, Keyspace, KeyspaceOptions, WriteBatch, WriteOptions};
-use rocksdb::{
-    AsColumnFamilyRef, Cache, ColumnFamilyDescriptor, DBAccess, DBRecoveryMode, DBWithThreadMode,
-    Env, ErrorKind, ReadOptions, SingleThreaded, SnapshotWithThreadMode,
-};
+use rocksdb::{AsColumnFamilyRef, DBAccess, ReadOptions, SnapshotWithThreadMode};
 
-use crate::{Error, ffi};
+use crate::Error;
+use source::Source;
 
 const BATCH_BYTES: usize = 1 << 20;
-const SOURCE_CACHE_BYTES: usize = 32 << 20;
-const SOURCE_OPEN_FILES: i32 = 256;
+
+/// What the caller knows of a database, and its files do not say.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct SourceOptions {
+    /// Each a column family and the name of its operator.
+    built_in_merge_operators: Vec<(String, String)>,
+}
+
+impl SourceOptions {
+    /// States that the merge operator which `family` records as `name` is RocksDB's own.
+    ///
+    /// RocksDB records only the name, and an application may give its own operator any name.
+    /// [`Error::AmbiguousMergeOperator`] holds the two arguments.
+    pub fn built_in_merge_operator(mut self, family: &str, name: &str) -> Self {
+        self.built_in_merge_operators.push((family.to_owned(), name.to_owned()));
+        self
+    }
+
+    fn is_built_in(&self, family: &str, name: &str) -> bool {
+        self.built_in_merge_operators.iter().any(|stated| stated.0 == family && stated.1 == name)
+    }
+}
 
 /// What was copied and checked.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,69 +54,49 @@ pub struct CopiedFamily {
     pub entries: u64,
     /// The size of its keys and values.
     pub bytes: u64,
+    /// The source is a TTL database that was opened by path. Each value then ends in the four-byte
+    /// time of its write, and expired entries that RocksDB had not yet dropped were copied.
+    pub has_ttl_timestamps: bool,
 }
 
 /// Copies every column family of the RocksDB database at `source` into a new store at `dest`.
 ///
 /// The source is opened read-only, with the options that it last recorded; stop its writer first,
-/// or copy a checkpoint. One that needs a merge operator or comparator of your own, or that records
-/// a `wal_dir` other than `source`, goes through [`copy_open_database`], which describes the rest.
+/// or copy a checkpoint. One that needs a merge operator, comparator or WAL filter of your own, or
+/// that records a `wal_dir` other than `source`, goes through [`copy_open_database`], which
+/// describes the rest. One that needs a merge operator of RocksDB's goes through
+/// [`copy_database_with`].
 ///
 /// # Errors
-/// If the source cannot be opened or records such a `wal_dir`, and as for [`copy_open_database`].
+/// If the source cannot be opened or is one of those, and as for [`copy_open_database`].
 pub fn copy_database(
     source: impl AsRef<Path>,
     dest: impl AsRef<Path>,
     options: fusekv::Options,
 ) -> Result<CopyReport, Error> {
-    let (mut source_options, descriptors) = recorded_options(source.as_ref())?;
-    check_wal_dir(&source_options, source.as_ref())?;
-    // Best-efforts recovery reads no log, and falls back to an older state if a table is missing.
-    source_options = source_options.get_options_from_string("best_efforts_recovery=false")?;
-    // The default mode ends the replay of the log, with no error, at a record that it cannot apply.
-    source_options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-    source_options.set_paranoid_checks(true);
-    source_options.set_max_open_files(SOURCE_OPEN_FILES);
-    source_options.create_if_missing(false);
-    let names: Vec<String> = descriptors.iter().map(|d| d.name().to_owned()).collect();
-    let db = Source::open_cf_descriptors_read_only(&source_options, source, descriptors, false)?;
+    copy_database_with(source, &SourceOptions::default(), dest, options)
+}
+
+/// [`copy_database`], told what the source's files do not say.
+///
+/// # Errors
+/// As for [`copy_database`].
+pub fn copy_database_with(
+    source: impl AsRef<Path>,
+    source_options: &SourceOptions,
+    dest: impl AsRef<Path>,
+    options: fusekv::Options,
+) -> Result<CopyReport, Error> {
+    let source = Source::open(source.as_ref(), source_options)?;
+    let names = source.families.iter();
     let families: Vec<_> =
-        names.iter().filter_map(|name| Some((name.as_str(), db.cf_handle(name)?))).collect();
-    copy_open_database(&db, &families, dest, options)
-}
-
-/// `rocksdb::DB` changes with that crate's features; this does not.
-type Source = DBWithThreadMode<SingleThreaded>;
-
-fn recorded_options(path: &Path) -> Result<(rocksdb::Options, Vec<ColumnFamilyDescriptor>), Error> {
-    let cache = Cache::new_lru_cache(SOURCE_CACHE_BYTES);
-    // The manifest decides which families exist: a read-only open would skip one that a stale
-    // OPTIONS file leaves out.
-    let names = Source::list_cf(&rocksdb::Options::default(), path)?;
-    let (options, mut recorded) =
-        match rocksdb::Options::load_latest(path, Env::new()?, true, cache) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Default::default(),
-            loaded => loaded?,
-        };
-    let descriptors = names.into_iter().map(|name| {
-        match recorded.iter().position(|family| family.name() == name) {
-            Some(index) => recorded.swap_remove(index),
-            None => ColumnFamilyDescriptor::new(name, rocksdb::Options::default()),
-        }
-    });
-    Ok((options, descriptors.collect()))
-}
-
-/// A checkpoint holds its own logs but records the `wal_dir` of the database that it came from.
-/// Nothing tells the two apart, and the check of the copy would read the same wrong logs.
-fn check_wal_dir(options: &rocksdb::Options, source: &Path) -> Result<(), Error> {
-    let recorded = ffi::wal_dir(options);
-    let wal_dir = PathBuf::from(&*String::from_utf8_lossy(recorded));
-    match (wal_dir.canonicalize(), source.canonicalize()) {
-        _ if recorded.is_empty() => Ok(()),
-        (Ok(logs), Ok(source)) if logs == source => Ok(()),
-        _ => Err(Error::SeparateWalDir { wal_dir }),
+        names.filter_map(|name| Some((name.as_str(), source.db.cf_handle(name)?))).collect();
+    let explain = |family: &str, error| source.withheld.explain(Some(family), error);
+    let mut report = copy(&source.db, &families, dest.as_ref(), options, explain)?;
+    for family in &mut report.families {
+        family.has_ttl_timestamps = source.has_ttl(&family.name);
     }
+    Ok(report)
 }
 
 /// Copies one snapshot of `families`, each a name and its handle, into a new store at `dest`.
@@ -113,7 +114,17 @@ pub fn copy_open_database<D: DBAccess, C: AsColumnFamilyRef>(
     dest: impl AsRef<Path>,
     options: fusekv::Options,
 ) -> Result<CopyReport, Error> {
-    let dest = dest.as_ref();
+    copy(source, families, dest.as_ref(), options, |_, error| error)
+}
+
+/// `explain` may reword an error in reading a column family.
+fn copy<D: DBAccess, C: AsColumnFamilyRef>(
+    source: &D,
+    families: &[(&str, &C)],
+    dest: &Path,
+    options: fusekv::Options,
+    explain: impl Fn(&str, Error) -> Error,
+) -> Result<CopyReport, Error> {
     let at_dest = |source| Error::Destination { path: dest.to_owned(), source };
     let target = resolve_destination(dest).map_err(at_dest)?;
     let parent = target.parent().unwrap_or(&target);
@@ -123,7 +134,7 @@ pub fn copy_open_database<D: DBAccess, C: AsColumnFamilyRef>(
     let store = Db::open(staging.path(), options.clone())?;
     for (name, family) in families {
         let keyspace = store.keyspace(name, KeyspaceOptions::default())?;
-        copy_family(&snapshot, *family, &store, &keyspace)?;
+        copy_family(&snapshot, *family, &store, &keyspace).map_err(|error| explain(name, error))?;
     }
     store.flush()?;
     store.close()?;
@@ -236,7 +247,7 @@ fn check_family<D: DBAccess>(
     if copied != entries {
         return Err(differs(format!("{copied} entries instead of {entries}")));
     }
-    Ok(CopiedFamily { name, entries, bytes })
+    Ok(CopiedFamily { name, entries, bytes, has_ttl_timestamps: false })
 }
 
 #[cfg(test)]
@@ -248,7 +259,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let mut options = rocksdb::Options::default();
         options.create_if_missing(true);
-        let source = Source::open_cf(&options, folder.path().join("source"), ["default"]).unwrap();
+        let source =
+            source::Database::open_cf(&options, folder.path().join("source"), ["default"]).unwrap();
         source.put("a", "1").unwrap();
         source.put("b", "2").unwrap();
         let store = Db::open(folder.path().join("dest"), fusekv::Options::default()).unwrap();
