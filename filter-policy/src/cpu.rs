@@ -38,15 +38,30 @@ impl Cpu {
         Self(Level::Portable)
     }
 
-    /// Every instruction set that can run here, the portable one first.
+    /// Every instruction set that can run here, the portable one first. Those that cannot are
+    /// named on standard error, or fail the test if `FUSEKV_TEST_EVERY_CPU` is set.
     #[cfg(test)]
     pub(crate) fn all() -> Vec<Self> {
-        let mut all = vec![Self(Level::Portable), Self::best()];
-        #[cfg(target_arch = "x86_64")]
-        if Self::best().0 == Level::Avx512 {
-            all.push(Self(Level::Avx2));
+        use std::io::Write;
+
+        static REPORT: std::sync::Once = std::sync::Once::new();
+        // Each level includes those before it.
+        let levels = [
+            Level::Portable,
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2,
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512,
+        ];
+        let best = levels.iter().position(|&level| level == Self::best().0).unwrap();
+        let (present, missing) = levels.split_at(best + 1);
+        if !missing.is_empty() {
+            let notice = format!("NOT TESTED: this processor lacks {missing:?}");
+            assert!(std::env::var_os("FUSEKV_TEST_EVERY_CPU").is_none(), "{notice}");
+            // `eprintln!` would be captured, and shown only if the test failed.
+            REPORT.call_once(|| writeln!(std::io::stderr(), "{notice}").unwrap());
         }
-        all
+        present.iter().copied().map(Self).collect()
     }
 
     #[inline]
