@@ -120,14 +120,6 @@ impl SortedKeys {
         self.heads.len()
     }
 
-    pub(crate) fn memory_bytes(&self) -> usize {
-        self.prefix.len() + self.suffixes.len() + self.len() * (size_of::<u64>() + size_of::<u32>())
-    }
-
-    pub(crate) fn get(&self, index: usize) -> Vec<u8> {
-        [&self.prefix, self.suffix(index)].concat()
-    }
-
     /// The index of the first key at or after `key`, and whether it is `key` itself.
     #[inline]
     pub(crate) fn search(&self, key: &[u8]) -> (usize, bool) {

@@ -4,11 +4,22 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::error::catch_panic;
+use crate::key::{KeyRange, common_prefix_len};
+
+/// A scan shows a user's extractor at most this much of its bounds, which limits [`RuleCheck`].
+/// Part of the table format: a table's check covers no more.
+const MAX_SCAN_PREFIX_BYTES: usize = 256;
 
 /// Finds the prefix of a key, so that filters can answer for whole prefixes.
 ///
 /// If a byte string has a prefix, every key that starts with that string must have the same one.
 /// "The first 8 bytes" and "up to the first slash" qualify; "up to the last slash" does not.
+///
+/// An extractor that breaks this rule costs reads. Each table checks the rule on its own keys as it
+/// is written, and scans do not ask a filter that could hide a key. For that, `prefix_len` is also
+/// called on the starts of keys and on made-up keys. Scans use prefixes of up to 256 bytes.
+///
+/// Names of the form `fixed:N` belong to [`FixedPrefix`].
 pub trait PrefixExtractor: Debug + Send + Sync {
     /// The name that each table records. It must change whenever any key's prefix would.
     fn name(&self) -> &str;
@@ -82,10 +93,111 @@ impl FilterKeys {
     }
 }
 
-/// The prefix to ask a filter about. An extractor that misbehaves gives none, so "maybe".
+/// The prefix to ask a filter about for one key. `None`, which means "maybe", if the extractor
+/// panics or gives a length past the key's end.
 pub(crate) fn prefix_to_probe<'a>(
     extractor: &dyn PrefixExtractor,
     key: &'a [u8],
 ) -> Option<&'a [u8]> {
     key.get(..catch_panic(|| extractor.prefix_len(key)).ok()??)
+}
+
+/// The prefix that a scan of `range` may ask for, in tables whose `FilterScope` allows scans.
+pub(crate) fn prefix_of_range<'a>(
+    extractor: &dyn PrefixExtractor,
+    range: &'a KeyRange,
+) -> Option<&'a [u8]> {
+    let most = if is_built_in(extractor) { usize::MAX } else { MAX_SCAN_PREFIX_BYTES };
+    let start = &range.start[..shared_start_len(range).min(most)];
+    prefix_to_probe(extractor, start).filter(|prefix| is_final(extractor, start, prefix))
+}
+
+/// The length of the longest string that every key in `range` starts with.
+fn shared_start_len(range: &KeyRange) -> usize {
+    let start = &range.start;
+    let with_ffs = |len| len + start[len..].iter().take_while(|&&byte| byte == 0xff).count();
+    let Some(end) = &range.end else { return with_ffs(0) };
+    let shared = common_prefix_len(start, end);
+    match (&start[shared..], &end[shared..]) {
+        // As in `ab..ac`: the end is the first key that does not start with `ab`.
+        ([low, ..], [high]) if low.checked_add(1) == Some(*high) => with_ffs(shared + 1),
+        _ => shared,
+    }
+}
+
+fn is_built_in(extractor: &dyn PrefixExtractor) -> bool {
+    extractor.name().strip_prefix("fixed:").is_some_and(|len| len.parse::<usize>().is_ok())
+}
+
+/// Whether `start` keeps its `prefix` when it grows by one byte ("or else the whole key"), by itself
+/// ("up to the last delimiter"), and by every byte ("up to a delimiter, or else four bytes").
+///
+/// Part of the table format: [`RuleCheck`] excuses what this refuses, so it may only get stricter.
+fn is_final(extractor: &dyn PrefixExtractor, start: &[u8], prefix: &[u8]) -> bool {
+    let mut longer = Vec::with_capacity(2 * start.len() + 256);
+    longer.extend_from_slice(start);
+    longer.extend_from_slice(start);
+    longer.extend(0..=u8::MAX);
+    [start.len() + 1, 2 * start.len(), longer.len()].into_iter().all(|len| {
+        prefix_to_probe(extractor, &longer[..len]).is_some_and(|it| it.len() == prefix.len())
+    })
+}
+
+/// Checks, on the keys of one table, that [`prefix_of_range`] cannot hide any: whichever start of a
+/// key a scan names, it asks for that key's prefix or for none.
+#[derive(Default)]
+pub(crate) struct RuleCheck {
+    /// The start of the previous key, and the length of its prefix.
+    previous: Vec<u8>,
+    previous_prefix: Option<Option<usize>>,
+    is_broken: bool,
+}
+
+impl RuleCheck {
+    /// `None` for an extractor that is known to keep the rule.
+    pub(crate) fn new(extractor: &dyn PrefixExtractor) -> Option<Self> {
+        (!is_built_in(extractor)).then(Self::default)
+    }
+
+    pub(crate) fn passes(extractor: &dyn PrefixExtractor, keys: [&[u8]; 2]) -> bool {
+        Self::new(extractor).is_none_or(|mut check| {
+            keys.into_iter().all(|key| check.first_breach(extractor, key).is_none())
+        })
+    }
+
+    pub(crate) fn add(&mut self, extractor: &dyn PrefixExtractor, key: &[u8]) {
+        if !self.is_broken
+            && let Some(start) = self.first_breach(extractor, key)
+        {
+            self.is_broken = true;
+            tracing::warn!(
+                extractor = extractor.name(),
+                start_bytes = start.len(),
+                "the prefix extractor breaks its rule: a key and a start of it have different \
+                 prefixes. Scans will not use this table's filter"
+            );
+        }
+    }
+
+    pub(crate) fn holds(&self) -> bool {
+        !self.is_broken
+    }
+
+    /// The shortest start of `key` for which a scan would ask for the wrong prefix.
+    fn first_breach<'k>(
+        &mut self,
+        extractor: &dyn PrefixExtractor,
+        key: &'k [u8],
+    ) -> Option<&'k [u8]> {
+        let own = prefix_to_probe(extractor, key).map(<[u8]>::len);
+        let key = &key[..key.len().min(MAX_SCAN_PREFIX_BYTES)];
+        // The starts that the previous key shares have passed for a prefix of this length.
+        let is_like_previous = self.previous_prefix.replace(own) == Some(own);
+        let first = if is_like_previous { common_prefix_len(&self.previous, key) + 1 } else { 0 };
+        key.clone_into(&mut self.previous);
+        (first..=key.len()).map(|len| &key[..len]).find(|start| {
+            prefix_to_probe(extractor, start)
+                .is_some_and(|asked| Some(asked.len()) != own && is_final(extractor, start, asked))
+        })
+    }
 }

@@ -10,7 +10,7 @@ use crate::entry::{Sequence, Trailer};
 use crate::table::block::{Block, BlockCursor, Found, Malformed};
 use crate::table::block_builder::BlockBuilder;
 use crate::table::compression::{Compression, Compressor};
-use crate::table::format::{BlockHandle, seal_block, unseal_block};
+use crate::table::format::{BlockHandle, block_trailer, unseal_block};
 use crate::table::index::{Index, add_index_entry};
 
 const MAX_ENTRIES: usize = 200;
@@ -21,13 +21,12 @@ type Entry = (Vec<u8>, Trailer, Vec<u8>);
 pub fn run(input: &[u8]) {
     let Some((&code, payload)) = input.split_first() else { return };
     let Some(compression) = Compression::from_code(code) else { return };
-    let mut stored = Vec::new();
-    seal_block(&mut stored, payload, compression, 0, 0);
+    let stored = [payload, &block_trailer(&[payload], compression, 0, 0)].concat();
     let Ok(bytes) = unseal_block(stored.into(), Path::new("block"), 0, 0) else { return };
 
     if let Ok(index) = Index::parse(bytes.clone()) {
         for position in 0..index.len().min(MAX_ENTRIES) {
-            let (first, is_exact) = index.separators.search(&index.separators.get(position));
+            let (first, is_exact) = index.search(&index.separator(position));
             assert!(is_exact && index.handle(first).offset <= index.handle(position).offset);
         }
     }
@@ -95,7 +94,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for block in [data.finish(<[u8]>::to_vec), index.finish(<[u8]>::to_vec)] {
         for kind in [Compression::None, Compression::Lz4] {
             let mut compressor = Compressor::new(kind);
-            let (payload, kind) = compressor.compress(&block);
+            let (payload, kind) =
+                compressor.compress(&[&block]).unwrap_or((&block, Compression::None));
             seeds.push([&[kind.code()], payload].concat());
         }
     }

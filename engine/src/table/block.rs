@@ -1,10 +1,11 @@
-//! Reads a block. No bytes make it panic: what does not parse is [`Malformed`].
+//! Reads a block. Bytes that do not parse give [`Malformed`], never a panic.
 
 use std::cmp::Ordering;
 use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::block_builder::RESTART_INTERVAL;
 use crate::coding::Decoder;
 use crate::entry::{MAX_KEY_BYTES, Sequence, Trailer};
 use crate::key::{common_prefix_len, compare};
@@ -30,11 +31,12 @@ pub(crate) enum Found {
     Nothing,
 }
 
-struct StoredEntry<'a> {
-    shared: usize,
-    suffix: &'a [u8],
+/// An entry whose key is the first `shared` bytes of the previous key, then `suffix`.
+pub(super) struct StoredEntry<'a> {
+    pub(super) shared: usize,
+    pub(super) suffix: &'a [u8],
     trailer: Trailer,
-    value: Range<usize>,
+    pub(super) value: Range<usize>,
 }
 
 impl Block {
@@ -52,6 +54,16 @@ impl Block {
         self.bytes.len()
     }
 
+    /// How many entries a sound block of this size and these restarts can hold.
+    pub(super) fn most_entries(&self) -> usize {
+        (self.restarts * RESTART_INTERVAL).min(self.entries_end / 4)
+    }
+
+    #[inline]
+    pub(super) fn slice(&self, range: Range<usize>) -> &[u8] {
+        &self.bytes[range]
+    }
+
     /// A value that may outlive the block. Small ones are copied, so that they do not pin it.
     pub(crate) fn value(&self, range: Range<usize>) -> Bytes {
         if range.len() * 2 > self.bytes.len() {
@@ -65,7 +77,8 @@ impl Block {
     pub(crate) fn find(&self, key: &[u8], read_at: Sequence) -> Result<Found, Malformed> {
         let mut offset = self.restart_before(key)?;
         let mut found = Found::Nothing;
-        // How much of `key` the previous entry matched. One that shares more with it sorts as it did.
+        // How much of `key` the previous entry matched. An entry that shares more than that with
+        // the previous one differs from `key` at the same byte, so it sorts before `key` too.
         let mut matched = 0;
         while offset < self.entries_end {
             let entry = self.entry_at(offset).ok_or(Malformed)?;
@@ -84,6 +97,17 @@ impl Block {
             }
         }
         Ok(found)
+    }
+
+    /// The entry at `offset`, or `None` past the last.
+    #[inline(always)]
+    pub(super) fn entry_from(&self, offset: usize) -> Result<Option<StoredEntry<'_>>, Malformed> {
+        if offset >= self.entries_end {
+            return Ok(None);
+        }
+        let entry = self.entry_at(offset).ok_or(Malformed)?;
+        let is_too_long = entry.shared.saturating_add(entry.suffix.len()) > MAX_KEY_BYTES;
+        if is_too_long { Err(Malformed) } else { Ok(Some(entry)) }
     }
 
     #[inline(always)]
@@ -138,12 +162,35 @@ pub(crate) struct BlockCursor {
     key: Vec<u8>,
     trailer: Trailer,
     value: Range<usize>,
+    /// Allocated by the first step back, which most cursors never take.
+    passed: Option<Box<Passed>>,
+}
+
+/// Entries can only be decoded forwards from a restart. A step back decodes them once, and keeps
+/// those that it passed for the steps that follow.
+#[derive(Default)]
+struct Passed {
+    entries: Vec<PassedEntry>,
+    /// Their keys, end to end.
+    keys: Vec<u8>,
+}
+
+struct PassedEntry {
+    offset: usize,
+    key_start: usize,
+    trailer: Trailer,
+    value: Range<usize>,
 }
 
 impl BlockCursor {
     /// Moves to just before the first entry of `block`.
     pub(crate) fn reset(&mut self, block: Block) {
         self.block = block;
+        self.rewind();
+    }
+
+    /// Moves to just before the first entry.
+    pub(crate) fn rewind(&mut self) {
         self.jump(0);
     }
 
@@ -159,17 +206,19 @@ impl BlockCursor {
 
     #[inline]
     pub(crate) fn value(&self) -> &[u8] {
-        &self.block.bytes[self.value.clone()]
+        self.block.slice(self.value.clone())
+    }
+
+    /// See [`Block::value`].
+    pub(super) fn shared_value(&self) -> Bytes {
+        self.block.value(self.value.clone())
     }
 
     #[inline]
     pub(crate) fn advance(&mut self) -> Result<bool, Malformed> {
         self.offset = self.value.end;
-        if self.offset >= self.block.entries_end {
-            return Ok(false);
-        }
-        let entry = self.block.entry_at(self.offset).ok_or(Malformed)?;
-        if entry.shared > self.key.len() || entry.shared + entry.suffix.len() > MAX_KEY_BYTES {
+        let Some(entry) = self.block.entry_from(self.offset)? else { return Ok(false) };
+        if entry.shared > self.key.len() {
             return Err(Malformed);
         }
         self.key.truncate(entry.shared);
@@ -181,16 +230,15 @@ impl BlockCursor {
     /// From past the last entry, this moves to the last entry.
     pub(crate) fn retreat(&mut self) -> Result<bool, Malformed> {
         let end = self.offset;
-        if end == 0 {
-            return Ok(false);
+        if let Some(passed) = &mut self.passed
+            && let Some(entry) = passed.entries.pop_if(|entry| entry.value.end == end)
+        {
+            passed.keys[entry.key_start..].clone_into(&mut self.key);
+            passed.keys.truncate(entry.key_start);
+            (self.offset, self.trailer, self.value) = (entry.offset, entry.trailer, entry.value);
+            return Ok(true);
         }
-        self.jump(self.block.last_restart(|offset| Some(offset < end))?);
-        while self.value.end < end {
-            if !self.advance()? {
-                return Err(Malformed);
-            }
-        }
-        Ok(true)
+        self.move_before(end, RESTART_INTERVAL)
     }
 
     /// Moves to the first entry at or after `key`, or past the last.
@@ -205,12 +253,43 @@ impl BlockCursor {
     }
 
     pub(crate) fn last(&mut self) -> Result<bool, Malformed> {
-        self.offset = self.block.entries_end;
-        self.retreat()
+        self.move_before(self.block.entries_end, RESTART_INTERVAL)
+    }
+
+    /// As [`last`](Self::last), for a caller that will not step back.
+    pub(super) fn last_in_place(&mut self) -> Result<bool, Malformed> {
+        self.move_before(self.block.entries_end, 0)
+    }
+
+    /// Moves to the entry that ends at `end`, and keeps up to `most_kept` of those before it.
+    fn move_before(&mut self, end: usize, most_kept: usize) -> Result<bool, Malformed> {
+        if end == 0 {
+            return Ok(false);
+        }
+        self.jump(self.block.last_restart(|offset| Some(offset < end))?);
+        for kept in 0.. {
+            if !self.advance()? {
+                break;
+            }
+            if self.value.end >= end {
+                return Ok(true);
+            }
+            if kept < most_kept {
+                let (offset, trailer, value) = (self.offset, self.trailer, self.value.clone());
+                let Passed { entries, keys } = &mut **self.passed.get_or_insert_default();
+                entries.push(PassedEntry { offset, key_start: keys.len(), trailer, value });
+                keys.extend_from_slice(&self.key);
+            }
+        }
+        Err(Malformed)
     }
 
     fn jump(&mut self, restart: usize) {
         self.key.clear();
+        if let Some(passed) = &mut self.passed {
+            passed.entries.clear();
+            passed.keys.clear();
+        }
         self.offset = restart;
         self.value = restart..restart;
     }

@@ -1,11 +1,12 @@
-//! Writes a block: prefix-compressed entries, then the offsets of those that share nothing.
+//! Writes a block: prefix-compressed entries, then the offsets of the restarts, which are the
+//! entries whose key is stored whole.
 
 use crate::coding::put_varint;
 use crate::entry::Trailer;
 use crate::key::common_prefix_len;
 
 /// A search decodes at most this many entries after its binary search.
-const RESTART_INTERVAL: usize = 16;
+pub(super) const RESTART_INTERVAL: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct BlockBuilder {
@@ -18,6 +19,27 @@ pub(crate) struct BlockBuilder {
 impl BlockBuilder {
     #[inline]
     pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) {
+        self.add_key(key, trailer, value.len());
+        self.bytes.extend_from_slice(value);
+    }
+
+    /// Lends `consume` a block of this entry alone, in pieces, so that the value is not copied.
+    /// The builder must be empty, and stays so.
+    pub(crate) fn lone_entry<T>(
+        &mut self,
+        key: &[u8],
+        trailer: Trailer,
+        value: &[u8],
+        consume: impl FnOnce(&[&[u8]]) -> T,
+    ) -> T {
+        debug_assert_eq!(self.entries, 0);
+        self.add_key(key, trailer, value.len());
+        let value_at = self.bytes.len();
+        self.finish(|frame| consume(&[&frame[..value_at], value, &frame[value_at..]]))
+    }
+
+    #[inline]
+    fn add_key(&mut self, key: &[u8], trailer: Trailer, value_len: usize) {
         let shared = if self.entries.is_multiple_of(RESTART_INTERVAL) {
             self.restarts.push(self.bytes.len() as u32);
             0
@@ -26,10 +48,9 @@ impl BlockBuilder {
         };
         put_varint(&mut self.bytes, shared as u64);
         put_varint(&mut self.bytes, (key.len() - shared) as u64);
-        put_varint(&mut self.bytes, value.len() as u64);
+        put_varint(&mut self.bytes, value_len as u64);
         put_varint(&mut self.bytes, trailer.0);
         self.bytes.extend_from_slice(&key[shared..]);
-        self.bytes.extend_from_slice(value);
         self.last_key.clear();
         self.last_key.extend_from_slice(key);
         self.entries += 1;

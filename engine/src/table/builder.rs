@@ -3,18 +3,17 @@
 use bytes::Bytes;
 
 use super::block_builder::BlockBuilder;
-use super::compression::{Compression, Compressor};
 use super::filter_block::FilterBlockBuilder;
-use super::format::{BlockHandle, Footer, seal_block};
+use super::format::BlockHandle;
 use super::index::{add_index_entry, separator};
 use super::options::TableOptions;
+use super::output::BlockOutput;
 use super::properties::TableProperties;
 use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::fs::OutputFile;
 use crate::key::compare;
 
-const WRITE_BUFFER_BYTES: usize = 256 << 10;
 const PARTITION_BYTES: usize = 4096;
 /// However long its keys, a partition holds this many, so that the top index stays small.
 const MIN_PARTITION_ENTRIES: usize = 16;
@@ -23,7 +22,8 @@ pub(crate) struct TableBuilder {
     output: BlockOutput,
     block_size: usize,
     block: BlockBuilder,
-    compressor: Compressor,
+    /// The last block, if it holds one large value. It is indexed once the next key is known.
+    unindexed: Option<BlockHandle>,
     partition: BlockBuilder,
     /// Finished index partitions with their last keys. They follow the data in the file.
     partitions: Vec<(Vec<u8>, Vec<u8>)>,
@@ -34,15 +34,10 @@ pub(crate) struct TableBuilder {
 impl TableBuilder {
     pub(crate) fn new(file: OutputFile, options: &TableOptions) -> Self {
         Self {
-            output: BlockOutput {
-                file,
-                buffer: Vec::new(),
-                offset: 0,
-                salt: options.fs.new_salt(),
-            },
+            output: BlockOutput::new(file, options.fs.new_salt(), options.compression),
             block_size: options.block_size,
             block: BlockBuilder::default(),
-            compressor: Compressor::new(options.compression),
+            unindexed: None,
             partition: BlockBuilder::default(),
             partitions: Vec::new(),
             filter: FilterBlockBuilder::new(options),
@@ -61,12 +56,19 @@ impl TableBuilder {
         if self.last_key().is_none_or(|last| compare(last, key).is_ne()) {
             self.filter.add(key);
         }
+        // A value that fills a block gets its own, so that reads of its neighbours stay small.
+        let is_large = value.len() >= self.block_size;
         if self.properties.entries == 0 {
             self.properties.smallest_key = Bytes::copy_from_slice(key);
-        } else if self.block.len() >= self.block_size {
+        } else if is_large || self.unindexed.is_some() || self.block.len() >= self.block_size {
             self.finish_block(&separator(self.block.last_key(), key))?;
         }
-        self.block.add(key, trailer, value);
+        if is_large {
+            let write = |pieces: &[&[u8]]| self.output.write_data(pieces);
+            self.unindexed = Some(self.block.lone_entry(key, trailer, value, write)?);
+        } else {
+            self.block.add(key, trailer, value);
+        }
         let properties = &mut self.properties;
         properties.entries += 1;
         properties.tombstones += u64::from(trailer.kind() == Kind::Delete);
@@ -85,7 +87,7 @@ impl TableBuilder {
     /// The size of the data so far.
     #[inline]
     pub(crate) fn data_bytes(&self) -> u64 {
-        self.output.offset + self.block.len() as u64
+        self.output.offset() + self.block.len() as u64
     }
 
     #[inline]
@@ -98,23 +100,23 @@ impl TableBuilder {
         if let Some(last_key) = self.last_key().map(Bytes::copy_from_slice) {
             self.finish_block(&last_key)?;
             self.properties.largest_key = last_key;
-            self.properties.data_bytes = self.output.offset;
+            self.properties.data_bytes = self.output.offset();
             self.write_index()?;
         }
         if let Some(filter) = self.filter.finish(&mut self.properties) {
-            self.properties.filter = self.output.write(&filter, Compression::None)?;
+            self.properties.filter = self.output.write(&filter)?;
         }
         let Self { mut output, mut properties, .. } = self;
-        let handle = output.write(&properties.encode(), Compression::None)?;
+        let handle = output.write(&properties.encode())?;
         properties.file_bytes = output.finish(handle)?;
         Ok(properties)
     }
 
     fn finish_block(&mut self, separator: &[u8]) -> Result<()> {
-        let handle = self.block.finish(|block| {
-            let (payload, kind) = self.compressor.compress(block);
-            self.output.write(payload, kind)
-        })?;
+        let handle = match self.unindexed.take() {
+            Some(handle) => handle,
+            None => self.block.finish(|block| self.output.write_data(&[block]))?,
+        };
         self.properties.data_blocks += 1;
         if self.partition.len() >= PARTITION_BYTES
             && self.partition.entries() >= MIN_PARTITION_ENTRIES
@@ -134,44 +136,10 @@ impl TableBuilder {
         self.finish_partition();
         let mut top = BlockBuilder::default();
         for (last_key, partition) in &self.partitions {
-            add_index_entry(&mut top, last_key, self.output.write(partition, Compression::None)?);
+            add_index_entry(&mut top, last_key, self.output.write(partition)?);
         }
-        self.properties.top_index = top.finish(|top| self.output.write(top, Compression::None))?;
-        self.properties.index_bytes = self.output.offset - self.properties.data_bytes;
+        self.properties.top_index = top.finish(|top| self.output.write(top))?;
+        self.properties.index_bytes = self.output.offset() - self.properties.data_bytes;
         Ok(())
-    }
-}
-
-/// Seals blocks and writes them in large pieces.
-struct BlockOutput {
-    file: OutputFile,
-    buffer: Vec<u8>,
-    offset: u64,
-    salt: u32,
-}
-
-impl BlockOutput {
-    fn write(&mut self, payload: &[u8], kind: Compression) -> Result<BlockHandle> {
-        let buffered = self.buffer.len();
-        seal_block(&mut self.buffer, payload, kind, self.salt, self.offset);
-        let handle =
-            BlockHandle { offset: self.offset, len: (self.buffer.len() - buffered) as u64 };
-        self.offset = handle.end();
-        // Whole pieces only: the page cache keeps aligned writes in larger pages, which read faster.
-        let whole = self.buffer.len() - self.buffer.len() % WRITE_BUFFER_BYTES;
-        if whole > 0 {
-            self.file.write(&self.buffer[..whole])?;
-            self.buffer.drain(..whole);
-        }
-        Ok(handle)
-    }
-
-    /// Returns the file's size.
-    fn finish(mut self, properties: BlockHandle) -> Result<u64> {
-        let written = self.offset - self.buffer.len() as u64;
-        Footer { properties, salt: self.salt }.encode(&mut self.buffer);
-        self.file.write(&self.buffer)?;
-        self.file.sync()?;
-        Ok(written + self.buffer.len() as u64)
     }
 }

@@ -1,11 +1,14 @@
 //! Compression of data blocks.
 
-use std::path::Path;
-
 use lz4_flex::block as lz4;
 
-use super::format::MAX_BLOCK_BYTES;
 use crate::error::{Error, Result};
+
+/// From this size, a block is sampled before LZ4 gets all of it, and its buffer is not kept.
+const LARGE_BLOCK_BYTES: usize = 1 << 20;
+/// LZ4 looks no further back than this, so a sample of this size shows what it would find.
+const SAMPLE_BYTES: usize = 64 << 10;
+const SAMPLES: usize = 4;
 
 /// How data blocks are compressed. A block that shrinks by less than an eighth is stored as it is.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -42,7 +45,7 @@ impl Compression {
         Ok(())
     }
 
-    /// The most that one stored byte can expand to. It keeps a bad length from costing memory.
+    /// The most that one stored byte can expand to. A longer claim is damage, and gets no memory.
     fn max_ratio(self) -> usize {
         match self {
             Self::None => 1,
@@ -70,20 +73,42 @@ impl Compressor {
         }
     }
 
-    /// The bytes to store for `block`, and how they are compressed.
-    pub(crate) fn compress<'a>(&'a mut self, block: &'a [u8]) -> (&'a [u8], Compression) {
-        match self.fill_buffer(block) {
-            Some(len) if len < block.len() - block.len() / 8 => (&self.buffer[..len], self.kind),
-            _ => (block, Compression::None),
+    /// The bytes to store for the block that `pieces` make up, unless it is best stored as it is.
+    pub(crate) fn compress(&mut self, pieces: &[&[u8]]) -> Option<(&[u8], Compression)> {
+        if self.kind == Compression::None || pieces.iter().any(|piece| self.resists_lz4(piece)) {
+            return None;
+        }
+        let len = match pieces {
+            [block] => self.shrink(block),
+            _ => self.shrink(&pieces.concat()),
+        }?;
+        Some((&self.buffer[..len], self.kind))
+    }
+
+    pub(crate) fn release_large_buffer(&mut self) {
+        if self.buffer.len() > LARGE_BLOCK_BYTES {
+            self.buffer = Vec::new();
         }
     }
 
-    fn fill_buffer(&mut self, block: &[u8]) -> Option<usize> {
-        if self.kind == Compression::None {
-            return None;
-        }
+    /// Whether `piece` is large and no sample of it shrinks, as with an image or an archive.
+    /// Trying all of it would copy it twice for nothing.
+    fn resists_lz4(&mut self, piece: &[u8]) -> bool {
+        self.kind == Compression::Lz4
+            && piece.len() >= LARGE_BLOCK_BYTES
+            && (0..SAMPLES).all(|sample| {
+                let start = (piece.len() - SAMPLE_BYTES) / (SAMPLES - 1) * sample;
+                self.shrink(&piece[start..][..SAMPLE_BYTES]).is_none()
+            })
+    }
+
+    /// Compresses into the buffer, and returns the length if it saves an eighth.
+    fn shrink(&mut self, block: &[u8]) -> Option<usize> {
         let room = size_of::<u32>() + lz4::get_maximum_output_size(block.len());
-        self.buffer.resize(room.max(self.buffer.len()), 0);
+        if self.buffer.len() < room {
+            // Fresh zeros take no memory until they are written. Without them, do not compress.
+            self.buffer = bytemuck::try_zeroed_vec(room.next_multiple_of(4096)).ok()?;
+        }
         let (raw_len, output) = self.buffer.split_first_chunk_mut()?;
         *raw_len = (block.len() as u32).to_le_bytes();
         let len = match self.kind {
@@ -97,31 +122,22 @@ impl Compressor {
             }
             _ => return None,
         };
-        Some(size_of::<u32>() + len)
+        Some(size_of::<u32>() + len).filter(|&len| len < block.len() - block.len() / 8)
     }
 }
 
-/// Undoes [`Compressor::compress`] for the block at `offset` of `path`.
-pub(crate) fn decompress(
-    kind: Compression,
-    stored: &[u8],
-    path: &Path,
-    offset: u64,
-) -> Result<Vec<u8>> {
-    kind.check_supported()?;
-    let expand = || {
-        let (raw_len, input) = stored.split_first_chunk()?;
-        let raw_len = u32::from_le_bytes(*raw_len) as usize;
-        if raw_len > MAX_BLOCK_BYTES.min(input.len().saturating_mul(kind.max_ratio())) {
-            return None;
-        }
-        let block = match kind {
-            Compression::Lz4 => lz4::decompress(input, raw_len).ok()?,
-            #[cfg(feature = "zstd")]
-            Compression::Zstd => zstd::bulk::decompress(input, raw_len).ok()?,
-            _ => return None,
-        };
-        (block.len() == raw_len).then_some(block)
+/// Undoes [`Compressor::compress`]. `None` if the bytes are damaged, or claim over `max_bytes`.
+pub(crate) fn decompress(kind: Compression, stored: &[u8], max_bytes: usize) -> Option<Vec<u8>> {
+    let (raw_len, input) = stored.split_first_chunk()?;
+    let raw_len = u32::from_le_bytes(*raw_len) as usize;
+    if raw_len > max_bytes.min(input.len().saturating_mul(kind.max_ratio())) {
+        return None;
+    }
+    let block = match kind {
+        Compression::Lz4 => lz4::decompress(input, raw_len).ok()?,
+        #[cfg(feature = "zstd")]
+        Compression::Zstd => zstd::bulk::decompress(input, raw_len).ok()?,
+        _ => return None,
     };
-    expand().ok_or_else(|| Error::corruption(path, offset, "the block does not decompress"))
+    (block.len() == raw_len).then_some(block)
 }

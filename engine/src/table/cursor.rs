@@ -42,6 +42,7 @@ pub(crate) struct TableCursor {
     partition: Option<(usize, Arc<Index>)>,
     /// The current block's place in the partition.
     position: usize,
+    /// The current block. Empty until one is loaded.
     handle: BlockHandle,
     block: BlockCursor,
     readahead: Readahead,
@@ -75,6 +76,17 @@ impl TableCursor {
         self.block.value()
     }
 
+    /// The value, to outlive the cursor. A large one is not copied.
+    pub(crate) fn value_bytes(&self) -> Bytes {
+        // A smaller block may be a slice of the readahead buffer, which it would keep alive.
+        match self.value() {
+            value if (value.len() as u64) < MAX_READAHEAD_BYTES / 2 => {
+                Bytes::copy_from_slice(value)
+            }
+            _ => self.block.shared_value(),
+        }
+    }
+
     pub(crate) fn max_sequence(&self) -> Sequence {
         self.table.max_sequence()
     }
@@ -82,6 +94,7 @@ impl TableCursor {
     /// Leaves this table for another. A seek must follow.
     pub(crate) fn switch_to(&mut self, table: Arc<Table>) {
         (self.table, self.partition, self.readahead) = (table, None, Readahead::default());
+        self.handle = BlockHandle::default();
     }
 
     /// Moves to the first entry at or after `key`.
@@ -141,11 +154,12 @@ impl TableCursor {
     }
 
     fn load_block_for(&mut self, key: &[u8]) -> Result<bool> {
-        let number = self.table.top_index.separators.search(key).0;
-        self.load_block(number, |index| index.separators.search(key).0)
+        let number = self.table.top_index.search(key).0;
+        self.load_block(number, |index| index.search(key).0)
     }
 
-    /// Loads the block that `choose` picks in partition `number`, if both exist.
+    /// Loads the block that `choose` picks in partition `number`, if both exist. The current
+    /// partition and the current block are not read again.
     fn load_block(&mut self, number: usize, choose: impl FnOnce(&Index) -> usize) -> Result<bool> {
         let table = &self.table;
         if number >= table.top_index.len() {
@@ -165,8 +179,17 @@ impl TableCursor {
                 return Ok(false);
             }
             let handle = index.handle(position);
-            let read = |will_cache| self.readahead.read(table, handle, will_cache);
-            self.block.reset(table.data_block(handle, self.context.cache_use, counters, read)?);
+            if handle == self.handle && handle.len > 0 {
+                self.block.rewind();
+            } else {
+                let read = |will_cache| self.readahead.read(table, handle, will_cache);
+                self.block.reset(table.data_block(
+                    handle,
+                    self.context.cache_use,
+                    counters,
+                    read,
+                )?);
+            }
             (self.position, self.handle) = (position, handle);
             Ok(true)
         })
@@ -178,7 +201,7 @@ impl TableCursor {
 struct Readahead {
     bytes: Bytes,
     offset: u64,
-    /// The bytes consumed since the last jump.
+    /// The adjacent blocks that have been read since the last jump.
     streak: BlockHandle,
 }
 

@@ -133,13 +133,40 @@ impl Table {
         Ok(consult(&self.load_partition(number, cache_use)?))
     }
 
-    /// A read that is not to fill the caches may still take room that is free.
+    /// The block of partition `number` that may hold `key`, and whether its separator is `key`.
+    #[inline]
+    pub(super) fn locate(
+        &self,
+        number: usize,
+        key: &[u8],
+        cache_use: CacheUse,
+        counters: &LevelCounters,
+    ) -> Result<Option<(BlockHandle, bool)>> {
+        if let Some(cached) = &*self.partitions[number].get() {
+            counters.index_cache_hits.add(1);
+            return Ok(cached.value.locate(key));
+        }
+        counters.index_blocks_read.add(1);
+        let handle = self.top_index.handle(number);
+        if self.would_cache_partition(cache_use, handle.len as usize) {
+            return Ok(self.load_partition(number, cache_use)?.locate(key));
+        }
+        // Loading a partition costs many searches, so one that will not be kept is not loaded.
+        Index::locate_in_stored(self.read_block(handle)?, key)
+            .map_err(|Malformed| self.malformed(handle))
+    }
+
+    /// A read that must not evict anything may still use room that is free.
+    fn would_cache_partition(&self, cache_use: CacheUse, weight: usize) -> bool {
+        let indexes = &self.caches.indexes;
+        cache_use == CacheUse::Fill || indexes.weight().saturating_add(weight) <= indexes.capacity()
+    }
+
     fn load_partition(&self, number: usize, cache_use: CacheUse) -> Result<Arc<Index>> {
         let index = Arc::new(self.read_index(self.top_index.handle(number))?);
         let weight = index.memory_bytes() + ENTRY_OVERHEAD_BYTES;
-        let indexes = &self.caches.indexes;
-        if cache_use == CacheUse::Fill || indexes.weight() + weight <= indexes.capacity() {
-            indexes.insert(&self.partitions[number], index.clone(), weight);
+        if self.would_cache_partition(cache_use, weight) {
+            self.caches.indexes.insert(&self.partitions[number], index.clone(), weight);
         }
         Ok(index)
     }

@@ -1,7 +1,7 @@
 //! A table's filter: feeding the policy's builder, and opening what it made.
 //!
-//! The policy and the extractor may be a user's. If either fails or panics, the table does
-//! without its filter, which costs reads and never a key.
+//! The policy and the extractor may be a user's. If either fails or panics, the table has no
+//! filter. That costs reads, but loses no key.
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use super::format::check_block;
 use super::options::TableOptions;
 use super::properties::TableProperties;
 use crate::error::{Error, Result, catch_panic};
-use crate::prefix::{FilterKeys, PrefixExtractor};
+use crate::prefix::{FilterKeys, PrefixExtractor, RuleCheck};
 
 /// Whether a table's filter is in use. In every state but the first, it answers "maybe".
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -58,6 +58,8 @@ impl FilterState {
 pub(crate) struct FilterScope {
     pub(crate) whole_keys: bool,
     pub(crate) prefixes: bool,
+    /// Whether a scan may ask for its [`prefix_of_range`](crate::prefix::prefix_of_range).
+    pub(crate) scans: bool,
 }
 
 impl FilterScope {
@@ -65,9 +67,17 @@ impl FilterScope {
     pub(crate) fn new(table: &TableProperties, extractor: Option<&dyn PrefixExtractor>) -> Self {
         let is_same =
             |ours: &dyn PrefixExtractor| table.prefix_extractor.as_deref() == Some(ours.name());
+        let extractor =
+            extractor.filter(|&ours| table.filter_holds.has_prefixes() && is_same(ours));
+        // An older writer did not check the rule. Its first and last keys are at hand to try.
+        let keeps_rule = |extractor| {
+            let keys = [&table.smallest_key[..], &table.largest_key];
+            table.keeps_prefix_rule.unwrap_or_else(|| RuleCheck::passes(extractor, keys))
+        };
         Self {
             whole_keys: table.filter_holds.has_whole_keys(),
-            prefixes: table.filter_holds.has_prefixes() && extractor.is_some_and(is_same),
+            prefixes: extractor.is_some(),
+            scans: extractor.is_some_and(keeps_rule),
         }
     }
 }
@@ -108,6 +118,7 @@ pub(super) struct FilterBlockBuilder {
     extractor: Option<Arc<dyn PrefixExtractor>>,
     holds: FilterKeys,
     last_prefix: Option<Vec<u8>>,
+    rule: Option<RuleCheck>,
     keys: u64,
     failure: Option<String>,
 }
@@ -121,6 +132,7 @@ impl FilterBlockBuilder {
             builder: started.ok().flatten(),
             policy_name: options.policy.name().to_owned(),
             holds: if extractor.is_some() { options.filter_keys } else { FilterKeys::Whole },
+            rule: extractor.as_deref().and_then(RuleCheck::new),
             extractor,
             last_prefix: None,
             keys: 0,
@@ -136,6 +148,9 @@ impl FilterBlockBuilder {
     pub(super) fn add(&mut self, key: &[u8]) {
         let Some(builder) = &mut self.builder else { return };
         let added = catch_panic(|| {
+            if let (Some(rule), Some(extractor)) = (&mut self.rule, &self.extractor) {
+                rule.add(&**extractor, key);
+            }
             let mut is_in_filter = false;
             if self.holds.has_whole_keys() {
                 builder.add(HashedKey::new(key));
@@ -166,6 +181,7 @@ impl FilterBlockBuilder {
                 properties.filter_policy = Some(self.policy_name.clone());
                 properties.prefix_extractor =
                     self.extractor.as_ref().map(|used| used.name().to_owned());
+                properties.keeps_prefix_rule = self.rule.as_ref().map(RuleCheck::holds);
                 properties.filter_holds = self.holds;
                 properties.filter_keys = self.keys;
                 properties.filter_bytes = bytes.len() as u64;

@@ -5,11 +5,12 @@
 //! ```
 //!
 //! Every block ends in a trailer: a compression code (1) and a checksum (4). The checksum covers
-//! the block's offset and its table's salt, so a block passes nowhere but in its own place.
+//! the block's offset and its table's salt, so an intact block in the wrong place or file fails it.
 
 use std::path::Path;
 
 use bytes::Bytes;
+use crc_fast::{CrcAlgorithm, Digest};
 
 use super::compression::{Compression, decompress};
 use crate::coding::{Decoder, FORMAT_VERSION, checksum};
@@ -19,7 +20,8 @@ use crate::error::{Error, Result};
 const MAGIC: [u8; 8] = *b"fusekv-T";
 pub(crate) const FOOTER_BYTES: usize = 36;
 pub(crate) const MAX_BLOCK_SIZE_OPTION: usize = 4 << 20;
-/// A block ends with the entry that fills it, and that may be the largest there is.
+/// The longest block before compression: a nearly full one, then the largest entry. This writer
+/// gives a large value its own block, but older tables have such blocks.
 pub(crate) const MAX_BLOCK_BYTES: usize = MAX_VALUE_BYTES + 2 * MAX_BLOCK_SIZE_OPTION;
 
 /// Where a block lies, trailer included.
@@ -41,22 +43,22 @@ pub(crate) fn block_checksum(sealed: &[u8], salt: u32, offset: u64) -> u32 {
     checksum(sealed, offset) ^ salt
 }
 
-/// Appends a block with its trailer, as it will lie at `offset`.
-pub(crate) fn seal_block(
-    out: &mut Vec<u8>,
-    payload: &[u8],
+/// The trailer of the block that `pieces` make up, as it will lie at `offset`.
+pub(crate) fn block_trailer(
+    pieces: &[&[u8]],
     kind: Compression,
     salt: u32,
     offset: u64,
-) {
-    let start = out.len();
-    out.extend_from_slice(payload);
-    out.push(kind.code());
-    let sum = block_checksum(&out[start..], salt, offset);
-    out.extend_from_slice(&sum.to_le_bytes());
+) -> [u8; 5] {
+    let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
+    pieces.iter().for_each(|piece| digest.update(piece));
+    digest.update(&[kind.code()]);
+    // The CRC of no bytes is 0, which leaves the part that the salt and the offset add.
+    let [a, b, c, d] = (digest.finalize() as u32 ^ block_checksum(&[], salt, offset)).to_le_bytes();
+    [kind.code(), a, b, c, d]
 }
 
-/// Checks the trailer of a block that was read from `offset`, and returns what it seals.
+/// Checks the trailer of a block that was read from `offset`, and returns its payload.
 pub(crate) fn check_block<'a>(
     stored: &'a [u8],
     path: &Path,
@@ -87,7 +89,11 @@ pub(crate) fn unseal_block(
             stored.truncate(len);
             Ok(stored)
         }
-        (payload, kind) => Ok(decompress(kind, payload, path, offset)?.into()),
+        (payload, kind) => {
+            kind.check_supported()?;
+            let block = decompress(kind, payload, MAX_BLOCK_BYTES).map(Bytes::from);
+            block.ok_or_else(|| Error::corruption(path, offset, "the block does not decompress"))
+        }
     }
 }
 
@@ -95,7 +101,7 @@ pub(crate) fn unseal_block(
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Footer {
     pub(crate) properties: BlockHandle,
-    /// Drawn for this table. The manifest repeats it, which exposes a swapped file.
+    /// Random, and different for each table. The manifest repeats it to detect a swapped file.
     pub(crate) salt: u32,
 }
 

@@ -1,12 +1,17 @@
 //! A point read in one table, after its filter has said "maybe".
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use super::block::{Block, Found, Malformed};
 use super::file::{CacheUse, Table};
+use super::format::BlockHandle;
 use crate::counters::LevelCounters;
 use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
+use crate::key::successor;
 
 pub(crate) enum Lookup {
     Entry(Trailer, Bytes),
@@ -32,37 +37,88 @@ impl Table {
         if self.min_sequence() > read_at {
             return Ok(Lookup::Newer);
         }
-        let mut outcome = Lookup::Absent;
-        for partition in self.top_index.separators.search(key).0..self.top_index.len() {
-            for skipped in 0.. {
-                let located = self.with_partition(partition, cache_use, counters, |index| {
-                    let (first, ends_with_key) = index.separators.search(key);
-                    let position = first + skipped;
-                    (position < index.len()).then(|| (index.handle(position), ends_with_key))
-                })?;
-                let Some((handle, ends_with_key)) = located else { break };
-                let block = match &mut last.0 {
-                    Some((offset, block)) if *offset == handle.offset => block,
-                    other => {
-                        let read = |_| Ok(self.read(handle)?.into());
-                        let block = self.data_block(handle, cache_use, counters, read)?;
-                        &other.insert((handle.offset, block)).1
-                    }
-                };
-                match block.find(key, read_at).map_err(|Malformed| self.malformed(handle))? {
-                    Found::Entry(trailer, value) => {
-                        return Ok(Lookup::Entry(
-                            self.effective_trailer(trailer),
-                            block.value(value),
-                        ));
-                    }
-                    // Older versions may go on in the next block.
-                    Found::Newer if ends_with_key => outcome = Lookup::Newer,
-                    Found::Newer => return Ok(Lookup::Newer),
-                    Found::Nothing => return Ok(outcome),
-                }
-            }
+        let partition = self.top_index.search(key).0;
+        if partition == self.top_index.len() {
+            return Ok(Lookup::Absent);
         }
-        Ok(outcome)
+        let Some((handle, ends_with_key)) = self.locate(partition, key, cache_use, counters)?
+        else {
+            return Ok(Lookup::Absent);
+        };
+        let mut search = Search { table: self, key, read_at, cache_use, counters, last };
+        match search.in_block(handle)? {
+            Lookup::Newer if ends_with_key => search.in_later_blocks(partition),
+            outcome => Ok(outcome),
+        }
     }
+}
+
+struct Search<'a> {
+    table: &'a Table,
+    key: &'a [u8],
+    read_at: Sequence,
+    cache_use: CacheUse,
+    counters: &'a LevelCounters,
+    last: &'a mut LastBlock,
+}
+
+impl Search<'_> {
+    #[inline]
+    fn in_block(&mut self, handle: BlockHandle) -> Result<Lookup> {
+        let table = self.table;
+        let block = match &mut self.last.0 {
+            Some((offset, block)) if *offset == handle.offset => block,
+            other => {
+                let read = |_| Ok(table.read(handle)?.into());
+                let block = table.data_block(handle, self.cache_use, self.counters, read)?;
+                &other.insert((handle.offset, block)).1
+            }
+        };
+        Ok(
+            match block.find(self.key, self.read_at).map_err(|Malformed| table.malformed(handle))? {
+                Found::Entry(trailer, value) => {
+                    Lookup::Entry(table.effective_trailer(trailer), block.value(value))
+                }
+                Found::Newer => Lookup::Newer,
+                Found::Nothing => Lookup::Absent,
+            },
+        )
+    }
+
+    /// The key's versions go on past its first block, which lies in partition `first`. The index
+    /// has no sequence numbers, so this bisects the key's partitions and then its blocks.
+    #[cold]
+    fn in_later_blocks(&mut self, first: usize) -> Result<Lookup> {
+        let (table, after_key) = (self.table, successor(self.key));
+        let (cache_use, counters) = (self.cache_use, self.counters);
+        let load = |number| table.with_partition(number, cache_use, counters, Arc::clone);
+        let last = table.top_index.search(&after_key).0.min(table.top_index.len() - 1);
+        let partition = load(bisect(first..last, |number| {
+            let partition = load(number)?;
+            self.has_only_newer(partition.handle(partition.len() - 1))
+        })?)?;
+        let last = partition.search(&after_key).0.min(partition.len() - 1);
+        let blocks = partition.search(self.key).0.min(last)..last;
+        let position = bisect(blocks, |position| self.has_only_newer(partition.handle(position)))?;
+        Ok(match self.in_block(partition.handle(position))? {
+            Lookup::Absent => Lookup::Newer,
+            outcome => outcome,
+        })
+    }
+
+    fn has_only_newer(&mut self, block: BlockHandle) -> Result<bool> {
+        Ok(matches!(self.in_block(block)?, Lookup::Newer))
+    }
+}
+
+/// The first number in `range` for which `is_before` fails, or else the range's end.
+fn bisect(
+    mut range: Range<usize>,
+    mut is_before: impl FnMut(usize) -> Result<bool>,
+) -> Result<usize> {
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        range = if is_before(middle)? { middle + 1..range.end } else { range.start..middle };
+    }
+    Ok(range.start)
 }

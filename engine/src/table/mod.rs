@@ -31,9 +31,13 @@ pub(crate) mod format;
 pub(crate) mod index;
 mod lookup;
 mod options;
+mod output;
+mod packed;
 mod pool;
 pub(crate) mod properties;
 mod reader;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod writer;
 

@@ -46,6 +46,8 @@ pub struct TableProperties {
     pub largest_key: Bytes,
     /// The size of the whole file.
     pub file_bytes: u64,
+    /// Whether the extractor kept its rule on every key. `None` if the writer did not check.
+    pub(crate) keeps_prefix_rule: Option<bool>,
     pub(crate) min_sequence: Sequence,
     pub(crate) max_sequence: Sequence,
     pub(crate) top_index: BlockHandle,
@@ -63,6 +65,7 @@ const COMPRESSION: u64 = 5;
 const FILTER_HOLDS: u64 = 6;
 const FILTER_FAILED: u64 = 7;
 const KEYSPACE: u64 = 8;
+const KEEPS_PREFIX_RULE: u64 = 9;
 
 impl TableProperties {
     /// The plain numbers, each with its tag.
@@ -113,7 +116,8 @@ impl TableProperties {
             (FILTER_FAILED, self.filter_failed.into()),
         ];
         let numbers = self.clone().numbers().map(|(tag, number)| (tag, *number));
-        for (tag, number) in codes.into_iter().chain(numbers) {
+        let rule = self.keeps_prefix_rule.map(|keeps| (KEEPS_PREFIX_RULE, keeps.into()));
+        for (tag, number) in codes.into_iter().chain(rule).chain(numbers) {
             let mut field = Vec::new();
             put_varint(&mut field, number);
             put_varint(&mut out, tag);
@@ -139,6 +143,7 @@ impl TableProperties {
                 }
                 FILTER_HOLDS => parsed.filter_holds = FilterKeys::from_code(number()?)?,
                 FILTER_FAILED => parsed.filter_failed = number()? != 0,
+                KEEPS_PREFIX_RULE => parsed.keeps_prefix_rule = Some(number()? != 0),
                 KEYSPACE => {
                     let mut field = Decoder(field);
                     parsed.keyspace = Some((field.number()?, field.string()?));

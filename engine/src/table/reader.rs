@@ -14,10 +14,12 @@ use super::filter_block::{FilterScope, FilterState, may_contain};
 use super::lookup::{LastBlock, Lookup};
 use super::options::TableOptions;
 use super::properties::TableProperties;
+use crate::bounds::KeyBounds;
 use crate::counters::LevelCounters;
 use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
-use crate::prefix::{PrefixExtractor, prefix_to_probe};
+use crate::key::KeyRange;
+use crate::prefix::{PrefixExtractor, prefix_of_range, prefix_to_probe};
 
 /// Reads one table, whether a store or a [`TableWriter`](super::TableWriter) made it.
 pub struct TableReader {
@@ -86,6 +88,21 @@ impl TableReader {
             .is_none_or(|(filter, key)| may_contain(filter, HashedKey::new(key)))
     }
 
+    /// Asks the key range and the filters, with no I/O. `false` means that the table has no entry
+    /// in `range`, not even a tombstone.
+    pub fn may_contain_range(&self, range: impl KeyBounds) -> bool {
+        let (range, properties) = (KeyRange::new(&range), self.properties());
+        if properties.entries == 0
+            || *range.start > *properties.largest_key
+            || !range.ends_after(&properties.smallest_key)
+        {
+            return false;
+        }
+        let extractor = self.extractor.as_deref().filter(|_| self.scope.scans);
+        let prefix = extractor.and_then(|extractor| prefix_of_range(extractor, &range));
+        self.filter().zip(prefix).is_none_or(|(filter, it)| may_contain(filter, HashedKey::new(it)))
+    }
+
     /// The newest value of `key`, or `None` if it is absent or deleted. Asks the filter first.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>> {
         let key = key.as_ref();
@@ -146,8 +163,7 @@ impl Iterator for TableIter {
             self.cursor = None;
             return moved.err().map(Err);
         }
-        let value =
-            (cursor.trailer().kind() == Kind::Put).then(|| Bytes::copy_from_slice(cursor.value()));
+        let value = (cursor.trailer().kind() == Kind::Put).then(|| cursor.value_bytes());
         Some(Ok(TableEntry { key: Bytes::copy_from_slice(cursor.key()), value }))
     }
 }

@@ -34,8 +34,8 @@ impl Table {
             let handle = self.top_index.handle(number);
             let partition = self.read_index(handle)?;
             let last_separator =
-                partition.len().checked_sub(1).map(|last| partition.separators.get(last));
-            if last_separator != Some(self.top_index.separators.get(number)) {
+                partition.len().checked_sub(1).map(|last| partition.separator(last));
+            if last_separator != Some(self.top_index.separator(number)) {
                 return Err(walk.damaged(handle, "the partition disagrees with the top index"));
             }
             for position in 0..partition.len() {
@@ -82,7 +82,7 @@ impl<'a> Walk<'a> {
         Error::corruption(&self.table.path, block.offset, reason)
     }
 
-    /// Blocks must tile the file, or some bytes would go unchecked.
+    /// Each block must start where the last one ended, so that no byte goes unchecked.
     fn read_next(&mut self, handle: BlockHandle) -> Result<bytes::Bytes> {
         if handle.offset != self.offset {
             return Err(self.damaged(handle, "the block does not follow the one before"));
@@ -100,7 +100,7 @@ impl<'a> Walk<'a> {
         let (table, handle) = (self.table, index.handle(position));
         let properties = &table.properties;
         let malformed = |Malformed| table.malformed(handle);
-        let separator = index.separators.get(position);
+        let separator = index.separator(position);
         let block = Block::parse(self.read_next(handle)?).map_err(malformed)?;
         let mut cursor = BlockCursor::default();
         cursor.reset(block.clone());

@@ -73,7 +73,7 @@ impl TableWriter {
 impl Drop for TableWriter {
     fn drop(&mut self) {
         if !self.is_finished {
-            // What is left on failure has no footer, so no reader takes it for a table.
+            // If the removal fails, the file has no footer, so no reader takes it for a table.
             let _ = self.fs.remove_file(&self.path);
         }
     }
