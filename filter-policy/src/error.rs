@@ -16,6 +16,9 @@ pub enum FilterError {
     /// The builder could not make a filter of its keys.
     #[error("cannot build the filter: {0}")]
     Build(String),
+    /// The text names no [`ScanShape`](crate::ScanShape).
+    #[error("{0:?} is not a scan shape such as bytes:8, bits:117 or delimiter:/:2")]
+    InvalidShape(String),
 }
 
 impl FilterError {

@@ -11,6 +11,7 @@ mod none;
 mod policy;
 mod pool;
 mod registry;
+mod scan;
 mod sort;
 
 pub use bloom::BloomPolicy;
@@ -20,3 +21,7 @@ pub use key::{HashedKey, hash_key};
 pub use none::NoFilterPolicy;
 pub use policy::{BuildContext, BuildReason, Filter, FilterBuilder, FilterPolicy};
 pub use registry::{POLICY_NAMES, default_policy, policy_by_name};
+pub use scan::{
+    EmptyScan, ScanAnswer, ScanFilter, ScanFilterBuilder, ScanRange, ScanShape, ShapeChoice,
+    choose_shapes,
+};

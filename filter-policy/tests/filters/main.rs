@@ -6,6 +6,8 @@ mod damage;
 mod memory;
 mod narrowing;
 mod policies;
+mod scans;
+mod shape_choice;
 mod sizing;
 
 use fusekv_filter::{Filter, FilterSize, FuseBuilder, FuseFilter, FuseKind, FuseView};
