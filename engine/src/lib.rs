@@ -12,6 +12,7 @@ pub mod fs;
 pub mod fuzzing;
 mod key;
 mod memtable;
+mod pool;
 mod prefix;
 mod range_delete;
 pub mod table;

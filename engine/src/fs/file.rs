@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use super::descriptors::{Descriptors, Held};
 use super::{FileSystem, ReadMode, ReadableFile, WritableFile};
 use crate::error::{Error, IoContext, Result};
 
@@ -11,12 +12,13 @@ const COPY_CHUNK_BYTES: u64 = 1 << 20;
 pub(crate) struct InputFile {
     path: PathBuf,
     file: Box<dyn ReadableFile>,
+    _descriptor: Held,
 }
 
 impl InputFile {
     pub(crate) fn open(fs: &dyn FileSystem, path: &Path, mode: ReadMode) -> Result<Self> {
         let file = fs.open(path, mode).context("open", path)?;
-        Ok(Self { path: path.to_owned(), file })
+        Ok(Self { path: path.to_owned(), file, _descriptor: Descriptors::of(fs).hold() })
     }
 
     pub(crate) fn size(&self) -> Result<u64> {
@@ -64,12 +66,13 @@ impl InputFile {
 pub(crate) struct OutputFile {
     path: PathBuf,
     file: Box<dyn WritableFile>,
+    _descriptor: Held,
 }
 
 impl OutputFile {
     pub(crate) fn create(fs: &dyn FileSystem, path: &Path) -> Result<Self> {
         let file = fs.create(path).context("create", path)?;
-        Ok(Self { path: path.to_owned(), file })
+        Ok(Self { path: path.to_owned(), file, _descriptor: Descriptors::of(fs).hold() })
     }
 
     /// The same file, after a rename to `path`.

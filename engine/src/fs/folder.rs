@@ -1,56 +1,22 @@
-//! A store's folder, and the names of the files in it.
+//! A store's folder.
 
-use std::ffi::{OsStr, OsString};
-use std::io::ErrorKind;
+use std::ffi::OsString;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{FileSystem, InputFile, LockMode, OutputFile, ReadMode};
+use super::pinned::{FolderLock, PinnedFileSystem};
+use super::{FileSystem, InputFile, LockMode, OutputFile, ReadMode, StoreFile};
 use crate::error::{Error, IoContext, Result};
 
-/// A file that a store makes. It touches no other.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum StoreFile {
-    Lock,
-    Manifest,
-    /// The next manifest, until it is complete.
-    NewManifest,
-    Log(u64),
-    Table(u64),
-}
-
-impl StoreFile {
-    pub(crate) fn name(self) -> String {
-        match self {
-            Self::Lock => "LOCK".to_owned(),
-            Self::Manifest => "MANIFEST".to_owned(),
-            Self::NewManifest => "fkv-manifest.tmp".to_owned(),
-            Self::Log(number) => format!("fkv-{number:06}.log"),
-            Self::Table(number) => format!("fkv-{number:06}.sst"),
-        }
-    }
-
-    pub(crate) fn parse(name: &OsStr) -> Option<Self> {
-        let name = name.to_str()?;
-        let digits = name.trim_matches(|c: char| !c.is_ascii_digit());
-        let number = digits.parse().ok().filter(|&number| number < u64::MAX / 2).unwrap_or(0);
-        [Self::Lock, Self::Manifest, Self::NewManifest, Self::Log(number), Self::Table(number)]
-            .into_iter()
-            .find(|file| file.name() == name)
-    }
-
-    pub(crate) fn number(self) -> Option<u64> {
-        match self {
-            Self::Log(number) | Self::Table(number) => Some(number),
-            _ => None,
-        }
-    }
-}
-
+/// From [`lock`](Self::lock) or [`create_empty`](Self::create_empty) on, this is one folder,
+/// whatever its path comes to lead to. Once the lock is dropped, calls on its files fail.
 #[derive(Debug, Clone)]
 pub(crate) struct Folder {
+    /// Takes the paths of the store's files to that folder.
     pub(crate) fs: Arc<dyn FileSystem>,
     pub(crate) path: PathBuf,
+    pinned: Arc<PinnedFileSystem>,
 }
 
 /// What a folder holds, in order of name.
@@ -64,16 +30,30 @@ impl Folder {
     /// The path is made absolute, so that a later change of working directory does not move it.
     pub(crate) fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
         let path = std::path::absolute(path).context("resolve", path)?;
-        Ok(Self { fs, path })
+        let pinned = PinnedFileSystem::new(fs, &path);
+        Ok(Self { fs: pinned.clone(), path, pinned })
+    }
+
+    /// Another folder on the same file system, for a copy of this one.
+    pub(crate) fn beside(&self, path: &Path) -> Result<Self> {
+        let path = std::path::absolute(path).context("resolve", path)?;
+        let pinned = self.pinned.beside(&path).map_err(|_| Error::Closed)?;
+        Ok(Self { fs: pinned.clone(), path, pinned })
+    }
+
+    /// The file system for paths that a user gives, which may outlive the lock.
+    pub(crate) fn unpinned_fs(&self) -> Arc<dyn FileSystem> {
+        self.pinned.base().clone()
     }
 
     pub(crate) fn path_of(&self, file: StoreFile) -> PathBuf {
-        self.path.join(file.name())
+        file.path_in(&self.path)
     }
 
     pub(crate) fn list(&self) -> Result<Listing> {
         let mut names = self.fs.list(&self.path).context("list", &self.path)?;
         names.sort();
+        names.dedup();
         let mut listing = Listing::default();
         for name in names {
             match StoreFile::parse(&name) {
@@ -86,9 +66,11 @@ impl Folder {
         Ok(listing)
     }
 
-    /// Creates the folder and its missing parents, durably.
+    /// Creates the folder and its missing parents, durably. A locked folder is not made anew.
     pub(crate) fn create_all(&self) -> Result<()> {
-        create_missing_dirs(&*self.fs, &self.path)?;
+        if self.pinned.pin().is_ok_and(|pin| !pin.is_locked()) {
+            create_missing_dirs(&*self.fs, &self.path)?;
+        }
         // Any folder on the path may come from an attempt that died before it was synced.
         self.path.ancestors().skip(1).try_for_each(|dir| sync_ancestor(&*self.fs, dir))
     }
@@ -96,11 +78,29 @@ impl Folder {
     /// Creates the folder for a copy of a store. One that exists must be empty.
     pub(crate) fn create_empty(&self) -> Result<()> {
         self.create_all()?;
+        self.pinned.open_folder().context("open", &self.path)?;
         let listing = self.list()?;
         if listing.ours.is_empty() && listing.foreign.is_empty() {
             return Ok(());
         }
         Err(Error::invalid(format!("{} exists and is not empty", self.path.display())))
+    }
+
+    /// Takes the folder that [`create_empty`](Self::create_empty) made, until the result is dropped.
+    /// Two copies must not share a folder, or the one that fails would clear the other's files.
+    pub(crate) fn claim(&self) -> Result<Box<dyn Send + Sync>> {
+        let claimed = self.pinned.claim_folder(self.create(StoreFile::Lock)?);
+        self.as_lock(claimed).inspect_err(|_| self.discard(StoreFile::Lock))
+    }
+
+    /// Adds a finished file of `source`, which this folder is [`beside`](Self::beside).
+    pub(crate) fn link_or_copy(&self, source: &Self, file: StoreFile) -> Result<()> {
+        let link = || self.pinned.pin()?.link_from(&*source.pinned.pin()?, file);
+        if link().is_ok() {
+            return Ok(());
+        }
+        InputFile::open(&*source.fs, &source.path_of(file), ReadMode::Buffered)?
+            .copy_to(&self.create(file)?)
     }
 
     pub(crate) fn create(&self, file: StoreFile) -> Result<OutputFile> {
@@ -129,16 +129,16 @@ impl Folder {
     }
 
     pub(crate) fn lock(&self, mode: LockMode) -> Result<Box<dyn Send + Sync>> {
-        let path = self.path_of(StoreFile::Lock);
-        match self.fs.lock(&path, mode) {
+        self.pinned.open_folder().context("open", &self.path)?;
+        self.as_lock(self.pinned.lock_folder(mode))
+    }
+
+    fn as_lock(&self, locked: io::Result<FolderLock>) -> Result<Box<dyn Send + Sync>> {
+        match locked {
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
                 Err(Error::StoreInUse { path: self.path.clone() })
             }
-            // Every writer creates the file, so none is running.
-            Err(error) if error.kind() == ErrorKind::NotFound && mode == LockMode::Shared => {
-                Ok(Box::new(()))
-            }
-            locked => locked.context("lock", &path),
+            locked => Ok(Box::new(locked.context("lock", &self.path_of(StoreFile::Lock))?)),
         }
     }
 }

@@ -1,8 +1,20 @@
 //! The file system as the store sees it. All I/O goes through [`FileSystem`], so that a test can
 //! count it, fail it or cut the power under it.
 
+mod descriptors;
+#[cfg_attr(not(target_os = "linux"), path = "direct_unsupported.rs")]
+mod direct;
+#[cfg(unix)]
+mod directory;
 mod file;
+mod file_pool;
 mod folder;
+mod guard;
+mod identity;
+mod internals;
+mod names;
+mod os_file;
+mod pinned;
 mod real;
 #[cfg(feature = "simulation")]
 #[doc(hidden)]
@@ -16,12 +28,20 @@ use std::path::Path;
 use std::time::SystemTime;
 
 pub(crate) use file::{InputFile, OutputFile};
-pub(crate) use folder::{Folder, StoreFile};
+pub(crate) use file_pool::FilePool;
+pub(crate) use folder::Folder;
+pub(crate) use guard::guarded;
+use internals::Internals;
+pub(crate) use names::StoreFile;
 pub use real::RealFileSystem;
 
 /// The calls that the store makes on folders and names.
 ///
 /// A change to a folder's names is durable only after [`sync_dir`](Self::sync_dir) on that folder.
+///
+/// A call that panics counts as one that failed, here and in the files that it returns. The store
+/// opens its manifest and probes its own lock before each change and after each sync, to check that
+/// the path still leads to its folder.
 pub trait FileSystem: Debug + Send + Sync {
     /// Creates an empty file. Fails with `AlreadyExists` rather than replace one.
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
@@ -54,9 +74,18 @@ pub trait FileSystem: Debug + Send + Sync {
     /// A random number that ties a new file's checksums to it, so that no other file's bytes pass
     /// for its own. Only a test that needs the same bytes on every run should replace this.
     fn new_salt(&self) -> u32 {
-        // A forked process inherits the hasher's keys.
-        RandomState::new().hash_one((std::process::id(), SystemTime::now())) as u32
+        random_salt()
     }
+
+    #[doc(hidden)]
+    fn internals(&self) -> Internals<'_> {
+        Internals::default()
+    }
+}
+
+fn random_salt() -> u32 {
+    // A forked process inherits the hasher's keys.
+    RandomState::new().hash_one((std::process::id(), SystemTime::now())) as u32
 }
 
 /// A file that only grows. One thread may sync while another writes.

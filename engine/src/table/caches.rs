@@ -1,4 +1,4 @@
-//! What the tables of one store share: the file system, open files, and two caches.
+//! What the tables of one store share: open files, and two caches.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -9,8 +9,8 @@ use quick_cache::{OptionsBuilder, Weighter};
 
 use super::block::Block;
 use super::index::Index;
-use super::pool::Pool;
-use crate::fs::{FileSystem, InputFile, ReadMode};
+use crate::fs::{FilePool, FileSystem, ReadMode};
+use crate::pool::Pool;
 
 /// What the allocator and the cache's own tables spend on each entry.
 pub(super) const ENTRY_OVERHEAD_BYTES: usize = 192;
@@ -22,9 +22,7 @@ const SHARDS: usize = 32;
 type BlockId = (u64, u64);
 
 pub(crate) struct TableCaches {
-    pub(crate) fs: Arc<dyn FileSystem>,
-    pub(crate) read_mode: ReadMode,
-    pub(crate) files: Pool<InputFile>,
+    pub(crate) files: FilePool,
     pub(crate) indexes: Pool<Index>,
     pub(crate) blocks: Option<Cache<BlockId, Block, BlockWeight, FixedState>>,
     /// Once the store's lock is given up, its file names may come to mean other files.
@@ -48,6 +46,10 @@ impl TableCaches {
         index_bytes: usize,
         block_bytes: usize,
     ) -> Arc<Self> {
+        Self::with_files(FilePool::new(fs, read_mode, open_files), index_bytes, block_bytes)
+    }
+
+    fn with_files(files: FilePool, index_bytes: usize, block_bytes: usize) -> Arc<Self> {
         // Neither the shards nor the hash vary, so a simulation reads the same blocks everywhere.
         let options = OptionsBuilder::new()
             .shards(SHARDS)
@@ -60,9 +62,7 @@ impl TableCaches {
             Cache::with_options(options, BlockWeight, FixedState::default(), Default::default())
         });
         Arc::new(Self {
-            fs,
-            read_mode,
-            files: Pool::new(open_files),
+            files,
             indexes: Pool::new(index_bytes),
             blocks,
             closed: AtomicBool::new(false),
@@ -76,6 +76,6 @@ impl TableCaches {
 
     /// For one table outside a store: its file stays open and its index stays in memory.
     pub(crate) fn standalone(fs: Arc<dyn FileSystem>) -> Arc<Self> {
-        Self::new(fs, ReadMode::Buffered, 1, usize::MAX, 0)
+        Self::with_files(FilePool::single(fs), usize::MAX, 0)
     }
 }

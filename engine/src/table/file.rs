@@ -10,12 +10,12 @@ use super::block::{Block, Malformed};
 use super::caches::{ENTRY_OVERHEAD_BYTES, TableCaches};
 use super::format::{BlockHandle, FOOTER_BYTES, Footer, unseal_block};
 use super::index::Index;
-use super::pool::Slot;
 use super::properties::TableProperties;
 use crate::counters::LevelCounters;
 use crate::entry::{Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::InputFile;
+use crate::pool::Slot;
 
 /// Whether a read may take blocks from the cache, and leave blocks in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,7 +41,8 @@ pub(crate) struct Table {
 
 impl Table {
     pub(crate) fn open(caches: &Arc<TableCaches>, path: &Path, number: u64) -> Result<Self> {
-        let file = Arc::new(InputFile::open(&*caches.fs, path, caches.read_mode)?);
+        let slot = Slot::empty();
+        let file = caches.files.open(&slot, path)?;
         let size = file.size()?;
         let footer_offset = size.saturating_sub(FOOTER_BYTES as u64);
         let footer = file.read(footer_offset, size - footer_offset)?;
@@ -54,10 +55,9 @@ impl Table {
             top_index: Index::default(),
             number,
             caches: caches.clone(),
-            file: Slot::empty(),
+            file: slot,
             partitions: Vec::new(),
         };
-        caches.files.insert(&table.file, file, 1);
         table.properties.file_bytes = size;
         table.properties = TableProperties::decode(&table.read_block(footer.properties)?, size)
             .ok_or_else(|| table.malformed(footer.properties))?;
@@ -101,10 +101,8 @@ impl Table {
         if self.caches.closed.load(Acquire) {
             return Err(Error::Closed);
         }
-        let file = InputFile::open(&*self.caches.fs, &self.path, self.caches.read_mode);
-        let file = Arc::new(file.map_err(Error::missing_is_corruption)?);
-        self.caches.files.insert(&self.file, file.clone(), 1);
-        file.read(handle.offset, handle.len)
+        let file = self.caches.files.open(&self.file, &self.path);
+        file.map_err(Error::missing_is_corruption)?.read(handle.offset, handle.len)
     }
 
     /// Reads, checks and decompresses one block.

@@ -33,7 +33,6 @@ mod lookup;
 mod options;
 mod output;
 mod packed;
-mod pool;
 pub(crate) mod properties;
 mod reader;
 #[cfg(test)]

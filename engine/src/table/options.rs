@@ -8,7 +8,7 @@ use super::compression::Compression;
 use super::format::MAX_BLOCK_SIZE_OPTION;
 use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
-use crate::fs::{FileSystem, RealFileSystem};
+use crate::fs::{FileSystem, RealFileSystem, guarded};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
 
 /// How a table is written. A reader needs only the file system, and a policy or extractor that
@@ -35,7 +35,7 @@ impl Default for TableOptions {
             filter_keys: FilterKeys::default(),
             compression: Compression::default(),
             block_size: 4096,
-            fs: Arc::new(RealFileSystem),
+            fs: guarded(Arc::new(RealFileSystem)),
             keyspace: None,
         }
     }
@@ -80,7 +80,7 @@ impl TableOptions {
 
     /// Where the file lives. The default is the operating system's file system.
     pub fn file_system(mut self, fs: Arc<dyn FileSystem>) -> Self {
-        self.fs = fs;
+        self.fs = guarded(fs);
         self
     }
 

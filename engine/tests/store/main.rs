@@ -7,7 +7,11 @@ mod budget;
 mod checkpoints;
 mod compaction;
 mod concurrency;
+#[cfg(unix)]
+mod descriptors;
 mod filters;
+#[cfg(unix)]
+mod folders;
 mod handles;
 mod ingest;
 mod keyspaces;
@@ -19,3 +23,4 @@ mod prefixes;
 mod resources;
 mod statistics;
 mod support;
+mod user_fs;

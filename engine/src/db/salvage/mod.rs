@@ -69,8 +69,7 @@ pub fn salvage(
 
     let folder = Folder::new(options.fs.clone(), destination.as_ref())?;
     folder.create_empty()?;
-    // Two copies must not share a folder, or the one that fails would clear the other's files.
-    folder.create(StoreFile::Lock)?;
+    let _claim = folder.claim()?;
     copy::write_store(&source, plan, &folder, options).inspect_err(|_| {
         // The manifest goes first, so that what may be left is never taken for a store.
         folder.discard(StoreFile::Manifest);

@@ -10,7 +10,7 @@ use crate::compaction::output::Output;
 use crate::compaction::retention::Snapshots;
 use crate::entry::Sequence;
 use crate::error::Result;
-use crate::fs::{Folder, InputFile, ReadMode, StoreFile};
+use crate::fs::{Folder, StoreFile};
 use crate::memtable::Memtable;
 use crate::table::caches::TableCaches;
 use crate::version::catalog::Catalog;
@@ -28,10 +28,9 @@ struct Captured {
 impl Store {
     pub(crate) fn checkpoint(&self, destination: &Path) -> Result<()> {
         let (captured, sequence) = self.capture()?;
-        let folder = Folder::new(self.folder.fs.clone(), destination)?;
+        let folder = self.folder.beside(destination)?;
         folder.create_empty()?;
-        // Two copies must not share a folder, or the one that fails would clear the other's files.
-        folder.create(StoreFile::Lock)?;
+        let _claim = folder.claim()?;
         self.copy_into(&folder, &captured, sequence).inspect_err(|_| {
             // The manifest goes first, so that what may be left is never taken for a store.
             folder.discard(StoreFile::Manifest);
@@ -63,7 +62,7 @@ impl Store {
         let caches = TableCaches::standalone(folder.fs.clone());
         for Captured { tree, memtables, version } in captured {
             version.tables().try_for_each(|(_, table)| {
-                self.link_or_copy(folder, StoreFile::Table(table.number))
+                folder.link_or_copy(&self.folder, StoreFile::Table(table.number))
             })?;
             let stored = Edit {
                 added: version.tables().map(|(level, table)| (level, table.clone())).collect(),
@@ -81,13 +80,5 @@ impl Store {
         }
         folder.sync()?;
         Manifest::create(folder, catalog).map(drop)
-    }
-
-    fn link_or_copy(&self, folder: &Folder, file: StoreFile) -> Result<()> {
-        let source = self.folder.path_of(file);
-        if folder.fs.hard_link(&source, &folder.path_of(file)).is_ok() {
-            return Ok(());
-        }
-        InputFile::open(&*folder.fs, &source, ReadMode::Buffered)?.copy_to(&folder.create(file)?)
     }
 }

@@ -78,7 +78,7 @@ impl Store {
             filter_keys: settings.filter_keys,
             compression: settings.compression,
             block_size: settings.block_size,
-            fs: self.folder.fs.clone(),
+            fs: self.folder.unpinned_fs(),
             keyspace: None,
         }
     }

@@ -8,8 +8,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::fault::{allowed_bytes, attempt};
 use super::file::File;
-use super::tree::Tree;
+use super::tree::{Tree, path_of_open_folder};
 use super::{CallKind, Disk, Fault, SimFileSystem};
+use crate::fs::descriptors::PROCESS_LIMIT_REACHED;
+use crate::fs::internals::{Directories, FileId, Internals};
 use crate::fs::{FileSystem, LockMode, ReadMode, ReadableFile, WritableFile};
 
 impl SimFileSystem {
@@ -17,10 +19,35 @@ impl SimFileSystem {
         &self,
         kind: CallKind,
         path: &Path,
-        effect: impl FnOnce(&mut Tree) -> io::Result<T>,
+        effect: impl FnOnce(&mut Tree, &Path) -> io::Result<T>,
     ) -> io::Result<T> {
-        let fault = self.0.gate.enter(kind, path);
-        attempt(fault, || effect(&mut self.0.tree.lock()))
+        self.call_with(self.0.gate.enter(kind, path), kind, path, effect)
+    }
+
+    fn call_with<T>(
+        &self,
+        fault: Option<Fault>,
+        kind: CallKind,
+        path: &Path,
+        effect: impl FnOnce(&mut Tree, &Path) -> io::Result<T>,
+    ) -> io::Result<T> {
+        use CallKind::{Create, List, Lock, Open};
+        attempt(fault, || {
+            let limit = self.0.open_file_limit.lock().unwrap_or(u64::MAX);
+            if matches!(kind, Create | List | Lock | Open) && self.counts().open_files >= limit {
+                return Err(io::Error::from_raw_os_error(PROCESS_LIMIT_REACHED));
+            }
+            effect(&mut self.0.tree.lock(), &self.resolve(path))
+        })
+    }
+
+    /// Leads `path` through an open folder, if it is one or lies directly in one.
+    fn resolve(&self, path: &Path) -> PathBuf {
+        let through = |(dir, index): &(PathBuf, usize)| {
+            let name = path.strip_prefix(dir).ok().filter(|name| name.iter().count() <= 1)?;
+            Some(path_of_open_folder(*index).join(name))
+        };
+        self.1.open_folders.iter().rev().find_map(through).unwrap_or_else(|| path.to_owned())
     }
 
     fn handle(&self, path: &Path, file: Arc<File>) -> Box<Handle> {
@@ -31,44 +58,48 @@ impl SimFileSystem {
 
 impl FileSystem for SimFileSystem {
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        let file = self.call(CallKind::Create, path, |tree| tree.create(path))?;
+        let file = self.call(CallKind::Create, path, |tree, path| tree.create(path))?;
         Ok(self.handle(path, file))
     }
 
     fn open(&self, path: &Path, _: ReadMode) -> io::Result<Box<dyn ReadableFile>> {
-        let file = self.call(CallKind::Open, path, |tree| tree.file(path))?;
+        let file = self.call(CallKind::Open, path, |tree, path| tree.file(path))?;
         Ok(self.handle(path, file))
     }
 
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
-        self.call(CallKind::List, dir, |tree| tree.list(dir))
+        self.call(CallKind::List, dir, |tree, dir| tree.list(dir))
     }
 
     fn create_dir(&self, dir: &Path) -> io::Result<()> {
-        self.call(CallKind::CreateDir, dir, |tree| tree.create_dir(dir))
+        self.call(CallKind::CreateDir, dir, |tree, dir| tree.create_dir(dir))
     }
 
     fn remove_file(&self, path: &Path) -> io::Result<()> {
-        self.call(CallKind::Remove, path, |tree| tree.remove(path))
+        self.call(CallKind::Remove, path, |tree, path| tree.remove(path))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.call(CallKind::Rename, to, |tree| tree.rename(from, to))
+        self.call(CallKind::Rename, to, |tree, to| tree.rename(&self.resolve(from), to))
     }
 
     fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.call(CallKind::HardLink, to, |tree| tree.hard_link(from, to))
+        self.call(CallKind::HardLink, to, |tree, to| tree.hard_link(&self.resolve(from), to))
     }
 
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
         // A sync does not vouch for changes that are made while it is under way.
         let began = self.0.tree.lock().tick;
-        self.call(CallKind::SyncDir, dir, |tree| tree.sync_dir(dir, began))
+        let fault = self.0.gate.enter(CallKind::SyncDir, dir);
+        if fault == Some(Fault::LoseNames) {
+            self.0.tree.lock().fail_sync_dir(&self.resolve(dir), began)?;
+        }
+        self.call_with(fault, CallKind::SyncDir, dir, |tree, dir| tree.sync_dir(dir, began))
     }
 
     fn lock(&self, path: &Path, mode: LockMode) -> io::Result<Box<dyn Send + Sync>> {
         let exclusive = mode == LockMode::Exclusive;
-        let lock = self.call(CallKind::Lock, path, |tree| {
+        let lock = self.call(CallKind::Lock, path, |tree, path| {
             if exclusive {
                 tree.check_writable()?;
             }
@@ -90,6 +121,24 @@ impl FileSystem for SimFileSystem {
         let mut tree = self.0.tree.lock();
         tree.salts += 1;
         tree.salts.wrapping_mul(0x9E37_79B1)
+    }
+
+    fn internals(&self) -> Internals<'_> {
+        let directories = (!self.1.is_paths_only).then_some(self as &dyn Directories);
+        Internals { directories, descriptors: Some(&self.0.descriptors.0) }
+    }
+}
+
+/// These calls are not counted, and meet no fault.
+impl Directories for SimFileSystem {
+    fn open_directory(&self, dir: &Path) -> io::Result<Arc<dyn FileSystem>> {
+        let mut opened = self.clone();
+        opened.1.open_folders.push((dir.to_owned(), self.0.tree.lock().folder(dir)?));
+        Ok(Arc::new(opened))
+    }
+
+    fn file_id(&self, path: &Path) -> io::Result<FileId> {
+        Ok((0, self.0.tree.lock().file(&self.resolve(path))?.remains().id))
     }
 }
 
@@ -136,7 +185,14 @@ impl WritableFile for Handle {
         let end = self.file.len();
         let fault = self.disk.gate.enter(CallKind::Sync, &self.path);
         let tree = self.disk.tree.lock();
-        if let Some(fault @ (Fault::Fail | Fault::FailAndForget | Fault::DiskFull)) = fault {
+        if let Some(
+            fault @ (Fault::Fail
+            | Fault::FailAndForget
+            | Fault::DiskFull
+            | Fault::Panic
+            | Fault::LoseNames),
+        ) = fault
+        {
             self.file.fail_sync(end, fault == Fault::FailAndForget);
         }
         attempt(fault, || {

@@ -71,6 +71,11 @@ pub enum Fault {
     Interrupted,
     /// The process is dead: this call and all later ones do nothing and fail.
     Halt,
+    /// Like `Fail`, but it panics. The panic prints nothing.
+    Panic,
+    /// Like `Fail`. If it is a folder's sync, the changes that it was to save stay visible, but no
+    /// later sync makes them safe from power loss.
+    LoseNames,
 }
 
 impl Fault {
@@ -131,6 +136,7 @@ pub(super) fn attempt<T>(
     match fault {
         None | Some(Fault::Short) => effect(),
         Some(fault @ Fault::FailAfterEffect) => effect().and(Err(fault.error())),
+        Some(Fault::Panic) => std::panic::resume_unwind(Box::new("simulated panic")),
         Some(fault) => Err(fault.error()),
     }
 }

@@ -27,12 +27,13 @@ mod tree;
 
 use std::fmt;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use super::descriptors::Descriptors;
 use fault::Gate;
 pub use fault::{Call, CallKind, Fault};
 use power::PowerLoss;
@@ -45,7 +46,15 @@ use tree::Tree;
 /// [`after_process_death`](Self::after_process_death) return a separate disk for the next process.
 /// The same calls and seeds always give the same bytes.
 #[derive(Clone, Default)]
-pub struct SimFileSystem(Arc<Disk>);
+pub struct SimFileSystem(Arc<Disk>, Access);
+
+/// How one handle of the disk resolves paths.
+#[derive(Clone, Default)]
+struct Access {
+    is_paths_only: bool,
+    /// The folders that stand for directory descriptors, latest last.
+    open_folders: Vec<(PathBuf, usize)>,
+}
 
 #[derive(Default)]
 struct Disk {
@@ -57,6 +66,17 @@ struct Disk {
     bytes_written: AtomicU64,
     syncs: AtomicU64,
     open_files: AtomicU64,
+    open_file_limit: Mutex<Option<u64>>,
+    descriptors: OwnDescriptors,
+}
+
+/// Each disk stands for a process of its own, so that tests in one process do not disturb each other.
+struct OwnDescriptors(Arc<Descriptors>);
+
+impl Default for OwnDescriptors {
+    fn default() -> Self {
+        Self(Descriptors::new(|| usize::MAX))
+    }
 }
 
 /// What a [`SimFileSystem`] has been asked to do so far.
@@ -87,7 +107,7 @@ impl SimFileSystem {
     /// there, and what was not synced is still at risk. Locks, faults and counts start afresh.
     #[must_use]
     pub fn after_process_death(&self) -> Self {
-        Self::holding(self.0.tree.lock().copy(None))
+        self.holding(self.0.tree.lock().copy(None))
     }
 
     /// The disk as it might be found if power failed now.
@@ -97,11 +117,17 @@ impl SimFileSystem {
     /// zeros, noise or the bytes of a removed file. Seed 0 keeps nothing that was not synced.
     #[must_use]
     pub fn after_power_loss(&self, seed: u64) -> Self {
-        Self::holding(self.0.tree.lock().copy(Some(PowerLoss::new(seed))))
+        self.holding(self.0.tree.lock().copy(Some(PowerLoss::new(seed))))
     }
 
-    fn holding(tree: Tree) -> Self {
-        Self(Arc::new(Disk { tree: Mutex::new(tree), ..Disk::default() }))
+    fn holding(&self, tree: Tree) -> Self {
+        Self(Arc::new(Disk { tree: Mutex::new(tree), ..Disk::default() }), self.1.clone())
+    }
+
+    /// The same disk without directory descriptors, as a user's file system is.
+    #[must_use]
+    pub fn paths_only(&self) -> Self {
+        Self(self.0.clone(), Access { is_paths_only: true, open_folders: Vec::new() })
     }
 
     /// Asks `choose` before every call whether it should go wrong.
@@ -123,7 +149,7 @@ impl SimFileSystem {
     }
 
     /// Limits the total size of all files. A write fills what room is left, and the next one fails
-    /// with `StorageFull`.
+    /// with `StorageFull`. A file gives its room back once it is removed and closed.
     pub fn set_capacity(&self, bytes: Option<u64>) {
         self.0.tree.lock().capacity_bytes = bytes;
     }
@@ -131,6 +157,28 @@ impl SimFileSystem {
     /// The total size of all files, with those that are removed but still open.
     pub fn used_bytes(&self) -> u64 {
         self.0.tree.lock().used_bytes()
+    }
+
+    /// While this many files are open, calls that need a descriptor fail with `EMFILE`.
+    pub fn set_open_file_limit(&self, files: Option<u64>) {
+        *self.0.open_file_limit.lock() = files;
+    }
+
+    /// Durably moves a folder to a new name, as another program would. Not counted, and meets no
+    /// fault.
+    pub fn move_folder(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
+        self.0.tree.lock().move_folder(from.as_ref(), to.as_ref())
+    }
+
+    /// Durably removes a folder with its files. Not counted, and meets no fault.
+    pub fn remove_folder(&self, dir: impl AsRef<Path>) -> io::Result<()> {
+        self.0.tree.lock().remove_folder(dir.as_ref())
+    }
+
+    /// Durably copies the files of a folder into a new one, whatever room is left. Not counted, and
+    /// meets no fault.
+    pub fn copy_folder(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
+        self.0.tree.lock().copy_folder(from.as_ref(), to.as_ref())
     }
 
     /// Makes every change and every sync fail with `ReadOnlyFilesystem`, or lifts that.

@@ -3,12 +3,24 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ffi::{OsStr, OsString};
 use std::io::{self, ErrorKind};
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::file::{Content, File, Remains};
 use super::power::PowerLoss;
+
+/// No real name starts so.
+const OPEN_FOLDER_MARK: char = '\0';
+
+/// A path that leads to a folder whatever names it has, like those in `/proc/self/fd`.
+pub(super) fn path_of_open_folder(index: usize) -> PathBuf {
+    format!("/{OPEN_FOLDER_MARK}{index}").into()
+}
+
+fn open_folder_named(name: &OsStr) -> Option<usize> {
+    name.to_str()?.strip_prefix(OPEN_FOLDER_MARK)?.parse().ok()
+}
 
 /// What a name leads to.
 #[derive(Clone)]
@@ -24,11 +36,15 @@ struct Change {
     removed: Option<OsString>,
     added: Option<OsString>,
     entry: Entry<Remains>,
+    /// Its sync failed, and no later one saves it.
+    is_doubtful: bool,
 }
 
 #[derive(Default)]
 struct Folder {
     device: usize,
+    /// It takes no new names, though a descriptor may still lead to it.
+    is_removed: bool,
     visible: BTreeMap<OsString, Entry<Arc<File>>>,
     durable: BTreeMap<OsString, Entry<Remains>>,
     /// What leads from `durable` to `visible`, oldest first, each with its tick.
@@ -76,7 +92,7 @@ impl Tree {
         Ok(())
     }
 
-    fn folder(&self, dir: &Path) -> io::Result<usize> {
+    pub(super) fn folder(&self, dir: &Path) -> io::Result<usize> {
         let mut trail = vec![0];
         for component in dir.components() {
             match component {
@@ -84,7 +100,7 @@ impl Tree {
                     match self.folders[trail[trail.len() - 1]].visible.get(name) {
                         Some(Entry::Folder(index)) => trail.push(*index),
                         Some(Entry::File(_)) => return Err(ErrorKind::NotADirectory.into()),
-                        None => return Err(ErrorKind::NotFound.into()),
+                        None => trail.push(open_folder_named(name).ok_or(ErrorKind::NotFound)?),
                     }
                 }
                 Component::ParentDir if trail.len() > 1 => drop(trail.pop()),
@@ -107,6 +123,9 @@ impl Tree {
         let (folder, name) = self.locate(path)?;
         if self.folders[folder].visible.contains_key(name) {
             return Err(ErrorKind::AlreadyExists.into());
+        }
+        if self.folders[folder].is_removed {
+            return Err(ErrorKind::NotFound.into());
         }
         self.check_writable()?;
         Ok((folder, name))
@@ -140,6 +159,7 @@ impl Tree {
             removed: removed.map(OsStr::to_owned),
             added: added.map(OsStr::to_owned),
             entry: entry.map(|file| file.remains()),
+            is_doubtful: false,
         };
         folder.unsynced.push_back((self.tick, change));
         if let Some(name) = removed {
@@ -213,10 +233,60 @@ impl Tree {
         self.check_writable()?;
         let index = self.folder(dir)?;
         let folder = &mut self.folders[index];
-        while let Some((_, change)) = folder.unsynced.pop_front_if(|(made, _)| *made <= tick) {
+        for (made, change) in std::mem::take(&mut folder.unsynced) {
+            if made > tick || change.is_doubtful {
+                folder.unsynced.push_back((made, change));
+                continue;
+            }
             change.apply(&mut folder.durable);
+            [change.removed, change.added].iter().flatten().for_each(|name| folder.settle(name));
         }
         Ok(())
+    }
+
+    /// Gives up on the changes that were made to `dir` up to `tick`.
+    pub(super) fn fail_sync_dir(&mut self, dir: &Path, tick: u64) -> io::Result<()> {
+        let index = self.folder(dir)?;
+        let unsynced = self.folders[index].unsynced.iter_mut();
+        unsynced.for_each(|(made, change)| change.is_doubtful |= *made <= tick);
+        Ok(())
+    }
+
+    /// Durably gives a name to a folder, or takes it away.
+    fn name_folder(&mut self, (parent, name): (usize, &OsStr), index: Option<usize>) {
+        let parent = &mut self.folders[parent];
+        parent.settle(name);
+        parent.visible.remove(name);
+        parent.durable.remove(name);
+        if let Some(index) = index {
+            parent.visible.insert(name.to_owned(), Entry::Folder(index));
+            parent.durable.insert(name.to_owned(), Entry::Folder(index));
+        }
+    }
+
+    pub(super) fn move_folder(&mut self, from: &Path, to: &Path) -> io::Result<()> {
+        let (index, old, new) = (self.folder(from)?, self.locate(from)?, self.vacancy(to)?);
+        self.name_folder(old, None);
+        self.name_folder(new, Some(index));
+        Ok(())
+    }
+
+    pub(super) fn remove_folder(&mut self, dir: &Path) -> io::Result<()> {
+        let index = self.folder(dir)?;
+        self.name_folder(self.locate(dir)?, None);
+        self.folders[index] = Folder { is_removed: true, ..Folder::default() };
+        Ok(())
+    }
+
+    pub(super) fn copy_folder(&mut self, from: &Path, to: &Path) -> io::Result<()> {
+        let names = self.list(from)?;
+        self.create_dir(to)?;
+        self.name_folder(self.locate(to)?, Some(self.folder(to)?));
+        for name in names {
+            let bytes = self.file(&from.join(&name))?.bytes();
+            self.create(&to.join(name))?.overwrite(&bytes);
+        }
+        self.sync_dir(to, self.tick)
     }
 
     /// A separate tree with the same files, after `loss` if there is one.
@@ -270,6 +340,16 @@ impl Tree {
 
 fn kind_of(name: &OsStr) -> &OsStr {
     Path::new(name).extension().unwrap_or_default()
+}
+
+impl Folder {
+    /// Keeps earlier changes that are still unsynced from undoing what is now durable of `name`.
+    fn settle(&mut self, name: &OsStr) {
+        for (_, change) in &mut self.unsynced {
+            change.removed.take_if(|removed| removed == name);
+            change.added.take_if(|added| added == name);
+        }
+    }
 }
 
 impl<F> Entry<F> {

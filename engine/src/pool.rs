@@ -72,6 +72,11 @@ impl<T> Pool<T> {
         self.evict_down_to(&mut self.clock.lock(), capacity);
     }
 
+    /// Evicts now, and leaves the capacity as it is.
+    pub(crate) fn shrink_to(&self, weight: usize) {
+        self.evict_down_to(&mut self.clock.lock(), weight);
+    }
+
     /// Keeps `value` in `slot`, unless it is larger than the whole pool or the slot is taken.
     pub(crate) fn insert(&self, slot: &Arc<Slot<T>>, value: Arc<T>, weight: usize) {
         let mut clock = self.clock.lock();
