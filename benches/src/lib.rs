@@ -1,6 +1,8 @@
 //! What the benchmark programs share.
 
 mod args;
+pub mod data;
+pub mod engine;
 mod plot;
 pub mod process;
 pub mod random;
@@ -9,7 +11,7 @@ mod rounds;
 mod table;
 mod target;
 
-pub use args::{CommonArgs, format_count, parse_count};
+pub use args::{CommonArgs, format_count, name, parse_count};
 pub use plot::{Axis, BarPlot, LinePlot, Series};
 pub use rounds::{Spread, interleave};
 pub use table::{Table, three_digits};

@@ -10,10 +10,10 @@ use fusekv_benches::random::mix;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Id, Key};
-use crate::engine::Engine;
 use crate::model::{Model, Operation, Round, Script};
 use crate::workload::Workload;
+use fusekv_benches::data::{Id, Key};
+use fusekv_benches::engine::Engine;
 
 const MULTI_GET_KEYS: usize = 32;
 /// The writer beside the readers keeps one pace, so that a fast engine is not disturbed more.

@@ -1,8 +1,6 @@
 //! `benches/run engines`: fusekv, RocksDB and fjall on the same work.
 
-mod data;
 mod driver;
-mod engine;
 mod model;
 mod plan;
 mod report;
@@ -19,10 +17,10 @@ use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum, value_parser};
 use fusekv_benches::{CommonArgs, parse_count};
 
-use crate::engine::{Settings, Side};
 use crate::plan::Plan;
 use crate::results::Results;
 use crate::workload::{Tree, Workload};
+use fusekv_benches::engine::{Settings, Side};
 
 /// Enough to give keys to the smallest run of the busy tree.
 const MIN_KEYS: u64 = 10_000;

@@ -7,8 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::Zipf;
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Id, Loaded};
 use crate::workload::{Phase, Workload};
+use fusekv_benches::data::{Id, Loaded};
 
 /// YCSB's default skew.
 const ZIPF_EXPONENT: f64 = 0.99;

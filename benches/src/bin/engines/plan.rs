@@ -8,12 +8,12 @@ use fusekv_benches::interleave;
 use serde::Serialize;
 
 use crate::driver::Measurement;
-use crate::engine::{Settings, Side};
 use crate::model::Round;
 use crate::results::{Results, Row, StoreFacts};
 use crate::session::Store;
 use crate::worker::{Request, Worker};
 use crate::workload::{Case, Phase, Tree, Workload};
+use fusekv_benches::engine::{Settings, Side};
 
 /// All that a run was asked for.
 #[derive(Debug, Serialize)]

@@ -6,13 +6,13 @@ use anyhow::{Context, Result};
 use fusekv_benches::{BarPlot, CommonArgs, Spread, Target, format_count};
 use serde::Serialize;
 
-use crate::data::ENTRY_BYTES;
 use crate::driver::PACED_WRITES_PER_SECOND;
-use crate::engine::{BACKGROUND_THREADS, BLOCK_BYTES, Engine, Fjall, Fusekv, Rocks, Side};
 use crate::plan::Plan;
 use crate::results::Results;
 use crate::tables;
 use crate::workload::{Phase, name};
+use fusekv_benches::data::ENTRY_BYTES;
+use fusekv_benches::engine::{BACKGROUND_THREADS, BLOCK_BYTES, Engine, Fjall, Fusekv, Rocks, Side};
 
 /// The share of a store that may come from the disk in one row before the row is suspect.
 const COLD_SHARE: f64 = 0.01;

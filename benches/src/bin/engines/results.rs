@@ -8,9 +8,9 @@ use fusekv_benches::{Goal, Spread, Target, three_digits};
 use serde::{Deserialize, Serialize};
 
 use crate::driver::Measurement;
-use crate::engine::Side;
 use crate::session::Survey;
 use crate::workload::{Case, Tree, Workload, name};
+use fusekv_benches::engine::Side;
 
 pub(crate) const ROCKSDB: &[Side] = &[Side::RocksdbBloom, Side::RocksdbRibbon];
 

@@ -6,15 +6,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use fusekv_benches::process::{IoCounters, peak_resident_bytes};
-use fusekv_benches::random::mix;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use crate::data::{ENTRY_BYTES, Id, Loaded};
 use crate::driver::{self, Measurement};
-use crate::engine::{Config, Engine, Settings, Shape, Side};
 use crate::model::{Model, Round};
 use crate::workload::{Tree, name};
+use fusekv_benches::data::{ENTRY_BYTES, Id, Loaded};
+use fusekv_benches::engine::{Config, Engine, Settings, Shape, Side, Tuning, copy_store};
 
 /// Enough for 1,000 false positives from Bloom. The read-amplification part counts more finely.
 const COUNTED_MISSES: u64 = 100_000;
@@ -53,6 +52,7 @@ impl Store {
             table_bytes: u64::from(self.settings.table_mib) << 20,
             cache_bytes: usize::from(cache_mib) << 20,
             compress: self.settings.compress,
+            tuning: Tuning::Speed,
             fixed_tree: self.tree.load().is_none(),
         }
     }
@@ -109,7 +109,8 @@ impl<E: Engine> Session<E> {
     pub(crate) fn come_to_rest(&mut self) -> Result<Survey> {
         let mut written_bytes = None;
         if !self.store.built_marker().exists() {
-            self.ingest_runs()?;
+            let (weights, root) = (self.store.tree.run_weights(), &self.store.root);
+            self.engine()?.ingest_runs(self.model.loaded, weights, |id| id.value(0), root)?;
             if self.store.tree.load().is_some() {
                 self.engine()?.flush()?;
                 self.engine()?.settle()?;
@@ -125,24 +126,6 @@ impl<E: Engine> Session<E> {
         })?;
         driver::check_all(self.engine()?, &self.model)?;
         self.survey(written_bytes)
-    }
-
-    fn ingest_runs(&self) -> Result<()> {
-        let weights = self.store.tree.run_weights();
-        let total: u64 = weights.iter().sum();
-        let loaded = self.model.loaded;
-        let mut start = 0;
-        for weight in weights {
-            let share = start..start + weight;
-            start = share.end;
-            let entries = (0..loaded.count)
-                .filter(|&rank| share.contains(&(mix(!rank) % total)))
-                .map(|rank| loaded.id(rank))
-                .map(|id| (id.key(), id.value(0)));
-            let scratch = tempfile::tempdir_in(&self.store.root)?;
-            self.engine()?.ingest(entries, scratch.path())?;
-        }
-        Ok(())
     }
 
     fn survey(&self, written_bytes: Option<u64>) -> Result<Survey> {
@@ -173,7 +156,7 @@ impl<E: Engine> Session<E> {
         let mut folder = self.store.folder();
         if self.store.keep {
             let copy = self.copy.insert(tempfile::tempdir_in(&self.store.root)?);
-            copy_folder(&folder, copy.path())?;
+            copy_store(&folder, copy.path())?;
             folder = copy.path().to_owned();
         }
         self.reopen(&folder, self.store.settings.cache_mib)
@@ -198,22 +181,6 @@ fn for_each_file(folder: &Path, visit: &mut impl FnMut(&Path) -> io::Result<()>)
         match visited {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             other => other?,
-        }
-    }
-    Ok(())
-}
-
-fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
-    fs::create_dir_all(to)?;
-    for entry in fs::read_dir(from)? {
-        let entry = entry?;
-        let target = to.join(entry.file_name());
-        if entry.path().is_dir() {
-            copy_folder(&entry.path(), &target)?;
-        } else {
-            fs::copy(entry.path(), &target)?;
-            // Left dirty, the copy would be written back during the timed rounds.
-            fs::File::open(&target)?.sync_all()?;
         }
     }
     Ok(())

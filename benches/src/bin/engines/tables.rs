@@ -3,9 +3,9 @@
 use fusekv_benches::{Spread, Table, three_digits};
 
 use crate::driver::Measurement;
-use crate::engine::Side;
 use crate::results::{Figure, ROCKSDB, Results, Rounds};
 use crate::workload::name;
+use fusekv_benches::engine::Side;
 
 fn header(sides: &[Side]) -> Vec<String> {
     let first = "workload, tree, threads".to_owned();

@@ -9,10 +9,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::to_string;
 
-use crate::engine::{Engine, Fjall, Fusekv, Rocks, Side};
 use crate::model::Round;
 use crate::session::{Session, Store};
 use crate::workload::name;
+use fusekv_benches::engine::{Engine, Fjall, Fusekv, Rocks, Side};
 
 /// The methods of [`Session`].
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]

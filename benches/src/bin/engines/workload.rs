@@ -3,6 +3,8 @@
 use std::fmt;
 
 use clap::ValueEnum;
+use fusekv_benches::engine::SETTLED_RUNS;
+pub(crate) use fusekv_benches::name;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
@@ -141,7 +143,7 @@ impl Tree {
     /// The relative sizes of a fixed tree's runs, oldest first. Empty if the tree comes from a load.
     pub(crate) fn run_weights(self) -> &'static [u64] {
         match self {
-            Self::Settled => &[100, 10, 1],
+            Self::Settled => &SETTLED_RUNS,
             Self::Busy => &[400, 40, 4, 1, 1, 1, 1],
             Self::Sorted | Self::Grown => &[],
         }
@@ -169,10 +171,4 @@ impl fmt::Display for Case {
         let (workload, tree) = (name(&self.workload), name(&self.tree));
         write!(f, "{workload}, {tree}, {}t", self.threads)
     }
-}
-
-/// A choice as the command line spells it.
-pub(crate) fn name(choice: &impl ValueEnum) -> String {
-    let value = choice.to_possible_value();
-    value.map_or_else(String::new, |value| value.get_name().to_owned())
 }

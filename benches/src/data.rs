@@ -1,16 +1,19 @@
 //! Keys and values that can be made again from a number, so that every answer can be checked.
 
+use crate::random::mix;
 use anyhow::{Result, ensure};
-use fusekv_benches::random::mix;
 
-pub(crate) type Key = [u8; 16];
-pub(crate) type Value = [u8; 100];
+/// Every key.
+pub type Key = [u8; 16];
+/// A value of the usual size.
+pub type Value = [u8; 100];
 
-pub(crate) const ENTRY_BYTES: u64 = (size_of::<Key>() + size_of::<Value>()) as u64;
+/// A key and such a value.
+pub const ENTRY_BYTES: u64 = (size_of::<Key>() + size_of::<Value>()) as u64;
 
 /// The first half of a key. Its lowest two bits keep the three kinds of key apart.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Id(u64);
+pub struct Id(u64);
 
 const KIND_BITS: u64 = 0b11;
 const ABSENT: u64 = 1;
@@ -18,31 +21,37 @@ const INSERTED: u64 = 2;
 
 impl Id {
     /// A key that is never written.
-    pub(crate) fn absent(seed: u64) -> Self {
+    #[inline]
+    pub fn absent(seed: u64) -> Self {
         Self(mix(seed) & !KIND_BITS | ABSENT)
     }
 
     /// The key that is inserted `ordinal`th after the load.
-    pub(crate) fn inserted(ordinal: u64) -> Self {
+    pub fn inserted(ordinal: u64) -> Self {
         Self(mix(!ordinal) & !KIND_BITS | INSERTED)
     }
 
-    pub(crate) fn is_inserted(self) -> bool {
+    /// Whether this is an [`inserted`](Self::inserted) key.
+    pub fn is_inserted(self) -> bool {
         self.0 & KIND_BITS == INSERTED
     }
 
-    pub(crate) fn of(key: &[u8]) -> Result<Self> {
+    /// The id of a key that was read from a store.
+    pub fn of(key: &[u8]) -> Result<Self> {
         let id = Self(key.first_chunk().map_or(0, |id| u64::from_be_bytes(*id)));
         ensure!(key == id.key(), "found the unknown key {key:02x?}");
         Ok(id)
     }
 
-    pub(crate) fn key(self) -> Key {
+    /// The whole key.
+    #[inline]
+    pub fn key(self) -> Key {
         (u128::from(self.0) << 64 | u128::from(mix(self.0))).to_be_bytes()
     }
 
     /// The value after `version` overwrites. Like `db_bench`'s, it compresses to about half.
-    pub(crate) fn value(self, version: u8) -> Value {
+    #[inline]
+    pub fn value(self, version: u8) -> Value {
         let seed = mix(self.0 ^ u64::from(version) << 32) | 1;
         let mut value = [0; 100];
         let mut word = seed;
@@ -54,9 +63,16 @@ impl Id {
         value
     }
 
+    /// The same value, cut or repeated to `bytes`.
+    pub fn sized_value(self, version: u8, bytes: usize) -> Vec<u8> {
+        let mut value = self.value(version).repeat(bytes.div_ceil(size_of::<Value>()));
+        value.truncate(bytes);
+        value
+    }
+
     /// Fails unless `found` is this key's value at `version`, or both are `None`.
     #[inline]
-    pub(crate) fn check(self, version: Option<u8>, found: Option<&[u8]>) -> Result<()> {
+    pub fn check(self, version: Option<u8>, found: Option<&[u8]>) -> Result<()> {
         let right = match (version, found) {
             (Some(version), Some(found)) => found == self.value(version),
             (version, found) => version.is_none() && found.is_none(),
@@ -69,24 +85,27 @@ impl Id {
 /// The keys of the load. Each lies at a random place in its own slice of the key range, so the
 /// keys are uniform and their order is known without sorting.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Loaded {
-    pub(crate) count: u64,
+pub struct Loaded {
+    /// How many there are.
+    pub count: u64,
     slice: u64,
 }
 
 impl Loaded {
-    pub(crate) fn new(count: u64) -> Self {
+    /// A load of `count` keys.
+    pub fn new(count: u64) -> Self {
         let slice = (u64::MAX / count) & !KIND_BITS;
         Self { count, slice }
     }
 
     /// The key with `rank` smaller ones.
-    pub(crate) fn id(self, rank: u64) -> Id {
+    #[inline]
+    pub fn id(self, rank: u64) -> Id {
         Id((rank * self.slice + scaled(mix(rank), self.slice)) & !KIND_BITS)
     }
 
     /// A uniform choice among the keys.
-    pub(crate) fn any_rank(self, seed: u64) -> u64 {
+    pub fn any_rank(self, seed: u64) -> u64 {
         scaled(mix(seed), self.count)
     }
 }

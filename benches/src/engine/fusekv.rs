@@ -6,10 +6,12 @@ use anyhow::Result;
 use fusekv::table::TableWriter;
 use fusekv::{Compression, Db, FilterBudget, KeyspaceOptions, Options};
 
-use super::{BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side};
-use crate::data::{Key, Value};
+use super::{BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side, Tuning};
+use crate::data::Key;
 
-pub(crate) struct Fusekv {
+/// fusekv.
+#[derive(Debug)]
+pub struct Fusekv {
     db: Db,
     table_bytes: u64,
 }
@@ -28,18 +30,27 @@ impl Engine for Fusekv {
             .table_size(config.table_bytes)
             .compression(if config.compress { Compression::Lz4 } else { Compression::None });
         // The peers pin every index and filter, and RocksDB keeps every table open.
-        let options = Options::default()
-            .memory_limit(2 << 30)
-            .max_open_files(1 << 16)
-            .memtable_size(config.memtable_bytes)
-            .cache_size(config.cache_bytes)
-            .filter_budget(FilterBudget::BitsPerKey(FILTER_BITS_PER_KEY))
-            .compaction_paused(config.fixed_tree)
-            .default_keyspace(keyspace);
+        let sized = |bits_per_key| {
+            Options::default()
+                .memory_limit(2 << 30)
+                .max_open_files(1 << 16)
+                .memtable_size(config.memtable_bytes)
+                .cache_size(config.cache_bytes)
+                .filter_budget(FilterBudget::BitsPerKey(bits_per_key))
+        };
+        let options = match config.tuning {
+            Tuning::Speed => sized(FILTER_BITS_PER_KEY),
+            Tuning::Reads(division) => {
+                anyhow::ensure!(division.entry_cache_bytes == 0, "there is no entry cache");
+                sized(division.bits_per_key)
+            }
+            Tuning::MemoryLimit(bytes) => Options::default().memory_limit(bytes),
+        };
+        let options = options.compaction_paused(config.fixed_tree).default_keyspace(keyspace);
         Ok(Self { db: Db::open(folder, options)?, table_bytes: config.table_bytes })
     }
 
-    fn put(&self, key: &Key, value: &Value) -> Result<()> {
+    fn put(&self, key: &Key, value: &[u8]) -> Result<()> {
         Ok(self.db.put(key, value)?)
     }
 
@@ -67,7 +78,11 @@ impl Engine for Fusekv {
         Ok(())
     }
 
-    fn ingest(&self, entries: impl Iterator<Item = (Key, Value)>, scratch: &Path) -> Result<()> {
+    fn ingest(
+        &self,
+        entries: impl Iterator<Item = (Key, impl AsRef<[u8]>)>,
+        scratch: &Path,
+    ) -> Result<()> {
         let mut entries = entries.peekable();
         let mut paths = Vec::new();
         while entries.peek().is_some() {

@@ -1,8 +1,12 @@
 //! What Linux counts about this process.
 
+mod meter;
+
 use std::fs;
 
 use anyhow::{Context, Result};
+
+pub use meter::{Meter, Reads};
 
 /// The I/O of all threads since the process started.
 #[derive(Debug, Clone, Copy)]

@@ -3,25 +3,32 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use fusekv_benches::rocks::{self, RocksFilter, RocksSetup};
+use crate::rocks::{self, RocksFilter, RocksSetup};
+use anyhow::{Context, Result, bail};
 use rocksdb::perf::{PerfContext, PerfMetric, PerfStatsLevel, set_perf_stats};
 use rocksdb::{
-    ColumnFamilyDescriptor, DB, DEFAULT_COLUMN_FAMILY_NAME, DataBlockIndexType,
-    IngestExternalFileOptions, Options, ReadOptions, SstFileWriter, WaitForCompactOptions,
-    WriteOptions,
+    BlockBasedIndexType, Cache, ColumnFamilyDescriptor, DB, DEFAULT_COLUMN_FAMILY_NAME,
+    DataBlockIndexType, IngestExternalFileOptions, LruCacheOptions, Options, ReadOptions,
+    SstFileWriter, WaitForCompactOptions, WriteOptions,
 };
 
-use super::{BACKGROUND_THREADS, BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side};
-use crate::data::{Key, Value};
+use super::{
+    BACKGROUND_THREADS, BLOCK_BYTES, Config, Division, Engine, FILTER_BITS_PER_KEY, Shape, Side,
+    Tuning,
+};
+use crate::data::Key;
 
 /// The Bloom-equivalent setting at which Ribbon takes a little over 10 real bits per key.
 const RIBBON_SETTING: f64 = 15.0;
 const MEMTABLE_BLOOM_SHARE: f64 = 0.02;
 
-pub(crate) struct Rocks {
+/// RocksDB.
+#[expect(missing_debug_implementations, reason = "RocksDB's options have none")]
+pub struct Rocks {
     db: DB,
     options: Options,
+    /// For the first run to be ingested, which lands in the last level.
+    last_level_options: Options,
     // The crate's calls without options allocate fresh ones each time.
     read: ReadOptions,
     write: WriteOptions,
@@ -35,6 +42,62 @@ fn filter(side: Side) -> RocksFilter {
     }
 }
 
+fn setup(config: Config, filter: RocksFilter) -> RocksSetup {
+    RocksSetup {
+        filter,
+        block_bytes: BLOCK_BYTES,
+        memtable_bytes: config.memtable_bytes,
+        table_bytes: config.table_bytes,
+        cache_bytes: config.cache_bytes,
+        compress: config.compress,
+    }
+}
+
+fn options_for_speed(config: Config) -> Options {
+    let setup = setup(config, filter(config.side));
+    let mut table = setup.table_options();
+    table.set_data_block_index_type(DataBlockIndexType::BinaryAndHash);
+    let mut options = setup.options();
+    options.set_block_based_table_factory(&table);
+    options.set_memtable_whole_key_filtering(true);
+    options.set_memtable_prefix_bloom_ratio(MEMTABLE_BLOOM_SHARE);
+    // With the default of two, writers would stop whenever a flush is a little late.
+    options.set_max_write_buffer_number(4);
+    options
+}
+
+fn options_for_reads(config: Config, filter: RocksFilter, division: Division) -> Options {
+    let setup = setup(config, filter);
+    let mut table = setup.table_options();
+    table.set_block_cache(&lru_cache(config.cache_bytes));
+    // Delta encoding, which about halves the index.
+    table.set_index_block_restart_interval(16);
+    if division.partitioned {
+        table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+        table.set_partition_filters(true);
+        table.set_cache_index_and_filter_blocks(true);
+        table.set_cache_index_and_filter_blocks_with_high_priority(true);
+        table.set_pin_top_level_index_and_filter(true);
+    }
+    let mut options = setup.options();
+    options.set_block_based_table_factory(&table);
+    options.set_optimize_filters_for_hits(!division.last_level_filters);
+    if division.entry_cache_bytes > 0 {
+        options.set_row_cache(&lru_cache(division.entry_cache_bytes));
+    }
+    // Each of the default sixteen would leave a malloc arena behind.
+    options.set_max_file_opening_threads(1);
+    options
+}
+
+/// One shard wastes the least memory. Entries that are hit once are evicted first.
+fn lru_cache(bytes: usize) -> Cache {
+    let mut options = LruCacheOptions::default();
+    options.set_capacity(bytes);
+    options.set_num_shard_bits(0);
+    Cache::new_lru_cache_opts(&options)
+}
+
 impl Engine for Rocks {
     fn describe(side: Side) -> String {
         format!(
@@ -46,30 +109,28 @@ impl Engine for Rocks {
     }
 
     fn open(folder: &Path, config: Config) -> Result<Self> {
-        let setup = RocksSetup {
-            filter: filter(config.side),
-            block_bytes: BLOCK_BYTES,
-            memtable_bytes: config.memtable_bytes,
-            table_bytes: config.table_bytes,
-            cache_bytes: config.cache_bytes,
-            compress: config.compress,
+        let mut options = match config.tuning {
+            Tuning::Speed => options_for_speed(config),
+            Tuning::Reads(division) => {
+                options_for_reads(config, RocksFilter::Ribbon(division.bits_per_key), division)
+            }
+            Tuning::MemoryLimit(_) => bail!("RocksDB has no memory limit"),
         };
-        let mut table = setup.table_options();
-        table.set_data_block_index_type(DataBlockIndexType::BinaryAndHash);
-        let mut options = setup.options();
-        options.set_block_based_table_factory(&table);
-        options.set_memtable_whole_key_filtering(true);
-        options.set_memtable_prefix_bloom_ratio(MEMTABLE_BLOOM_SHARE);
         options.set_max_background_jobs(BACKGROUND_THREADS as i32);
-        // With the default of two, writers would stop whenever a flush is a little late.
-        options.set_max_write_buffer_number(4);
         if config.fixed_tree {
             options.set_disable_auto_compactions(true);
             // Dynamic sizes would keep ingested runs out of the upper levels.
             options.set_level_compaction_dynamic_level_bytes(false);
         }
         let family = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, options.clone());
+        let last_level_options = match config.tuning {
+            Tuning::Reads(division) if !division.last_level_filters => {
+                options_for_reads(config, RocksFilter::None, division)
+            }
+            _ => options.clone(),
+        };
         Ok(Self {
+            last_level_options,
             db: DB::open_cf_descriptors(&options, folder, [family])?,
             options,
             read: ReadOptions::default(),
@@ -82,7 +143,7 @@ impl Engine for Rocks {
         set_perf_stats(PerfStatsLevel::Disable);
     }
 
-    fn put(&self, key: &Key, value: &Value) -> Result<()> {
+    fn put(&self, key: &Key, value: &[u8]) -> Result<()> {
         Ok(self.db.put_opt(key, value, &self.write)?)
     }
 
@@ -112,7 +173,13 @@ impl Engine for Rocks {
         Ok(entries.status()?)
     }
 
-    fn ingest(&self, entries: impl Iterator<Item = (Key, Value)>, scratch: &Path) -> Result<()> {
+    fn ingest(
+        &self,
+        entries: impl Iterator<Item = (Key, impl AsRef<[u8]>)>,
+        scratch: &Path,
+    ) -> Result<()> {
+        let is_first = self.db.live_files()?.is_empty();
+        let options = if is_first { &self.last_level_options } else { &self.options };
         let mut paths = Vec::new();
         let mut open: Option<SstFileWriter<'_>> = None;
         for (key, value) in entries {
@@ -120,7 +187,7 @@ impl Engine for Rocks {
                 Some(writer) => writer,
                 None => {
                     let path = scratch.join(format!("{}.sst", paths.len()));
-                    let writer = SstFileWriter::create(&self.options);
+                    let writer = SstFileWriter::create(options);
                     writer.open(&path)?;
                     paths.push(path);
                     open.insert(writer)

@@ -1,11 +1,11 @@
-//! fjall, with its indexes and filters pinned as the others' are.
+//! fjall.
 
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use fjall::compaction::Leveled;
 use fjall::config::{
     BlockSizePolicy, BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry,
@@ -13,10 +13,14 @@ use fjall::config::{
 };
 use fjall::{AbstractTree, CompressionType, Database, Keyspace, KeyspaceCreateOptions};
 
-use super::{BACKGROUND_THREADS, BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side};
-use crate::data::{Key, Value};
+use super::{
+    BACKGROUND_THREADS, BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side, Tuning,
+};
+use crate::data::Key;
 
-pub(crate) struct Fjall {
+/// fjall.
+#[expect(missing_debug_implementations, reason = "fjall's handles have none")]
+pub struct Fjall {
     keyspace: Keyspace,
     db: Database,
 }
@@ -36,7 +40,12 @@ impl Engine for Fjall {
             .cache_size(config.cache_bytes as u64)
             .worker_threads_unchecked(workers)
             .open()?;
-        let bloom = BloomConstructionPolicy::BitsPerKey(FILTER_BITS_PER_KEY as f32);
+        let (bits_per_key, partitioned) = match config.tuning {
+            Tuning::Speed => (FILTER_BITS_PER_KEY, false),
+            Tuning::Reads(division) => (division.bits_per_key, division.partitioned),
+            Tuning::MemoryLimit(_) => bail!("fjall has no memory limit"),
+        };
+        let bloom = BloomConstructionPolicy::BitsPerKey(bits_per_key as f32);
         let compression =
             if config.compress { CompressionType::Lz4 } else { CompressionType::None };
         let leveled = Leveled::default().with_table_target_size(config.table_bytes);
@@ -47,16 +56,16 @@ impl Engine for Fjall {
                 .data_block_size_policy(BlockSizePolicy::all(BLOCK_BYTES as u32))
                 .data_block_compression_policy(CompressionPolicy::all(compression))
                 .filter_policy(FilterPolicy::all(FilterPolicyEntry::Bloom(bloom)))
-                .filter_block_pinning_policy(PinningPolicy::all(true))
-                .index_block_pinning_policy(PinningPolicy::all(true))
-                .filter_block_partitioning_policy(PartitioningPolicy::all(false))
-                .index_block_partitioning_policy(PartitioningPolicy::all(false))
+                .filter_block_pinning_policy(PinningPolicy::all(!partitioned))
+                .index_block_pinning_policy(PinningPolicy::all(!partitioned))
+                .filter_block_partitioning_policy(PartitioningPolicy::all(partitioned))
+                .index_block_partitioning_policy(PartitioningPolicy::all(partitioned))
         })?;
         Ok(Self { keyspace, db })
     }
 
-    fn put(&self, key: &Key, value: &Value) -> Result<()> {
-        Ok(self.keyspace.insert(&key[..], &value[..])?)
+    fn put(&self, key: &Key, value: &[u8]) -> Result<()> {
+        Ok(self.keyspace.insert(&key[..], value)?)
     }
 
     fn get(&self, key: &Key, check: impl FnOnce(Option<&[u8]>) -> Result<()>) -> Result<()> {
@@ -81,10 +90,14 @@ impl Engine for Fjall {
         Ok(())
     }
 
-    fn ingest(&self, entries: impl Iterator<Item = (Key, Value)>, _: &Path) -> Result<()> {
+    fn ingest(
+        &self,
+        entries: impl Iterator<Item = (Key, impl AsRef<[u8]>)>,
+        _: &Path,
+    ) -> Result<()> {
         let mut ingestion = self.keyspace.start_ingestion()?;
         for (key, value) in entries {
-            ingestion.write(&key[..], &value[..])?;
+            ingestion.write(&key[..], value.as_ref())?;
         }
         Ok(ingestion.finish()?)
     }
