@@ -1,13 +1,7 @@
-//! What an entry carries beside its key and value, and how large it may be.
+//! What an entry carries beside its key and value.
 
 use crate::error::{Error, Result};
-
-/// The longest key.
-pub const MAX_KEY_BYTES: usize = 65_535;
-/// The longest value: 256 MiB.
-pub const MAX_VALUE_BYTES: usize = 256 << 20;
-/// The largest batch: 1 GiB of keys and values, with a few bytes for each operation.
-pub const MAX_BATCH_BYTES: usize = 1 << 30;
+use crate::limits::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 pub(crate) type KeyspaceId = u32;
 

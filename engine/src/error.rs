@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::entry::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
+use crate::limits::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 /// The result of a call to the store.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -97,6 +97,9 @@ pub enum Error {
     /// A flush, a compaction or another job of the store panicked with this message.
     #[error("a job panicked: {0}")]
     Panicked(String),
+    /// The store refused a change of its own that would have broken it. This is a bug.
+    #[error("an internal check failed: {0}")]
+    Internal(String),
     /// This build lacks a feature that the call or the file needs.
     #[error("{0}")]
     Unsupported(String),

@@ -82,6 +82,11 @@ impl KeyRange {
     pub(crate) fn ends_after(&self, key: &[u8]) -> bool {
         self.end.as_ref().is_none_or(|end| compare(key, end).is_lt())
     }
+
+    /// Neither range may be empty.
+    pub(crate) fn overlaps(&self, other: &Self) -> bool {
+        self.ends_after(&other.start) && other.ends_after(&self.start)
+    }
 }
 
 /// Keys in ascending order, laid out so that a search compares numbers and rarely bytes.

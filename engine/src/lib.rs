@@ -6,30 +6,44 @@ mod compaction;
 mod counters;
 mod db;
 mod entry;
+mod env;
 mod error;
 pub mod fs;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
+mod jobs;
 mod key;
+mod limits;
+mod memory;
 mod memtable;
+mod options;
 mod pool;
 mod prefix;
 mod range_delete;
+mod read;
+mod salvage;
+mod settings;
+mod snapshots;
+mod stats;
+mod store;
 pub mod table;
-mod version;
+mod versions;
 mod wal;
+mod write;
 
 pub use bounds::KeyBounds;
 pub use bytes::Bytes;
 pub use db::{
-    BackgroundJob, CacheStats, Cursor, Db, FilterAllocation, FilterBudget, Iter, Keyspace,
-    KeyspaceOptions, KeyspaceStats, LevelStats, Loss, Mismatch, Options, ReadOptions, Reader,
-    SalvageReport, Snapshot, Stats, TableStats, VerifyReport, WriteBatch, WriteOptions, Writer,
-    salvage, verify,
+    Cursor, Db, Iter, Keyspace, Mismatch, ReadOptions, Reader, Snapshot, VerifyReport, WriteBatch,
+    Writer, verify,
 };
-pub use entry::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 pub use error::{Error, Result};
 pub use fusekv_filter as filter;
+pub use jobs::BackgroundJob;
+pub use limits::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
+pub use options::{FilterAllocation, FilterBudget, KeyspaceOptions, Options, WriteOptions};
 pub use prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+pub use salvage::{Loss, SalvageReport, salvage};
+pub use stats::{CacheStats, KeyspaceStats, LevelStats, Stats, TableStats};
 pub use table::compression::Compression;
 pub use table::filter_block::FilterState;

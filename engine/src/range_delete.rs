@@ -1,5 +1,6 @@
 //! Range deletions, and the question that reads ask of them.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::entry::Sequence;
@@ -31,6 +32,15 @@ impl RangeDeletes {
             trees.push(Arc::new(IntervalTree::new(merged)));
         }
         Self { trees }
+    }
+
+    /// This set less the deletions at these sequence numbers.
+    pub(crate) fn without(&self, sequences: &BTreeSet<Sequence>) -> Self {
+        if sequences.is_empty() {
+            return self.clone();
+        }
+        let kept = self.iter().filter(|delete| !sequences.contains(&delete.sequence));
+        Self::default().with(kept.cloned())
     }
 
     /// Both sets as one, for asking only: the result does not keep its trees in order of size.

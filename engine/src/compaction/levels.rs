@@ -2,36 +2,33 @@
 //! nine tenths of the data lie there at every size of the store.
 
 use crate::counters::LEVELS;
-use crate::version::live_table::LiveTable;
-use crate::version::{LAST_LEVEL, Version};
+use crate::versions::live_table::LiveTable;
+use crate::versions::{LAST_LEVEL, Version};
 
 /// Level 0 is compacted when it has this many runs.
 pub(crate) const LEVEL0_TRIGGER: usize = 4;
 const FANOUT: u64 = 10;
-const SCRAP_DIVISOR: u64 = 32;
+const TINY_TABLE_DIVISOR: u64 = 32;
 
 pub(crate) struct Targets {
     /// 0 for the levels that should be empty.
     pub(super) bytes: [u64; LEVELS],
     /// Where level 0 goes.
     pub(super) first_level: usize,
-    scrap_bytes: u64,
+    tiny_bytes: u64,
 }
 
 impl Targets {
     pub(crate) fn new(version: &Version, memtable_bytes: usize, table_bytes: u64) -> Self {
         let mut sizes = [0; LEVELS];
-        version.tables().for_each(|(level, table)| sizes[level] += table.bytes());
-        let scrap_bytes = table_bytes.min(memtable_bytes as u64) / SCRAP_DIVISOR;
-        Self {
-            scrap_bytes,
-            ..Self::for_sizes(sizes, LEVEL0_TRIGGER as u64 * memtable_bytes as u64)
-        }
+        version.runs.iter().for_each(|run| sizes[run.level] += run.bytes());
+        let tiny_bytes = table_bytes.min(memtable_bytes as u64) / TINY_TABLE_DIVISOR;
+        Self { tiny_bytes, ..Self::for_sizes(sizes, LEVEL0_TRIGGER as u64 * memtable_bytes as u64) }
     }
 
     /// Whether `table` is so small that merging it beats moving it.
-    pub(super) fn is_scrap(&self, table: &LiveTable) -> bool {
-        table.bytes() < self.scrap_bytes
+    pub(super) fn is_tiny(&self, table: &LiveTable) -> bool {
+        table.bytes() < self.tiny_bytes
     }
 
     fn for_sizes(sizes: [u64; LEVELS], base_bytes: u64) -> Self {
@@ -44,7 +41,7 @@ impl Targets {
         }
         // Level 0 is newer than every other level, so it may pass none that holds tables.
         let first_level = (1..level).find(|&level| sizes[level] > 0).unwrap_or(level);
-        Self { bytes, first_level, scrap_bytes: 0 }
+        Self { bytes, first_level, tiny_bytes: 0 }
     }
 }
 

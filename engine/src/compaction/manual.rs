@@ -1,15 +1,16 @@
 //! Takes a key range down to the last level, in steps of bounded size.
 
-use super::Compaction;
+use super::job::Compaction;
 use super::levels::Targets;
 use super::pick::all_of_level0;
 use crate::key::{KeyRange, successor};
-use crate::version::run::Run;
-use crate::version::{LAST_LEVEL, Version};
+use crate::versions::run::Run;
+use crate::versions::{LAST_LEVEL, Version};
 
 const TABLES_PER_STEP: usize = 4;
 
 /// It only moves on, so it ends even if writes and other compactions go on between its steps.
+#[derive(Clone)]
 pub(crate) struct ManualCompaction {
     start: Vec<u8>,
     level: usize,
@@ -24,7 +25,7 @@ impl ManualCompaction {
         Self { start: range.start.clone(), level: 0, rest: range, first_fresh_table }
     }
 
-    pub(crate) fn next_step(&mut self, version: &Version, targets: &Targets) -> Option<Compaction> {
+    pub(super) fn next_step(&mut self, version: &Version, targets: &Targets) -> Option<Compaction> {
         if self.level == 0 {
             self.level = 1;
             if version.runs_at(0).iter().any(|run| !run.span(&self.rest).is_empty()) {

@@ -1,114 +1,111 @@
-//! Writes merged entries as new tables.
+//! Writes sorted entries as new tables.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::retention::Retention;
-use crate::error::{Error, Result};
+use crate::entry::{Sequence, Trailer};
+use crate::env::FileNumbers;
+use crate::error::Result;
 use crate::fs::{Folder, StoreFile};
 use crate::key::compare;
 use crate::table::TableOptions;
 use crate::table::builder::TableBuilder;
 use crate::table::caches::TableCaches;
 use crate::table::file::Table;
-use crate::version::live_table::LiveTable;
-use crate::version::merge::{Merge, Source};
+use crate::versions::live_table::LiveTable;
 
-/// Where new tables go, and where one ends and the next begins.
-pub(crate) struct Output<'a> {
+/// Where new tables go.
+#[derive(Clone, Copy)]
+pub(crate) struct Destination<'a> {
     pub(crate) folder: &'a Folder,
     pub(crate) caches: &'a Arc<TableCaches>,
-    pub(crate) next_file_number: &'a AtomicU64,
+    pub(crate) file_numbers: &'a FileNumbers,
+}
+
+/// How tables are written, and where one ends and the next begins.
+pub(crate) struct TableSpec<'a> {
     pub(crate) options: TableOptions,
     pub(crate) table_bytes: u64,
     /// Bounds the memory of the filter's builder.
     pub(crate) max_filter_keys: u64,
     /// The tables of the next level down. Ending where they end makes later compactions smaller.
     pub(crate) align_with: &'a [Arc<LiveTable>],
-    pub(crate) abort: Option<&'a AtomicBool>,
 }
 
-impl Output<'_> {
-    /// Returns tables that are durable, names included. On an error nothing is left behind.
-    pub(crate) fn write(
-        mut self,
-        sources: Vec<Source>,
-        retention: &Retention,
-    ) -> Result<Vec<Arc<LiveTable>>> {
-        let mut numbers = Vec::new();
-        let written =
-            self.write_files(Merge::new(sources), retention, &mut numbers).and_then(|()| {
-                self.folder.sync()?;
-                let open = |&number: &u64| {
-                    let file = Table::open(
-                        self.caches,
-                        &self.folder.path_of(StoreFile::Table(number)),
-                        number,
-                    )?;
-                    Ok(LiveTable::new(number, file, retention.purged()))
-                };
-                numbers.iter().map(open).collect()
-            });
-        if written.is_err() {
-            numbers.iter().for_each(|&number| self.folder.discard(StoreFile::Table(number)));
-        }
-        written
+/// Unless it is finished, dropping it removes its files.
+pub(crate) struct TableOutput<'a> {
+    destination: Destination<'a>,
+    spec: TableSpec<'a>,
+    builder: Option<TableBuilder>,
+    numbers: Vec<u64>,
+}
+
+impl<'a> TableOutput<'a> {
+    pub(crate) fn new(destination: Destination<'a>, spec: TableSpec<'a>) -> Self {
+        Self { destination, spec, builder: None, numbers: Vec::new() }
     }
 
-    fn write_files(
-        &mut self,
-        mut merge: Merge,
-        retention: &Retention,
-        numbers: &mut Vec<u64>,
-    ) -> Result<()> {
-        let mut builder: Option<TableBuilder> = None;
-        let (mut last_key, mut shadowed_for) = (Vec::new(), None);
-        merge.seek(&[])?;
-        while let Some(entry) = merge.current() {
-            let key = entry.key();
-            if compare(key, &last_key).is_ne() {
-                key.clone_into(&mut last_key);
-                shadowed_for = None;
-                // The versions of a key stay in one table, so that a level's tables never overlap.
-                let is_boundary = self.pass_boundaries(key);
-                if let Some(full) = builder.take_if(|builder| self.is_full(builder, is_boundary)) {
-                    full.finish()?;
-                }
-                if self.abort.is_some_and(|abort| abort.load(Relaxed)) {
-                    return Err(Error::Closed);
-                }
-            }
-            if let Some(trailer) = retention.keep(key, entry.trailer(), &mut shadowed_for) {
-                let builder = match &mut builder {
-                    Some(builder) => builder,
-                    none => none.insert(self.start_table(numbers)?),
-                };
-                builder.add(key, trailer, entry.value())?;
-            }
-            merge.step()?;
+    /// Comes before the versions of each key. They stay in one table, so that the tables of a
+    /// level never overlap.
+    #[inline]
+    pub(crate) fn start_key(&mut self, key: &[u8]) -> Result<()> {
+        let is_boundary = self.pass_boundaries(key);
+        match self.builder.take_if(|builder| self.spec.is_full(builder, is_boundary)) {
+            Some(full) => full.finish().map(drop),
+            None => Ok(()),
         }
-        builder.map(TableBuilder::finish).transpose().map(drop)
     }
 
-    fn start_table(&self, numbers: &mut Vec<u64>) -> Result<TableBuilder> {
-        let number = self.next_file_number.fetch_add(1, Relaxed);
-        numbers.push(number);
-        Ok(TableBuilder::new(self.folder.create(StoreFile::Table(number))?, &self.options))
+    #[inline]
+    pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) -> Result<()> {
+        let builder = match &mut self.builder {
+            Some(builder) => builder,
+            none => {
+                let number = self.destination.file_numbers.take();
+                self.numbers.push(number);
+                let file = self.destination.folder.create(StoreFile::Table(number))?;
+                none.insert(TableBuilder::new(file, &self.spec.options))
+            }
+        };
+        builder.add(key, trailer, value)
+    }
+
+    /// Returns tables that are durable, names included. No range deletion up to `purged` hides
+    /// one of their entries.
+    pub(crate) fn finish(mut self, purged: Sequence) -> Result<Vec<Arc<LiveTable>>> {
+        self.builder.take().map(TableBuilder::finish).transpose()?;
+        let Destination { folder, caches, .. } = self.destination;
+        folder.sync()?;
+        let open = |&number: &u64| {
+            let file = Table::open(caches, &folder.path_of(StoreFile::Table(number)), number)?;
+            Ok(LiveTable::new(number, file, purged))
+        };
+        let tables = self.numbers.iter().map(open).collect::<Result<_>>()?;
+        self.numbers.clear();
+        Ok(tables)
     }
 
     /// Whether a table of the next level ends before `key`.
     #[inline]
     fn pass_boundaries(&mut self, key: &[u8]) -> bool {
-        let before = self.align_with.len();
-        while let [first, rest @ ..] = self.align_with
+        let before = self.spec.align_with.len();
+        while let [first, rest @ ..] = self.spec.align_with
             && compare(first.largest(), key).is_lt()
         {
-            self.align_with = rest;
+            self.spec.align_with = rest;
         }
-        self.align_with.len() < before
+        self.spec.align_with.len() < before
     }
+}
 
+impl Drop for TableOutput<'_> {
+    fn drop(&mut self) {
+        self.builder = None;
+        let folder = self.destination.folder;
+        self.numbers.iter().for_each(|&number| folder.discard(StoreFile::Table(number)));
+    }
+}
+
+impl TableSpec<'_> {
     #[inline]
     fn is_full(&self, builder: &TableBuilder, is_boundary: bool) -> bool {
         let limit = match self.align_with {

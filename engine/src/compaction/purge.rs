@@ -1,15 +1,17 @@
 //! Clears up after range deletions: drops the tables that they cover, then the deletions themselves.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Compaction;
+use super::claim::Claim;
+use super::job::Compaction;
 use super::levels::Targets;
 use super::pick::all_of_level0;
-use super::retention::Snapshots;
 use crate::key::KeyRange;
 use crate::range_delete::RangeDelete;
-use crate::version::live_table::LiveTable;
-use crate::version::{Edit, Version};
+use crate::snapshots::Snapshots;
+use crate::versions::live_table::LiveTable;
+use crate::versions::{Edit, Version};
 
 /// Range deletions stay in memory and in the manifest. Past this many, tables are rewritten to
 /// be rid of them.
@@ -27,18 +29,20 @@ fn pinning<'a>(
         .filter(|(_, table)| table.file.min_sequence().max(table.purged) < delete.sequence)
 }
 
-/// The edit that removes what no reader needs, if there is any. It rewrites nothing.
-pub(crate) fn purge(version: &Version, snapshots: &Snapshots) -> Option<Edit> {
-    let mut edit = Edit::default();
+/// The edit that removes what no reader needs, if there is any. It rewrites nothing, and
+/// leaves alone the tables that are `busy`.
+pub(super) fn purge(version: &Version, snapshots: &Snapshots, busy: &[Claim]) -> Option<Edit> {
+    let (mut edit, mut covered) = (Edit::default(), BTreeMap::new());
     for delete in version.range_deletes.iter() {
         let mut is_needed = false;
-        for (_, table) in pinning(version, delete) {
+        for (level, table) in pinning(version, delete) {
             let is_covered = *delete.start <= *table.smallest()
                 && *table.largest() < *delete.end
                 && table.file.max_sequence() < delete.sequence
-                && snapshots.first_to_see(table.file.min_sequence()) >= delete.sequence;
+                && snapshots.first_to_see(table.file.min_sequence()) >= delete.sequence
+                && Claim::of_table(level, table).is_free(busy);
             if is_covered {
-                edit.removed.insert(table.number);
+                covered.insert(table.number, (level, table.clone()));
             }
             is_needed |= !is_covered;
         }
@@ -46,17 +50,17 @@ pub(crate) fn purge(version: &Version, snapshots: &Snapshots) -> Option<Edit> {
             edit.removed_deletes.insert(delete.sequence);
         }
     }
+    edit.removed = covered.into_values().collect();
     (!edit.removed.is_empty() || !edit.removed_deletes.is_empty()).then_some(edit)
 }
 
 /// A rewrite that brings the oldest range deletion nearer its end, if there are too many.
-pub(crate) fn relieve(
+pub(super) fn relieve(
     version: &Version,
     targets: &Targets,
     snapshots: &Snapshots,
 ) -> Option<Compaction> {
-    if version.range_deletes.len() <= MAX_DELETES + MAX_DELETES_PER_TABLE * version.tables().count()
-    {
+    if version.range_deletes.len() <= MAX_DELETES + MAX_DELETES_PER_TABLE * version.table_count() {
         return None;
     }
     let oldest = version.range_deletes.iter().min_by_key(|delete| delete.sequence)?;

@@ -2,26 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::entry::{Kind, Sequence, Trailer};
+use crate::entry::{Sequence, Trailer};
 use crate::range_delete::RangeDeletes;
-use crate::version::run::Run;
-
-/// The sequence numbers of the live snapshots, ascending.
-#[derive(Debug, Default)]
-pub(crate) struct Snapshots(pub(crate) Vec<Sequence>);
-
-impl Snapshots {
-    pub(crate) fn oldest(&self) -> Sequence {
-        self.first_to_see(0)
-    }
-
-    /// The oldest snapshot that sees a write at `sequence`, or the maximum for the present.
-    #[inline]
-    pub(crate) fn first_to_see(&self, sequence: Sequence) -> Sequence {
-        let index = self.0.partition_point(|&snapshot| snapshot < sequence);
-        self.0.get(index).copied().unwrap_or(Sequence::MAX)
-    }
-}
+use crate::read::resolve::{Resolver, Verdict};
+use crate::snapshots::Snapshots;
+use crate::versions::run::Run;
 
 pub(crate) struct Retention {
     /// Taken after the inputs were chosen, so that any later snapshot sees all of them.
@@ -36,7 +21,7 @@ pub(crate) struct Retention {
 
 impl Retention {
     /// No range deletion up to this sequence number hides an entry that was kept.
-    pub(super) fn purged(&self) -> Sequence {
+    pub(crate) fn purged(&self) -> Sequence {
         self.horizon.min(self.snapshots.oldest())
     }
 
@@ -54,17 +39,21 @@ impl Retention {
             return None;
         }
         let reader = self.snapshots.first_to_see(sequence);
-        if shadowed_for.replace(reader) == Some(reader)
-            || self.range_deletes.hides(key, sequence, reader.min(self.horizon))
-        {
+        if shadowed_for.replace(reader) == Some(reader) {
             return None;
         }
+        let resolver = Resolver::new(&self.range_deletes, reader.min(self.horizon));
+        let is_tombstone = match resolver.judge(key, trailer) {
+            Verdict::TooNew | Verdict::RangeDeleted => return None,
+            Verdict::Live => false,
+            Verdict::Tombstone => true,
+        };
         let Some(older) = self.older_runs.as_ref().filter(|_| reader == self.snapshots.oldest())
         else {
             return Some(trailer);
         };
         // Every reader sees this entry or a newer one.
-        if trailer.kind() == Kind::Delete {
+        if is_tombstone {
             older.iter().any(|run| run.table_for(key).is_some()).then_some(trailer)
         } else if older.is_empty() && !self.range_deletes.hides(key, 0, Sequence::MAX) {
             // Nothing is older, so the shortest sequence number will do.

@@ -4,13 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::keyspace::Keyspace;
-use super::store::tree::Tree;
-use super::store::write::Share;
 use crate::coding::Decoder;
-use crate::entry::MAX_BATCH_BYTES;
 use crate::error::{Error, Result};
+use crate::limits::MAX_BATCH_BYTES;
 use crate::memtable::Memtable;
+use crate::versions::tree::Tree;
 use crate::wal::operation::{Action, Operation, Operations};
+use crate::write::Share;
 
 /// The most that an operation takes beside its key and value.
 const OPERATION_BYTES: usize = 16;
@@ -84,7 +84,7 @@ impl WriteBatch {
     fn add(&mut self, keyspace: &Keyspace, action: Action, key: &[u8], value: &[u8]) -> &mut Self {
         self.len += 1;
         if self.refusal.is_none() {
-            let operation = Operation { action, keyspace: keyspace.tree.id, key, value };
+            let operation = Operation { action, keyspace: keyspace.tree.id(), key, value };
             self.refusal = self.encode(&keyspace.tree, &operation).err();
         }
         self

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use super::store::scan::Scan;
 use crate::error::{Error, Result};
 use crate::key::successor;
+use crate::read::Scan;
 
 /// A key and its value, lent until the cursor moves.
 type Lent<'a> = Option<(&'a [u8], &'a [u8])>;
 
-/// A position in the range of an [`Iter`](crate::Iter), for scans that copy nothing or that turn.
+/// A position in the range of an [`Iter`](crate::Iter), for scans that copy nothing or that change direction.
 ///
 /// Each move returns the key and value that it lands on, or `None` if there is none in the range.
 /// After `None` or an error, and at first, the cursor is on no entry: a seek puts it on one.

@@ -6,18 +6,18 @@ use std::sync::Arc;
 
 use super::batch::WriteBatch;
 use super::keyspace::Keyspace;
-use super::keyspace_options::KeyspaceOptions;
-use super::options::{FilterAllocation, FilterBudget, Options};
 use super::snapshot::Snapshot;
-use super::stats::Stats;
-use super::store::Store;
-use super::store::background::BackgroundJob;
-use super::store::close::CloseOnDrop;
-use super::store::tree::Tree;
-use super::writer::WriteOptions;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::jobs::BackgroundJob;
 use crate::key::KeyRange;
-use crate::version::catalog::DEFAULT_KEYSPACE_NAME;
+use crate::options::KeyspaceOptions;
+use crate::options::WriteOptions;
+use crate::options::{FilterAllocation, FilterBudget, Options};
+use crate::stats::Stats;
+use crate::store::Store;
+use crate::versions::catalog::DEFAULT_KEYSPACE_NAME;
+use crate::versions::tree::Tree;
+use crate::write::Share;
 
 /// An open store. It dereferences to its default [`Keyspace`], so `db.get(key)` works.
 /// [`flush`](Self::flush) and [`compact`](Self::compact) cover every keyspace; all that takes a key,
@@ -30,9 +30,8 @@ pub struct Db(Keyspace);
 impl Db {
     /// Opens the store in the folder `path`, recovering from a crash if there was one.
     pub fn open(path: impl AsRef<Path>, options: Options) -> Result<Self> {
-        let owner = Arc::new(CloseOnDrop(Store::open(path.as_ref(), &options)?));
-        owner.0.start_threads()?;
-        Ok(Self(Keyspace { tree: owner.0.tree_named(DEFAULT_KEYSPACE_NAME)?, owner }))
+        let store = Arc::new(Store::open(path.as_ref(), &options)?);
+        Ok(Self(Keyspace { tree: store.versions().tree_named(DEFAULT_KEYSPACE_NAME)?, store }))
     }
 
     /// The keyspace named `default`, which every store has.
@@ -48,12 +47,13 @@ impl Db {
 
     /// Opens a keyspace that exists, as it is.
     pub fn open_keyspace(&self, name: &str) -> Result<Keyspace> {
-        Ok(self.handle_of(self.store().tree_named(name)?))
+        Ok(self.handle_of(self.store().versions().tree_named(name)?))
     }
 
     /// The names of all keyspaces, sorted.
     pub fn keyspace_names(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.store().trees().iter().map(|tree| tree.name.clone()).collect();
+        let mut names: Vec<_> =
+            self.store().versions().trees().iter().map(|tree| tree.name().to_owned()).collect();
         names.sort();
         names
     }
@@ -71,30 +71,37 @@ impl Db {
     /// Applies a batch under `options`.
     pub fn write_with(&self, batch: &WriteBatch, options: WriteOptions) -> Result<()> {
         let (shares, operations) = batch.contents()?;
-        shares.iter().try_for_each(|share| self.store().check_owns(share.tree))?;
-        self.store().begin_write(&shares, options)?.commit(operations)
+        let versions = self.store().versions();
+        if let Some(Share { tree, .. }) = shares.iter().find(|share| !versions.owns(share.tree)) {
+            tree.check_open()?;
+            return Err(Error::invalid(format!(
+                "the keyspace {:?} belongs to another store",
+                tree.name()
+            )));
+        }
+        self.store().write().begin(&shares, options)?.commit(&shares, operations, options)
     }
 
     /// Makes every logged write so far survive power loss.
     pub fn sync(&self) -> Result<()> {
         self.write_with(&WriteBatch::new(), WriteOptions::default().sync(true))?;
-        self.store().witness_sync();
+        self.store().write().lock().mark_synced();
         Ok(())
     }
 
     /// Holds on to all keyspaces as they are now.
     pub fn snapshot(&self) -> Snapshot {
-        self.store().timeline.snapshot()
+        Snapshot(Arc::new(self.store().env().snapshots().pin()))
     }
 
     /// [Flushes](Keyspace::flush) every keyspace.
     pub fn flush(&self) -> Result<()> {
-        self.store().flush(&self.store().trees())
+        self.store().write().flush(None)
     }
 
     /// [Compacts](Keyspace::compact) every keyspace.
     pub fn compact(&self) -> Result<()> {
-        self.store().trees().iter().try_for_each(|tree| {
+        self.store().versions().trees().iter().try_for_each(|tree| {
             let compacted = self.store().compact_range(tree, KeyRange::default());
             if tree.is_dropped() { Ok(()) } else { compacted }
         })
@@ -103,40 +110,40 @@ impl Db {
     /// Waits for a running compaction, and starts no other. Writers are then never held back, so
     /// reads get slower as tables pile up.
     pub fn pause_compaction(&self) {
-        self.store().set_compaction_paused(true);
+        self.store().jobs().compactions().set_paused(true);
     }
 
     /// Undoes [`pause_compaction`](Self::pause_compaction).
     pub fn resume_compaction(&self) {
-        self.store().set_compaction_paused(false);
+        self.store().jobs().compactions().set_paused(false);
     }
 
     /// Returns when no background work is due, and helps with it meanwhile.
     pub fn settle(&self) -> Result<()> {
-        self.store().settle()
+        self.store().jobs().settle()
     }
 
     /// Does one piece of background work on this thread. Returns whether any was due.
     pub fn run_background_job(&self, job: BackgroundJob) -> Result<bool> {
-        self.store().run_job(job)
+        self.store().jobs().run(job)
     }
 
     /// Changes the filter budget until the store closes. Filters fit it when this returns.
     pub fn set_filter_budget(&self, budget: FilterBudget) -> Result<()> {
         budget.check()?;
-        self.store().memory.filter_cap(budget)?;
-        self.store().retune_filters(|tuning| tuning.budget = budget)
+        self.store().memory().limits().filter_cap(budget)?;
+        self.store().configure_filters(|filters| filters.budget = budget)
     }
 
     /// Changes how the filter budget is spread, until the store closes.
     pub fn set_filter_allocation(&self, allocation: FilterAllocation) -> Result<()> {
-        self.store().retune_filters(|tuning| tuning.allocation = allocation)
+        self.store().configure_filters(|filters| filters.allocation = allocation)
     }
 
     /// Spreads the filter budget anew now. The store does so itself whenever that saves a few
     /// percent of the wasted reads.
     pub fn rebalance_filters(&self) -> Result<()> {
-        self.store().retune_filters(|_| {})
+        self.store().configure_filters(|_| {})
     }
 
     /// Makes a store in a new or empty folder that holds every write so far, durably. Tables are
@@ -166,7 +173,7 @@ impl Db {
     }
 
     fn handle_of(&self, tree: Arc<Tree>) -> Keyspace {
-        Keyspace { owner: self.0.owner.clone(), tree }
+        Keyspace { store: self.0.store.clone(), tree }
     }
 }
 

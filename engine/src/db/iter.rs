@@ -3,9 +3,9 @@
 use bytes::Bytes;
 
 use super::cursor::Cursor;
-use super::store::scan::Scan;
 use crate::error::Result;
 use crate::key::{KeyRange, successor};
+use crate::read::Scan;
 
 /// The keys and values of a range in order, as they were when the iterator was made.
 ///

@@ -9,28 +9,28 @@ use bytes::Bytes;
 use super::iter::Iter;
 use super::reader::{ReadOptions, Reader};
 use super::snapshot::Snapshot;
-use super::store::Store;
-use super::store::close::CloseOnDrop;
-use super::store::tree::Tree;
-use super::writer::{Mismatch, WriteOptions, Writer};
+use super::writer::{Mismatch, Writer};
 use crate::bounds::KeyBounds;
 use crate::error::Result;
 use crate::key::KeyRange;
+use crate::options::WriteOptions;
+use crate::store::Store;
 use crate::table::TableOptions;
+use crate::versions::tree::Tree;
 
 /// An ordered map of bytes to bytes within a store. Clones are cheap, and keep the store open.
 ///
 /// A write that fails with an I/O error may still be there after a reopen.
 #[derive(Clone)]
 pub struct Keyspace {
-    pub(super) owner: Arc<CloseOnDrop>,
+    pub(super) store: Arc<Store>,
     pub(super) tree: Arc<Tree>,
 }
 
 impl Keyspace {
     /// The keyspace's name.
     pub fn name(&self) -> &str {
-        &self.tree.name
+        self.tree.name()
     }
 
     /// The value of `key`.
@@ -121,7 +121,7 @@ impl Keyspace {
 
     /// Options for a [`TableWriter`](crate::table::TableWriter) whose table this keyspace will ingest.
     pub fn table_options(&self) -> TableOptions {
-        self.store().options_for_ingest(&self.tree)
+        self.store().jobs().factory().options_for_ingest(&self.tree)
     }
 
     /// Adds tables from a [`TableWriter`](crate::table::TableWriter) as one synced write, all or none.
@@ -135,7 +135,7 @@ impl Keyspace {
 
     /// Writes this keyspace's recent writes to a table, which makes them durable.
     pub fn flush(&self) -> Result<()> {
-        self.store().flush(std::slice::from_ref(&self.tree))
+        self.store().write().flush(Some(&self.tree))
     }
 
     /// Flushes, then rewrites the whole keyspace as one run. It works while compaction is paused.
@@ -150,7 +150,7 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn store(&self) -> &Store {
-        &self.owner.0
+        &self.store
     }
 
     #[inline]
@@ -166,7 +166,7 @@ impl Keyspace {
 
 impl fmt::Debug for Keyspace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let path = &self.store().folder.path;
+        let path = &self.store().path();
         f.debug_struct("Keyspace").field("store", path).field("name", &self.name()).finish()
     }
 }

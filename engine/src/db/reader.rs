@@ -6,10 +6,10 @@ use super::cursor::Cursor;
 use super::iter::Iter;
 use super::keyspace::Keyspace;
 use super::snapshot::Snapshot;
-use super::store::read::Read;
 use crate::bounds::KeyBounds;
 use crate::error::Result;
 use crate::key::KeyRange;
+use crate::read::{ReadView, Scan};
 use crate::table::file::CacheUse;
 
 /// What a read sees, and what it does to the cache.
@@ -84,20 +84,20 @@ impl Reader<'_> {
     }
 
     fn scan(&self, range: KeyRange, prefix: Option<&[u8]>) -> Iter {
-        Iter::new(Cursor::new(self.read(|read| Ok(read.scan(range, prefix)))))
+        Iter::new(Cursor::new(self.read(|read| Ok(Scan::new(&read, range, prefix)))))
     }
 
     #[inline]
-    fn read<T>(&self, work: impl FnOnce(Read<'_>) -> Result<T>) -> Result<T> {
-        let (tree, timeline) = (&self.keyspace.tree, &self.keyspace.store().timeline);
-        // The view comes first: compaction may drop what an earlier sequence number would read.
-        let view = tree.view.load();
-        view.check_open()?;
+    fn read<T>(&self, work: impl FnOnce(ReadView<'_>) -> Result<T>) -> Result<T> {
+        let (tree, snapshots) = (&self.keyspace.tree, self.keyspace.store().env().snapshots());
+        // The super-version comes first: compaction may drop what an earlier sequence number reads.
+        let current = tree.current();
+        current.check_open()?;
         let read_at = match &self.options.snapshot {
-            Some(snapshot) => timeline.sequence_of(snapshot)?,
-            None => timeline.now(),
+            Some(snapshot) => snapshots.sequence_of(&snapshot.0)?,
+            None => snapshots.last_sequence(),
         };
         let cache_use = if self.options.fill_cache { CacheUse::Fill } else { CacheUse::ReadOnly };
-        work(Read { view: &view, read_at, cache_use, counters: &tree.counters })
+        work(ReadView { current: &current, read_at, cache_use, counters: tree.counters() })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::options::Options;
-use super::store::Store;
 use crate::error::Result;
+use crate::options::Options;
+use crate::store::Store;
 
 /// What [`verify`] checked.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -24,13 +24,13 @@ pub struct VerifyReport {
 /// It changes nothing, and needs a store that no writer has open. A filter whose policy `options`
 /// does not know is checked by its checksum alone.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<VerifyReport> {
-    let no_filters = super::FilterBudget::Bytes(0);
+    let no_filters = crate::options::FilterBudget::Bytes(0);
     let store =
         Store::open(path.as_ref(), &options.clone().read_only(true).filter_budget(no_filters))?;
     let mut report = VerifyReport::default();
-    for tree in store.trees().iter() {
+    for tree in store.versions().trees() {
         for (_, table) in tree.version().tables() {
-            store.registry.verify(tree, &table.file)?;
+            tree.verify(&table.file)?;
             report.tables += 1;
             report.entries += table.properties().entries;
             report.bytes += table.bytes();

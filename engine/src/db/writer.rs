@@ -5,40 +5,11 @@ use std::iter;
 use bytes::Bytes;
 
 use super::keyspace::Keyspace;
-use super::store::write::Share;
 use crate::error::Result;
 use crate::memtable::Memtable;
+use crate::options::WriteOptions;
 use crate::wal::operation::{Action, Operation};
-
-/// How durable a write is when it returns. By default it survives the death of the process.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[must_use]
-pub struct WriteOptions {
-    pub(super) sync: bool,
-    pub(super) logged: bool,
-}
-
-impl Default for WriteOptions {
-    fn default() -> Self {
-        Self { sync: false, logged: true }
-    }
-}
-
-impl WriteOptions {
-    /// Waits until the write, and all before it, would survive power loss. Threads that sync at
-    /// the same time share the wait. Readers may see the write before it ends.
-    pub fn sync(mut self, sync: bool) -> Self {
-        self.sync = sync;
-        self
-    }
-
-    /// `false` skips the log, for bulk loads. A crash then loses the write unless its keyspace has
-    /// been flushed or the store closed. Such a write cannot be synced.
-    pub fn logged(mut self, logged: bool) -> Self {
-        self.logged = logged;
-        self
-    }
-}
+use crate::write::Share;
 
 /// Why a compare-and-swap wrote nothing.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -90,7 +61,8 @@ impl Writer<'_> {
     fn write(&self, action: Action, key: &[u8], value: &[u8]) -> Result<()> {
         let (share, operation) = self.prepare(action, key, value)?;
         let shares = &[share];
-        self.keyspace.store().begin_write(shares, self.options)?.commit(iter::once(operation))
+        let write = self.keyspace.store().write().begin(shares, self.options)?;
+        write.commit(shares, iter::once(operation), self.options)
     }
 
     fn swap(
@@ -102,13 +74,15 @@ impl Writer<'_> {
         let action = if new.is_some() { Action::Put } else { Action::Delete };
         let (share, operation) = self.prepare(action, key, new.unwrap_or_default())?;
         let shares = &[share];
-        let write = self.keyspace.store().begin_write(shares, self.options)?;
+        let write = self.keyspace.store().write().begin(shares, self.options)?;
         let current = self.keyspace.get(key)?;
         if current.as_deref() != expected {
             // The caller may rely on the value that it lost to as much as on its own.
-            return write.commit(iter::empty()).map(|()| Err(Mismatch { current }));
+            return write
+                .commit(shares, iter::empty(), self.options)
+                .map(|()| Err(Mismatch { current }));
         }
-        write.commit(iter::once(operation)).map(Ok)
+        write.commit(shares, iter::once(operation), self.options).map(Ok)
     }
 
     fn prepare<'k>(
@@ -118,7 +92,7 @@ impl Writer<'_> {
         value: &'k [u8],
     ) -> Result<(Share<'_>, Operation<'k>)> {
         let tree = &self.keyspace.tree;
-        let operation = Operation { action, keyspace: tree.id, key, value };
+        let operation = Operation { action, keyspace: tree.id(), key, value };
         operation.check()?;
         Ok((Share { tree, cost: Memtable::cost(&operation) }, operation))
     }

@@ -3,11 +3,11 @@
 use super::store::{self, Disk, NEXT_FILE};
 use super::{MARK, pieces};
 use crate::fs::StoreFile;
-use crate::version::catalog::{Catalog, DEFAULT_KEYSPACE_NAME};
-use crate::version::change::Change;
-use crate::version::manifest::Manifest;
-use crate::version::settings::Settings;
-use crate::wal::logs::{LogState, log_framing};
+use crate::settings::Settings;
+use crate::versions::catalog::{Catalog, DEFAULT_KEYSPACE_NAME};
+use crate::versions::change::Change;
+use crate::versions::manifest::Manifest;
+use crate::wal::log::{LogState, log_framing};
 use crate::wal::operation::{Action, LogRecord, Operation};
 use crate::wal::record::FILE_HEADER_BYTES;
 

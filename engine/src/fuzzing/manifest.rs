@@ -7,9 +7,9 @@ use super::store::{self, Disk};
 use super::{pieces, sample_keys};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
-use crate::version::change::Change;
-use crate::version::manifest::{FRAMING, read_catalog, readable_records};
-use crate::wal::logs::LogState;
+use crate::versions::change::Change;
+use crate::versions::manifest::{FRAMING, read_catalog, readable_records};
+use crate::wal::log::LogState;
 use crate::{Db, KeyspaceOptions};
 
 /// The files of a store that was left open.

@@ -11,8 +11,8 @@
 
 use std::cmp::Ordering;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU64, AtomicUsize};
 
+use super::atomic::{AtomicU64, AtomicUsize};
 use crate::entry::{Sequence, Trailer};
 use crate::key::head;
 

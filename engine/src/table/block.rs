@@ -7,8 +7,9 @@ use bytes::Bytes;
 
 use super::block_builder::RESTART_INTERVAL;
 use crate::coding::Decoder;
-use crate::entry::{MAX_KEY_BYTES, Sequence, Trailer};
+use crate::entry::{Sequence, Trailer};
 use crate::key::{common_prefix_len, compare};
+use crate::limits::MAX_KEY_BYTES;
 
 /// A block that passed its checksum and does not parse.
 #[derive(Debug)]

@@ -14,8 +14,8 @@ use crc_fast::{CrcAlgorithm, Digest};
 
 use super::compression::{Compression, decompress};
 use crate::coding::{Decoder, FORMAT_VERSION, checksum};
-use crate::entry::MAX_VALUE_BYTES;
 use crate::error::{Error, Result};
+use crate::limits::MAX_VALUE_BYTES;
 
 const MAGIC: [u8; 8] = *b"fusekv-T";
 pub(crate) const FOOTER_BYTES: usize = 36;

@@ -1,156 +1,100 @@
-//! The live logs: appending to the newest, and syncing with group commit.
+//! The live logs: which are still needed, and syncing them with group commit.
 //!
 //! Logs are synced oldest first, so a synced byte vouches for every byte of every earlier log.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
-
-use super::operation::LogRecord;
-use super::record::{FILE_HEADER_BYTES, Framing};
-use crate::entry::Sequence;
+use super::sync::{Condvar, Mutex};
 use crate::error::{Error, Result};
-use crate::fs::{Folder, OutputFile, StoreFile};
-
-/// After a large batch, the append buffer shrinks back to this.
-const KEPT_BUFFER_BYTES: usize = 1 << 20;
-
-pub(crate) fn log_framing(number: u64, salt: u32) -> Framing {
-    Framing { magic: *b"fusekv-L", number, salt }
-}
-
-/// What the manifest knows of a log.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct LogState {
-    pub(crate) salt: u32,
-    pub(crate) synced: u64,
-}
-
-pub(crate) struct Log {
-    pub(crate) number: u64,
-    salt: u32,
-    file: OutputFile,
-    /// The end of the last whole record.
-    written: AtomicU64,
-    synced: AtomicU64,
-}
-
-impl Log {
-    /// Creates an empty log, durably, so that the manifest may name it.
-    pub(crate) fn create(folder: &Folder, number: u64) -> Result<Arc<Self>> {
-        let file = folder.create(StoreFile::Log(number))?;
-        let salt = folder.fs.new_salt();
-        let header = log_framing(number, salt).file_header();
-        let created = file.write(&header).and_then(|()| file.sync()).and_then(|()| folder.sync());
-        created.inspect_err(|_| folder.discard(StoreFile::Log(number)))?;
-        let (written, synced) = (FILE_HEADER_BYTES.into(), FILE_HEADER_BYTES.into());
-        Ok(Arc::new(Self { number, salt, file, written, synced }))
-    }
-
-    #[inline]
-    pub(crate) fn len(&self) -> u64 {
-        self.written.load(Acquire)
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.len() == FILE_HEADER_BYTES
-    }
-
-    pub(crate) fn synced(&self) -> u64 {
-        self.synced.load(Acquire)
-    }
-
-    pub(crate) fn state(&self) -> LogState {
-        LogState { salt: self.salt, synced: self.synced() }
-    }
-}
-
-/// The end of the newest log. After an error it must not be used again.
-pub(crate) struct LogAppender {
-    pub(crate) log: Arc<Log>,
-    /// The log before this one and its length, until the first record has stated them.
-    follows: Option<(u64, u64)>,
-    /// The log's length after its last witness.
-    witnessed: u64,
-    buffer: Vec<u8>,
-}
-
-impl LogAppender {
-    pub(crate) fn new(log: Arc<Log>, previous: Option<&Log>) -> Self {
-        let follows = previous.map(|previous| (previous.number, previous.len()));
-        Self { log, follows, witnessed: FILE_HEADER_BYTES, buffer: Vec::new() }
-    }
-
-    /// Writes one record, and returns how many bytes that took.
-    #[inline]
-    pub(crate) fn append(&mut self, encode: impl FnOnce(&mut Vec<u8>)) -> Result<u64> {
-        let (log, buffer) = (&self.log, &mut self.buffer);
-        let (framing, start, synced) = (log_framing(log.number, log.salt), log.len(), log.synced());
-        if let Some((number, len)) = self.follows.take() {
-            framing.frame(buffer, start, synced, |out| LogRecord::encode_follows(out, number, len));
-        }
-        framing.frame(buffer, start + buffer.len() as u64, synced, encode);
-        let (written, len) = (log.file.write(buffer), buffer.len() as u64);
-        buffer.clear();
-        buffer.shrink_to(KEPT_BUFFER_BYTES);
-        written?;
-        log.written.store(start + len, Release);
-        Ok(len)
-    }
-
-    /// Appends an empty batch at `next`, since only a later record shows that the earlier ones are
-    /// synced. Returns how many bytes that took: none if no write has been synced since the last.
-    pub(crate) fn witness_sync(&mut self, next: Sequence) -> Result<u64> {
-        if self.log.synced() <= self.witnessed {
-            return Ok(0);
-        }
-        let len = self.append(|out| LogRecord::encode_batch(out, next, std::iter::empty()))?;
-        self.witnessed = self.log.len();
-        Ok(len)
-    }
-}
 
 /// A place in the write order: a log's number and an offset in it.
 pub(crate) type LogPosition = (u64, u64);
 
-#[derive(Default)]
-pub(crate) struct LiveLogs {
-    state: Mutex<State>,
+/// What group commit needs of a log.
+pub(crate) trait SyncedLog {
+    fn number(&self) -> u64;
+
+    /// The end of the last whole record.
+    fn len(&self) -> u64;
+
+    fn synced(&self) -> u64;
+
+    /// Syncs the file, which was `written` bytes long before the call.
+    fn sync(&self, written: u64) -> Result<()>;
+}
+
+pub(crate) struct LogSet<L> {
+    state: Mutex<State<L>>,
     sync_ended: Condvar,
 }
 
-#[derive(Default)]
-struct State {
+struct State<L> {
     /// Oldest first. The last one takes appends.
-    logs: Vec<Arc<Log>>,
+    logs: Vec<Arc<L>>,
+    /// For each log, how many memtables have their oldest write in it.
+    pins: BTreeMap<u64, usize>,
     is_syncing: bool,
     /// A failed sync may have dropped the data, so no later sync can vouch for it.
     failure: Option<Error>,
 }
 
-impl LiveLogs {
-    pub(crate) fn all(&self) -> Vec<Arc<Log>> {
+impl<L> Default for LogSet<L> {
+    fn default() -> Self {
+        let (logs, pins) = Default::default();
+        let state = Mutex::new(State { logs, pins, is_syncing: false, failure: None });
+        Self { state, sync_ended: Condvar::new() }
+    }
+}
+
+impl<L: SyncedLog> LogSet<L> {
+    pub(crate) fn all(&self) -> Vec<Arc<L>> {
         self.state.lock().logs.clone()
     }
 
-    pub(crate) fn push(&self, log: Arc<Log>) {
+    pub(crate) fn count(&self) -> usize {
+        self.state.lock().logs.len()
+    }
+
+    pub(crate) fn push(&self, log: Arc<L>) {
         self.state.lock().logs.push(log);
     }
 
-    /// Forgets the logs before `number`, whose writes are all in tables.
-    pub(crate) fn retire_before(&self, number: u64) {
-        self.state.lock().logs.retain(|log| log.number >= number);
+    /// Keeps the newest log, whose number this is, and all later ones for a memtable.
+    pub(crate) fn pin(&self, number: u64) {
+        *self.state.lock().pins.entry(number).or_default() += 1;
+    }
+
+    /// The oldest log that is needed once the pins in `released` are gone.
+    pub(crate) fn oldest_needed(&self, released: &[u64]) -> u64 {
+        let state = self.state.lock();
+        let is_held = |(number, count): &(&u64, &usize)| {
+            **count > released.iter().filter(|released| released == number).count()
+        };
+        let pinned = state.pins.iter().find(is_held).map(|(&number, _)| number);
+        pinned.or(state.logs.last().map(|log| log.number())).unwrap_or(0)
+    }
+
+    /// Removes the pins in `released`, and the logs before `oldest_needed`. Returns their numbers.
+    pub(crate) fn release(&self, released: &[u64], oldest_needed: u64) -> Vec<u64> {
+        let mut state = self.state.lock();
+        for number in released {
+            if let Some(count @ 2..) = state.pins.remove(number) {
+                state.pins.insert(*number, count - 1);
+            }
+        }
+        let obsolete = state.logs.extract_if(.., |log| log.number() < oldest_needed);
+        obsolete.map(|log| log.number()).collect()
     }
 
     /// Starts afresh with `log`, once everything in the others is in tables.
-    pub(crate) fn restart(&self, log: Arc<Log>) {
+    pub(crate) fn reset(&self, log: Arc<L>) {
         let mut state = self.state.lock();
         while state.is_syncing {
             self.sync_ended.wait(&mut state);
         }
         (state.logs, state.failure) = (vec![log], None);
+        state.pins.clear();
     }
 
     /// Lets go of the files. A writer that has yet to ask for its sync still gets the true answer.
@@ -162,15 +106,15 @@ impl LiveLogs {
 
     /// Makes everything appended so far durable.
     pub(crate) fn sync(&self) -> Result<()> {
-        let end = self.state.lock().logs.last().map(|log| (log.number, log.len()));
+        let end = self.state.lock().logs.last().map(|log| (log.number(), log.len()));
         end.map_or(Ok(()), |end| self.sync_to(end))
     }
 
     /// Makes everything up to `position` durable. One caller syncs for all that wait.
     pub(crate) fn sync_to(&self, (number, offset): LogPosition) -> Result<()> {
-        let is_pending = |log: &Arc<Log>| {
-            log.number <= number
-                && log.synced() < if log.number == number { offset } else { log.len() }
+        let is_pending = |log: &Arc<L>| {
+            log.number() <= number
+                && log.synced() < if log.number() == number { offset } else { log.len() }
         };
         let mut state = self.state.lock();
         while state.logs.iter().any(is_pending) {
@@ -183,20 +127,22 @@ impl LiveLogs {
             }
             let logs: Vec<_> = state.logs.iter().filter(|log| is_pending(log)).cloned().collect();
             state.is_syncing = true;
-            state.failure = MutexGuard::unlocked(&mut state, || sync_in_order(&logs)).err();
+            drop(state);
+            let synced = sync_in_order(&logs);
+            state = self.state.lock();
             state.is_syncing = false;
+            state.failure = state.failure.take().or(synced.err());
             self.sync_ended.notify_all();
         }
         Ok(())
     }
 }
 
-fn sync_in_order(logs: &[Arc<Log>]) -> Result<()> {
+fn sync_in_order<L: SyncedLog>(logs: &[Arc<L>]) -> Result<()> {
     for log in logs {
         let written = log.len();
         if log.synced() < written {
-            log.file.sync()?;
-            log.synced.store(written, Release);
+            log.sync(written)?;
         }
     }
     Ok(())

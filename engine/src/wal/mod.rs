@@ -1,6 +1,13 @@
 //! The write-ahead log, and the record format that it shares with the manifest.
 
-pub(crate) mod logs;
+pub(crate) mod log;
+mod logs;
 pub(crate) mod operation;
 pub(crate) mod record;
 pub(crate) mod replay;
+
+use parking_lot as sync;
+
+pub(crate) use logs::{LogPosition, SyncedLog};
+
+pub(crate) type LiveLogs = logs::LogSet<log::Log>;

@@ -1,8 +1,9 @@
 //! The payloads of log records.
 
 use crate::coding::{Decoder, put_bytes, put_varint};
-use crate::entry::{KeyspaceId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Sequence, Trailer, check_sizes};
+use crate::entry::{KeyspaceId, Sequence, Trailer, check_sizes};
 use crate::error::{Error, Result};
+use crate::limits::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 // Tags are part of the format.
 const BATCH: u8 = 1;

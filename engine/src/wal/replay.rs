@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::logs::{LogState, log_framing};
+use super::log::{LogState, log_framing};
 use super::operation::{LogRecord, Operations};
 use super::record::FILE_HEADER_BYTES;
 use crate::entry::{KeyspaceId, Sequence};
@@ -11,7 +11,7 @@ use crate::fs::{Folder, StoreFile};
 
 /// What the logs show that the manifest once held: keyspaces, each with a sequence number up to
 /// which its writes were in tables.
-pub(crate) type Witnessed = BTreeMap<KeyspaceId, Sequence>;
+pub(crate) type LoggedProgress = BTreeMap<KeyspaceId, Sequence>;
 
 /// Hands each batch of the longest intact prefix of the write order to `apply`.
 ///
@@ -22,12 +22,12 @@ pub(crate) fn replay(
     logs: &BTreeMap<u64, LogState>,
     was_closed: bool,
     mut apply: impl FnMut(Sequence, Operations<'_>),
-) -> Result<Witnessed> {
+) -> Result<LoggedProgress> {
     // The logs read so far, and where their intact records end.
     let mut earlier = BTreeMap::new();
     // The first place where writes are missing. Nothing after it is applied.
     let mut gap: Option<(u64, u64)> = None;
-    let (mut next_sequence, mut witnessed) = (0, Witnessed::new());
+    let (mut next_sequence, mut progress) = (0, LoggedProgress::new());
     for (&number, &LogState { salt, synced: known_synced }) in logs {
         let path = folder.path_of(StoreFile::Log(number));
         let bytes = folder.read(StoreFile::Log(number))?;
@@ -48,14 +48,14 @@ pub(crate) fn replay(
                 Some(LogRecord::Batch { first, operations }) if gap.is_none() => {
                     next_sequence = first;
                     for operation in operations.clone() {
-                        witnessed.entry(operation.keyspace).or_default();
+                        progress.entry(operation.keyspace).or_default();
                         next_sequence += 1;
                     }
                     apply(first, operations)
                 }
                 Some(LogRecord::Batch { .. }) => {}
                 Some(LogRecord::InTables { keyspace, sequence }) => {
-                    witnessed.insert(keyspace, sequence);
+                    progress.insert(keyspace, sequence);
                 }
                 Some(LogRecord::Follows { number, len }) => {
                     let short = earlier.get(&number).filter(|&&end| end < len);
@@ -77,5 +77,5 @@ pub(crate) fn replay(
         }
         earlier.insert(number, records.intact_end);
     }
-    Ok(witnessed)
+    Ok(progress)
 }

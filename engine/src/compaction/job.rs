@@ -1,0 +1,102 @@
+//! Tables to merge into a level.
+
+use std::sync::Arc;
+
+use super::claim::Claim;
+use super::levels::Targets;
+use crate::key::KeyRange;
+use crate::versions::live_table::LiveTable;
+use crate::versions::run::{Run, bytes_of, range_of};
+use crate::versions::{Edit, LAST_LEVEL, Version};
+
+/// A table moves down unchanged only if the level after holds at most this many times its size
+/// under it. More would make its next compaction huge.
+const MAX_OVERLAP_OF_MOVE: u64 = 25;
+
+pub(crate) struct Compaction {
+    pub(crate) inputs: Vec<Arc<Run>>,
+    pub(crate) output_level: usize,
+    has_tiny_tables: bool,
+}
+
+impl Compaction {
+    /// Takes `inputs` down to `output_level`, with the tables there that they overlap.
+    pub(super) fn down(
+        version: &Version,
+        targets: &Targets,
+        mut inputs: Vec<Arc<Run>>,
+        output_level: usize,
+    ) -> Self {
+        let tables = inputs.iter().flat_map(|run| &run.tables);
+        let (range, has_tiny_tables) =
+            (range_of(tables.clone()), tables.clone().any(|table| targets.is_tiny(table)));
+        if let Some(run) = version.runs_at(output_level).first() {
+            let mut span = run.span(&range);
+            // Merge neighbouring tiny tables too, or a store that is often reopened fills with them.
+            let joins = |index| {
+                has_tiny_tables
+                    && run.tables.get(index).is_some_and(|table: &Arc<_>| targets.is_tiny(table))
+            };
+            span.start -= usize::from(joins(span.start.wrapping_sub(1)));
+            span.end += usize::from(joins(span.end));
+            if !span.is_empty() {
+                inputs.push(Run::new(output_level, run.tables[span].to_vec()));
+            }
+        }
+        Self { inputs, output_level, has_tiny_tables }
+    }
+
+    pub(super) fn in_place(level: usize, tables: &[Arc<LiveTable>]) -> Self {
+        Self {
+            inputs: vec![Run::new(level, tables.to_vec())],
+            output_level: level,
+            has_tiny_tables: false,
+        }
+    }
+
+    pub(crate) fn tables(&self) -> impl Iterator<Item = &Arc<LiveTable>> + Clone {
+        self.inputs.iter().flat_map(|run| &run.tables)
+    }
+
+    pub(crate) fn range(&self) -> KeyRange {
+        range_of(self.tables())
+    }
+
+    pub(super) fn claim(&self) -> Claim {
+        let top = self.inputs.iter().map(|run| run.level).min().unwrap_or(self.output_level);
+        Claim::new(top..=self.output_level, self.range())
+    }
+
+    /// The edit that does the job without rewriting anything, if there is one.
+    pub(crate) fn as_move(&self, version: &Version) -> Option<Edit> {
+        let level = self.output_level;
+        let should_merge = self.has_tiny_tables && self.tables().count() > 1;
+        if should_merge || self.inputs.iter().any(|run| run.level == level) {
+            return None;
+        }
+        let can_move = |table: &Arc<LiveTable>| match level {
+            // Only a rewrite drops tombstones, and none may come for the last level.
+            LAST_LEVEL => table.properties().tombstones == 0,
+            _ => {
+                bytes_of(version.overlapping(level + 1, &range_of([table]))) / MAX_OVERLAP_OF_MOVE
+                    <= table.bytes()
+            }
+        };
+        let moved = Run::new(level, self.tables().cloned().collect());
+        (moved.is_disjoint() && moved.tables.iter().all(can_move))
+            .then(|| self.edit(moved.tables.clone()))
+    }
+
+    /// The edit that replaces the inputs by `outputs`.
+    pub(crate) fn edit(&self, outputs: Vec<Arc<LiveTable>>) -> Edit {
+        Edit {
+            removed: self.inputs.iter().flat_map(with_levels).collect(),
+            added: outputs.into_iter().map(|table| (self.output_level, table)).collect(),
+            ..Edit::default()
+        }
+    }
+}
+
+fn with_levels(run: &Arc<Run>) -> impl Iterator<Item = (usize, Arc<LiveTable>)> {
+    run.tables.iter().map(|table| (run.level, table.clone()))
+}

@@ -1,0 +1,106 @@
+//! Carries out a plan: narrows and loads filters with no lock held, and shows them to readers.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::filter_slot::{NewFilter, Slot};
+use super::ledger::Ledger;
+use super::trimmer::MallocTrimmer;
+use crate::entry::KeyspaceId;
+use crate::versions::obsolete::Obsolete;
+use crate::versions::tree::Tree;
+
+/// Only reads in flight hold old filters, so a longer wait means a disk that hangs.
+const MAX_WAIT_FOR_READERS: Duration = Duration::from_millis(200);
+
+pub(super) struct Resizer<'a> {
+    ledger: &'a Ledger,
+    obsolete: &'a Obsolete,
+    trimmer: &'a MallocTrimmer,
+    cap: usize,
+    /// Until readers see new filters, the old ones stay in memory. This bounds them.
+    batch_bytes: usize,
+    unpublished: BTreeMap<KeyspaceId, Arc<Tree>>,
+    unpublished_bytes: usize,
+}
+
+impl<'a> Resizer<'a> {
+    pub(super) fn new(
+        ledger: &'a Ledger,
+        obsolete: &'a Obsolete,
+        trimmer: &'a MallocTrimmer,
+        cap: usize,
+        batch_bytes: usize,
+    ) -> Self {
+        let unpublished = BTreeMap::new();
+        Self { ledger, obsolete, trimmer, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
+    }
+
+    pub(super) fn shrink(&mut self, slots: &[Slot]) {
+        slots.iter().for_each(|slot| self.swap(slot, slot.narrow(slot.target)));
+        self.publish();
+    }
+
+    pub(super) fn grow(&mut self, slots: &[Slot]) {
+        let wanted = slots.iter().map(|slot| slot.target.saturating_sub(slot.held_bytes())).sum();
+        let mut room = self.room(wanted, 0);
+        for slot in slots {
+            let available = room.saturating_add(slot.held_bytes());
+            if let Some(filter) = slot.load(available) {
+                self.swap(slot, Some(filter));
+                room = available.saturating_sub(slot.held_bytes());
+            }
+        }
+        self.publish();
+        self.note_loaded(slots);
+    }
+
+    /// Loads the filters of tables that are about to be installed, within that install's `charge`.
+    pub(super) fn load_new(&self, slots: &[Slot], charge: usize) {
+        let wanted = slots.iter().map(|slot| slot.target).sum();
+        let mut room = self.room(wanted, charge).min(charge);
+        for slot in slots {
+            if let Some(filter) = slot.load(room) {
+                room -= filter.bytes;
+                self.ledger.attach(&slot.table, filter);
+            }
+        }
+        self.note_loaded(slots);
+    }
+
+    /// What the cap leaves beside all but our `own` charge. If replaced filters are in the way of
+    /// the `wanted` bytes, it waits briefly for their readers.
+    fn room(&self, wanted: usize, own: usize) -> usize {
+        let start = Instant::now();
+        loop {
+            self.obsolete.free_memory();
+            let free = self.cap.saturating_sub(self.ledger.charged() - own);
+            let lingering = self.ledger.lingering();
+            if lingering <= free.saturating_sub(wanted) || start.elapsed() > MAX_WAIT_FOR_READERS {
+                return free.saturating_sub(lingering);
+            }
+            std::thread::sleep(Duration::from_micros(50));
+        }
+    }
+
+    fn swap(&mut self, slot: &Slot, new: Option<NewFilter>) {
+        let Some(old_bytes) = self.ledger.swap(&slot.table, new, self.cap) else { return };
+        self.unpublished.insert(slot.tree.id(), slot.tree.clone());
+        self.unpublished_bytes += old_bytes;
+        if self.unpublished_bytes > self.batch_bytes {
+            self.publish();
+        }
+    }
+
+    fn publish(&mut self) {
+        std::mem::take(&mut self.unpublished).values().for_each(|tree| tree.refresh_filters());
+        self.obsolete.free_memory();
+        self.trimmer.note_freed(std::mem::take(&mut self.unpublished_bytes));
+    }
+
+    /// Each was read at its stored width, and a new table's took more than that to build.
+    fn note_loaded(&self, slots: &[Slot]) {
+        self.trimmer.note_freed(slots.iter().map(|slot| 2 * slot.demand.full_bytes).sum());
+    }
+}

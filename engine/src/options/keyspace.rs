@@ -1,0 +1,92 @@
+//! The options that shape a keyspace's files.
+
+use std::sync::Arc;
+
+use fusekv_filter::FilterPolicy;
+
+use crate::error::{Error, Result};
+use crate::prefix::{FilterKeys, PrefixExtractor};
+use crate::settings::Settings;
+use crate::table::check_block_size;
+use crate::table::compression::Compression;
+
+/// How a keyspace writes new tables. The store keeps these options, and one that is not set stays
+/// as it was. Old tables remain readable, and change when they are compacted.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct KeyspaceOptions {
+    pub(crate) policy: Option<Arc<dyn FilterPolicy>>,
+    /// `Some(None)` removes the stored extractor.
+    pub(crate) extractor: Option<Option<Arc<dyn PrefixExtractor>>>,
+    filter_keys: Option<FilterKeys>,
+    compression: Option<Compression>,
+    block_size: Option<usize>,
+    table_size: Option<u64>,
+}
+
+impl KeyspaceOptions {
+    /// The kind of filter. Default: `fuse-ring`. The store keeps only its name. If a later open
+    /// does not know that name, the filters answer "maybe" and new tables have none.
+    pub fn filter_policy(mut self, policy: Arc<dyn FilterPolicy>) -> Self {
+        self.policy = Some(policy);
+        self
+    }
+
+    /// Finds the prefixes for the filter. Default: none. The store keeps only its name.
+    pub fn prefix_extractor(mut self, extractor: Arc<dyn PrefixExtractor>) -> Self {
+        self.extractor = Some(Some(extractor));
+        self
+    }
+
+    /// Removes the prefix extractor.
+    pub fn no_prefix_extractor(mut self) -> Self {
+        self.extractor = Some(None);
+        self
+    }
+
+    /// What the filter holds when there is an extractor. Default: keys and prefixes.
+    pub fn filter_holds(mut self, keys: FilterKeys) -> Self {
+        self.filter_keys = Some(keys);
+        self
+    }
+
+    /// The compression of data blocks. Default: LZ4.
+    pub fn compression(mut self, compression: Compression) -> Self {
+        self.compression = Some(compression);
+        self
+    }
+
+    /// The size of a data block before compression, up to 4 MiB. Default: 4 KiB.
+    pub fn block_size(mut self, bytes: usize) -> Self {
+        self.block_size = Some(bytes);
+        self
+    }
+
+    /// The size that compaction aims for in a table. Default: 32 MiB.
+    pub fn table_size(mut self, bytes: u64) -> Self {
+        self.table_size = Some(bytes);
+        self
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.block_size.map_or(Ok(()), check_block_size)?;
+        if self.table_size == Some(0) {
+            return Err(Error::invalid("the table size must be more than 0"));
+        }
+        self.compression.map_or(Ok(()), Compression::check_supported)
+    }
+
+    pub(crate) fn applied_to(&self, stored: &Settings) -> Settings {
+        Settings {
+            policy: self.policy.as_ref().map_or(&*stored.policy, |policy| policy.name()).to_owned(),
+            extractor: match &self.extractor {
+                Some(chosen) => chosen.as_ref().map(|extractor| extractor.name().to_owned()),
+                None => stored.extractor.clone(),
+            },
+            filter_keys: self.filter_keys.unwrap_or(stored.filter_keys),
+            compression: self.compression.unwrap_or(stored.compression),
+            block_size: self.block_size.unwrap_or(stored.block_size),
+            table_size: self.table_size.unwrap_or(stored.table_size),
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The options that are given at each open.
+
+use std::sync::Arc;
+
+use fusekv_filter::FilterPolicy;
+
+use super::keyspace::KeyspaceOptions;
+use crate::error::{Error, Result};
+use crate::fs::{FileSystem, RealFileSystem};
+use crate::prefix::PrefixExtractor;
+
+/// How much memory the filters of all keyspaces may take. Zero turns them off.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum FilterBudget {
+    /// An average over all keys in tables. Filters that cannot narrow, such as Bloom's, are built
+    /// to this size and keep it when the budget changes.
+    BitsPerKey(f64),
+    /// A cap. When it binds, filters that cannot narrow are dropped, and answer "maybe".
+    Bytes(usize),
+}
+
+impl Default for FilterBudget {
+    fn default() -> Self {
+        Self::BitsPerKey(10.0)
+    }
+}
+
+impl FilterBudget {
+    pub(crate) fn check(self) -> Result<()> {
+        match self {
+            Self::BitsPerKey(bits) if !(bits.is_finite() && bits >= 0.0) => {
+                Err(Error::invalid(format!("bits per key must be 0 or more, not {bits}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// How the filter budget is spread over tables.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FilterAllocation {
+    /// By the tree's shape at first, then by the absent-key probes that each table gets.
+    #[default]
+    Traffic,
+    /// By the tree's shape alone: small runs get more bits per key than large ones.
+    Shape,
+    /// The same bits per key for every table.
+    Equal,
+}
+
+/// How to open a store. None of this is kept in it, except [`default_keyspace`](Self::default_keyspace).
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Options {
+    pub(crate) create_if_missing: bool,
+    pub(crate) read_only: bool,
+    pub(crate) memory_limit: Option<usize>,
+    pub(crate) memtable_size: Option<usize>,
+    pub(crate) cache_size: Option<usize>,
+    pub(crate) filter_budget: FilterBudget,
+    pub(crate) filter_allocation: FilterAllocation,
+    pub(crate) max_open_files: usize,
+    pub(crate) direct_io: bool,
+    pub(crate) background_threads: bool,
+    pub(crate) compaction_paused: bool,
+    pub(crate) default_keyspace: KeyspaceOptions,
+    pub(crate) policies: Vec<Arc<dyn FilterPolicy>>,
+    pub(crate) extractors: Vec<Arc<dyn PrefixExtractor>>,
+    pub(crate) fs: Arc<dyn FileSystem>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            create_if_missing: true,
+            read_only: false,
+            memory_limit: None,
+            memtable_size: None,
+            cache_size: None,
+            filter_budget: FilterBudget::default(),
+            filter_allocation: FilterAllocation::default(),
+            max_open_files: 512,
+            direct_io: false,
+            background_threads: true,
+            compaction_paused: false,
+            default_keyspace: KeyspaceOptions::default(),
+            policies: Vec::new(),
+            extractors: Vec::new(),
+            fs: Arc::new(RealFileSystem),
+        }
+    }
+}
+
+impl Options {
+    /// Whether to create a store if the folder is missing or empty. The default is yes.
+    pub fn create_if_missing(mut self, create: bool) -> Self {
+        self.create_if_missing = create;
+        self
+    }
+
+    /// Opens without changing a byte. Other read-only handles may be open too, but no writer.
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.read_only = read_only;
+        self
+    }
+
+    /// One limit, of 1 MiB or more, for memtables, filters, indexes, cached blocks and the scratch
+    /// memory of background work. Sizes that are not set take their share of it. The default is none.
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.memory_limit = Some(bytes);
+        self
+    }
+
+    /// The size, from 1 KiB to 2 GiB, at which a keyspace's recent writes become a table. The default
+    /// is 32 MiB, or a sixteenth of the memory limit if that is less.
+    pub fn memtable_size(mut self, bytes: usize) -> Self {
+        self.memtable_size = Some(bytes);
+        self
+    }
+
+    /// The memory for data blocks; 0 caches none. Indexes have their own share. The default is
+    /// 64 MiB, or half of what the rest leaves of the memory limit.
+    pub fn cache_size(mut self, bytes: usize) -> Self {
+        self.cache_size = Some(bytes);
+        self
+    }
+
+    /// The memory for filters. The default is 10 bits per key, within half of the memory limit.
+    pub fn filter_budget(mut self, budget: FilterBudget) -> Self {
+        self.filter_budget = budget;
+        self
+    }
+
+    /// How the filter budget is spread. The default follows the traffic.
+    pub fn filter_allocation(mut self, allocation: FilterAllocation) -> Self {
+        self.filter_allocation = allocation;
+        self
+    }
+
+    /// How many tables stay open for reading. The default is 512. The logs, the manifest and the
+    /// tables being written take up to 16 more.
+    pub fn max_open_files(mut self, count: usize) -> Self {
+        self.max_open_files = count;
+        self
+    }
+
+    /// Reads tables past the operating system's page cache. The default is no.
+    pub fn direct_io(mut self, direct: bool) -> Self {
+        self.direct_io = direct;
+        self
+    }
+
+    /// Whether the store starts three threads: for flushes, compactions and housekeeping. Without
+    /// them, writers do the work that cannot wait and [`Db::run_background_job`] does the rest.
+    ///
+    /// [`Db::run_background_job`]: crate::Db::run_background_job
+    pub fn background_threads(mut self, threads: bool) -> Self {
+        self.background_threads = threads;
+        self
+    }
+
+    /// Opens as if after [`Db::pause_compaction`](crate::Db::pause_compaction).
+    pub fn compaction_paused(mut self, paused: bool) -> Self {
+        self.compaction_paused = paused;
+        self
+    }
+
+    /// The options of the keyspace named `default`.
+    pub fn default_keyspace(mut self, options: KeyspaceOptions) -> Self {
+        self.default_keyspace = options;
+        self
+    }
+
+    /// Makes a policy of your own known by its name, for the keyspaces and tables that use it.
+    pub fn register_policy(mut self, policy: Arc<dyn FilterPolicy>) -> Self {
+        self.policies.push(policy);
+        self
+    }
+
+    /// Makes an extractor of your own known by its name, for the keyspaces that use it.
+    pub fn register_extractor(mut self, extractor: Arc<dyn PrefixExtractor>) -> Self {
+        self.extractors.push(extractor);
+        self
+    }
+
+    /// Where the store lives. The default is the operating system's file system.
+    pub fn file_system(mut self, fs: Arc<dyn FileSystem>) -> Self {
+        self.fs = fs;
+        self
+    }
+}

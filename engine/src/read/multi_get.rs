@@ -1,0 +1,150 @@
+//! Many point reads at once: each key is hashed once, each filter is asked about a batch, and
+//! each block is read once.
+
+use bytes::Bytes;
+use fusekv_filter::HashedKey;
+
+use super::get::{Answer, Candidate};
+use super::resolve::Resolution;
+use super::view::ReadView;
+use crate::error::{Result, catch_panic};
+use crate::key::{compare, head};
+use crate::table::LastBlock;
+use crate::versions::run::Run;
+use crate::versions::super_version::TableFilter;
+
+/// Fewer keys than this do not repay a batch's setup.
+const MIN_BATCH: usize = 8;
+
+/// The keys that are still sought, in order, so that those of one table or block lie together.
+struct Pending<'k> {
+    keys: Vec<HashedKey<'k>>,
+    /// Each key's place among the results.
+    places: Vec<usize>,
+    /// In the current run: each key's table, and what that table's filter said.
+    tables: Vec<Option<usize>>,
+    answers: Vec<Answer>,
+    passes: Vec<bool>,
+}
+
+impl ReadView<'_> {
+    pub(crate) fn multi_get(
+        &self,
+        keys: &mut dyn Iterator<Item = &[u8]>,
+    ) -> Result<Vec<Option<Bytes>>> {
+        let keys: Vec<_> = keys.map(HashedKey::new).collect();
+        self.counters.local().lookups.add(keys.len() as u64);
+        let mut values = vec![None; keys.len()];
+        let mut order = Vec::with_capacity(keys.len());
+        for (place, &key) in keys.iter().enumerate() {
+            match self.in_memtables(key) {
+                Resolution::Found(value) => values[place] = Some(value),
+                Resolution::Deleted => {}
+                Resolution::NotHere => order.push((head(key.bytes()), place)),
+            }
+        }
+        order.sort_unstable_by_key(|&(head, _)| head);
+        for alike in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
+            alike.sort_unstable_by(|a, b| compare(keys[a.1].bytes(), keys[b.1].bytes()));
+        }
+        let mut pending = Pending {
+            keys: order.iter().map(|&(_, place)| keys[place]).collect(),
+            places: order.iter().map(|&(_, place)| place).collect(),
+            tables: Vec::new(),
+            answers: vec![Answer::NotAsked; order.len()],
+            passes: vec![true; order.len()],
+        };
+        let tables = &*self.current.tables;
+        for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
+            self.ask_run(run, filters, &mut pending);
+            self.read_run(run, filters, &mut pending, &mut values)?;
+        }
+        Ok(values)
+    }
+
+    /// Nothing here waits for an answer, so the cache misses of several probes overlap.
+    fn ask_run(&self, run: &Run, filters: &[TableFilter], pending: &mut Pending<'_>) {
+        let Pending { keys, tables, answers, passes, .. } = pending;
+        tables.clear();
+        tables.extend(keys.iter().map(|key| run.table_for(key.bytes())));
+        prefetch(filters, tables, keys);
+        let mut at = 0;
+        while let Some(&table) = tables.get(at) {
+            let mut end = at + 1;
+            if let Some(filter) = table.map(|index| &filters[index]) {
+                if tables.get(at + MIN_BATCH - 1) == Some(&table) {
+                    end = at + tables[at..].iter().take_while(|&&other| other == table).count();
+                }
+                if end - at > 1 && ask_batch(filter, &keys[at..end], &mut passes[at..end]) {
+                    (at..end).for_each(|at| answers[at] = passes[at].into());
+                } else {
+                    (at..end).for_each(|at| answers[at] = self.ask(filter, keys[at]));
+                }
+            }
+            at = end;
+        }
+    }
+
+    /// Reads where the filters said "maybe", and keeps the keys that the run lacks.
+    fn read_run(
+        &self,
+        run: &Run,
+        filters: &[TableFilter],
+        pending: &mut Pending<'_>,
+        values: &mut [Option<Bytes>],
+    ) -> Result<()> {
+        let counters = self.counters.local();
+        let (mut kept, mut last_table, mut last_block) = (0, 0, LastBlock::default());
+        for at in 0..pending.keys.len() {
+            let (key, place, answer) = (pending.keys[at], pending.places[at], pending.answers[at]);
+            if let Some(index) = pending.tables[at] {
+                let candidate = Candidate {
+                    level: run.level,
+                    table: &run.tables[index],
+                    filter: &filters[index],
+                };
+                if answer == Answer::Absent {
+                    candidate.count_absent(answer, counters);
+                } else {
+                    if std::mem::replace(&mut last_table, index) != index {
+                        last_block = LastBlock::default();
+                    }
+                    match self.in_table(
+                        &candidate,
+                        key.bytes(),
+                        answer,
+                        counters,
+                        &mut last_block,
+                    )? {
+                        Resolution::Found(value) => {
+                            values[place] = Some(value);
+                            continue;
+                        }
+                        Resolution::Deleted => continue,
+                        Resolution::NotHere => {}
+                    }
+                }
+            }
+            (pending.keys[kept], pending.places[kept]) = (key, place);
+            kept += 1;
+        }
+        pending.keys.truncate(kept);
+        Ok(())
+    }
+}
+
+/// For the keys that are too few in their tables for a batch.
+fn prefetch(filters: &[TableFilter], tables: &[Option<usize>], mut keys: &[HashedKey<'_>]) {
+    for alike in tables.chunk_by(|a, b| a == b) {
+        let own = keys.split_off(..alike.len()).unwrap_or_default();
+        if let Some(table) = alike[0].filter(|_| own.len() < MIN_BATCH) {
+            filters[table].prefetch(own);
+        }
+    }
+}
+
+/// Returns whether `passes` holds the filter's answers.
+fn ask_batch(table: &TableFilter, keys: &[HashedKey<'_>], passes: &mut [bool]) -> bool {
+    let filter = table.filter.as_deref().filter(|_| table.scope.whole_keys);
+    filter.is_some_and(|filter| catch_panic(|| filter.may_contain_batch(keys, passes)).is_ok())
+}

@@ -1,0 +1,75 @@
+//! A position among some adjacent tables of a run.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::table::cursor::{ScanContext, TableCursor};
+use crate::versions::run::Run;
+
+/// Each move returns whether it ended on an entry. After `false` or an error, only a seek may follow.
+pub(crate) struct RunCursor {
+    run: Arc<Run>,
+    span: Range<usize>,
+    index: usize,
+    pub(super) table: TableCursor,
+}
+
+impl RunCursor {
+    /// `None` if `span` is empty.
+    pub(crate) fn new(run: &Arc<Run>, span: Range<usize>, context: ScanContext) -> Option<Self> {
+        let index = span.clone().next()?;
+        let table = TableCursor::new(run.tables[index].file.clone(), context);
+        Some(Self { run: run.clone(), span, index, table })
+    }
+
+    pub(crate) fn whole(run: &Arc<Run>) -> Option<Self> {
+        Self::new(run, 0..run.tables.len(), ScanContext::UNCOUNTED)
+    }
+
+    pub(super) fn seek(&mut self, key: &[u8]) -> Result<bool> {
+        let index = self.run.first_reaching(key).max(self.span.start);
+        Ok(self.enter(index) && self.table.seek(key)?)
+    }
+
+    pub(super) fn seek_before(&mut self, key: Option<&[u8]>) -> Result<bool> {
+        let count = self.run.starting_before(key).min(self.span.end);
+        Ok(self.enter(count.wrapping_sub(1)) && self.table.seek_before(key)?)
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self) -> Result<bool> {
+        Ok(self.table.advance()? || self.next_table()?)
+    }
+
+    pub(super) fn retreat(&mut self) -> Result<bool> {
+        Ok(self.table.retreat()? || self.previous_table()?)
+    }
+
+    /// Passes the current table's entries before `key`, and no other table's.
+    pub(super) fn advance_in_table_to(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.table.seek(key)? || self.next_table()?)
+    }
+
+    /// Passes the current table's entries from `key` on, and no other table's.
+    pub(super) fn retreat_in_table_before(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.table.seek_before(Some(key))? || self.previous_table()?)
+    }
+
+    fn next_table(&mut self) -> Result<bool> {
+        Ok(self.enter(self.index + 1) && self.table.seek(&[])?)
+    }
+
+    fn previous_table(&mut self) -> Result<bool> {
+        Ok(self.enter(self.index.wrapping_sub(1)) && self.table.seek_before(None)?)
+    }
+
+    fn enter(&mut self, index: usize) -> bool {
+        let exists = self.span.contains(&index);
+        if exists && index != self.index {
+            self.table.switch_to(self.run.tables[index].file.clone());
+            self.index = index;
+        }
+        exists
+    }
+}

@@ -1,0 +1,22 @@
+//! Which memtables and tables form each keyspace's tree, and the manifest that records them.
+
+pub(crate) mod catalog;
+pub(crate) mod change;
+mod edit;
+pub(crate) mod live_table;
+pub(crate) mod manifest;
+pub(crate) mod new_store;
+pub(crate) mod obsolete;
+pub(crate) mod registry;
+pub(crate) mod run;
+mod set;
+pub(crate) mod super_version;
+pub(crate) mod traffic;
+pub(crate) mod tree;
+mod trees;
+mod validate;
+mod version;
+
+pub(crate) use edit::Edit;
+pub(crate) use set::{Commit, TreeEdit, VersionSet};
+pub(crate) use version::{LAST_LEVEL, Version};

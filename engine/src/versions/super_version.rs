@@ -1,0 +1,109 @@
+//! Everything that a read of one keyspace needs, as of one moment. It never changes.
+
+use std::collections::HashMap;
+use std::iter;
+use std::sync::Arc;
+
+use fusekv_filter::{Filter, HashedKey};
+
+use super::live_table::LiveTable;
+use super::run::Run;
+use super::version::Version;
+use crate::counters::RATE_UNIT;
+use crate::error::{Error, Result, catch_panic};
+use crate::memtable::Memtable;
+use crate::prefix::PrefixExtractor;
+use crate::table::filter_block::FilterScope;
+
+#[derive(Clone)]
+pub(crate) struct SuperVersion {
+    /// Takes the writes. It has no room until the first, so that an idle keyspace costs nothing.
+    pub(crate) active: Arc<Memtable>,
+    /// The memtables that wait for a flush, newest first.
+    pub(crate) sealed: Vec<Arc<Memtable>>,
+    pub(crate) tables: Arc<FilteredVersion>,
+    /// Why nothing can be read: the keyspace was dropped, or the store closed.
+    pub(crate) ended: Option<Error>,
+}
+
+impl SuperVersion {
+    pub(crate) fn empty() -> Self {
+        Self { active: Memtable::new(0), sealed: Vec::new(), tables: Arc::default(), ended: None }
+    }
+
+    #[inline]
+    pub(crate) fn check_open(&self) -> Result<()> {
+        self.ended.as_ref().map_or(Ok(()), |error| Err(error.clone()))
+    }
+
+    /// Newest first.
+    #[inline]
+    pub(crate) fn memtables(&self) -> impl Iterator<Item = &Arc<Memtable>> + Clone {
+        iter::once(&self.active).chain(&self.sealed)
+    }
+}
+
+/// A version with the filters that its tables held when it was made.
+#[derive(Default)]
+pub(crate) struct FilteredVersion {
+    pub(crate) version: Arc<Version>,
+    /// For each run of the version, a filter for each table.
+    pub(crate) filters: Vec<Arc<[TableFilter]>>,
+    pub(crate) extractor: Option<Arc<dyn PrefixExtractor>>,
+}
+
+pub(crate) struct TableFilter {
+    pub(crate) filter: Option<Arc<dyn Filter>>,
+    pub(crate) scope: FilterScope,
+    /// The expected share of false positives, in units of [`RATE_UNIT`].
+    pub(crate) rate: u64,
+    bytes: usize,
+}
+
+impl FilteredVersion {
+    pub(super) fn new(
+        version: Arc<Version>,
+        extractor: Option<Arc<dyn PrefixExtractor>>,
+    ) -> Arc<Self> {
+        Self { extractor, ..Self::default() }.followed_by(version)
+    }
+
+    pub(crate) fn filter_bytes(&self) -> usize {
+        self.filters.iter().flat_map(|filters| filters.iter()).map(|filter| filter.bytes).sum()
+    }
+
+    /// Keeps the filters of the runs that `version` shares with this one.
+    pub(super) fn followed_by(&self, version: Arc<Version>) -> Arc<Self> {
+        let known: HashMap<_, _> =
+            self.version.runs.iter().map(Arc::as_ptr).zip(&self.filters).collect();
+        let filters_of = |run: &Arc<Run>| match known.get(&Arc::as_ptr(run)) {
+            Some(&filters) => filters.clone(),
+            None => {
+                let filter_of = |table| TableFilter::new(table, self.extractor.as_deref());
+                run.tables.iter().map(|table| filter_of(table)).collect()
+            }
+        };
+        let filters = version.runs.iter().map(filters_of).collect();
+        Arc::new(Self { version, filters, extractor: self.extractor.clone() })
+    }
+}
+
+impl TableFilter {
+    fn new(table: &LiveTable, extractor: Option<&dyn PrefixExtractor>) -> Self {
+        let held = table.filter();
+        Self {
+            filter: held.filter,
+            scope: FilterScope::new(table.properties(), extractor),
+            rate: (held.false_positive_rate.unwrap_or(0.0) / RATE_UNIT) as u64,
+            bytes: held.bytes,
+        }
+    }
+
+    /// Only a hint, so a panic in a user's filter changes nothing.
+    #[inline]
+    pub(crate) fn prefetch(&self, keys: &[HashedKey<'_>]) {
+        if let Some(filter) = self.filter.as_deref().filter(|_| self.scope.whole_keys) {
+            let _ = catch_panic(|| keys.iter().for_each(|&key| filter.prefetch(key)));
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! One keyspace: its settings, and the super-version that readers take without a lock.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use arc_swap::{ArcSwap, Guard};
+use fusekv_filter::FilterPolicy;
+use parking_lot::Mutex;
+
+use super::obsolete::Obsolete;
+use super::registry::Registry;
+use super::super_version::{FilteredVersion, SuperVersion};
+use super::version::Version;
+use crate::counters::Counters;
+use crate::entry::KeyspaceId;
+use crate::error::{Error, Result};
+use crate::memtable::Memtable;
+use crate::prefix::PrefixExtractor;
+use crate::settings::Settings;
+use crate::table::file::Table;
+
+pub(crate) struct Tree {
+    id: KeyspaceId,
+    name: String,
+    current: ArcSwap<SuperVersion>,
+    /// What `current` holds. Its lock orders the changes.
+    latest: Mutex<Arc<SuperVersion>>,
+    level0_runs: AtomicUsize,
+    config: Mutex<Config>,
+    counters: Arc<Counters>,
+    registry: Arc<Registry>,
+    obsolete: Arc<Obsolete>,
+}
+
+struct Config {
+    settings: Settings,
+    /// From the keyspace's options, since the store was opened.
+    given_policy: Option<Arc<dyn FilterPolicy>>,
+}
+
+impl Tree {
+    pub(super) fn new(
+        id: KeyspaceId,
+        name: String,
+        settings: Settings,
+        registry: Arc<Registry>,
+        obsolete: Arc<Obsolete>,
+    ) -> Arc<Self> {
+        let extractor = settings.extractor.as_deref().and_then(|name| registry.extractor(name));
+        let tables = FilteredVersion::new(Arc::default(), extractor);
+        let empty = Arc::new(SuperVersion { tables, ..SuperVersion::empty() });
+        Arc::new(Self {
+            id,
+            name,
+            current: ArcSwap::new(empty.clone()),
+            latest: Mutex::new(empty),
+            level0_runs: 0.into(),
+            config: Mutex::new(Config { settings, given_policy: None }),
+            counters: Arc::default(),
+            registry,
+            obsolete,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn id(&self) -> KeyspaceId {
+        self.id
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    #[inline]
+    pub(crate) fn counters(&self) -> &Arc<Counters> {
+        &self.counters
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> Guard<Arc<SuperVersion>> {
+        self.current.load()
+    }
+
+    pub(crate) fn version(&self) -> Arc<Version> {
+        self.current().tables.version.clone()
+    }
+
+    #[inline]
+    pub(crate) fn level0_runs(&self) -> usize {
+        self.level0_runs.load(Relaxed)
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        self.current().check_open()
+    }
+
+    pub(crate) fn is_dropped(&self) -> bool {
+        matches!(self.current().ended, Some(Error::UnknownKeyspace(_)))
+    }
+
+    pub(super) fn reports_to(&self, obsolete: &Arc<Obsolete>) -> bool {
+        Arc::ptr_eq(&self.obsolete, obsolete)
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        self.config.lock().settings.clone()
+    }
+
+    pub(super) fn set_settings(&self, settings: Settings) {
+        self.config.lock().settings = settings;
+    }
+
+    pub(crate) fn give_policy(&self, policy: Arc<dyn FilterPolicy>) {
+        self.config.lock().given_policy = Some(policy);
+    }
+
+    /// Policies of one name may differ in their settings, so the keyspace's own comes first.
+    pub(crate) fn policy_named(&self, name: &str) -> Option<Arc<dyn FilterPolicy>> {
+        let own = self.config.lock().given_policy.clone();
+        own.filter(|policy| policy.name() == name).or_else(|| self.registry.policy(name))
+    }
+
+    pub(crate) fn extractor(&self) -> Option<Arc<dyn PrefixExtractor>> {
+        let name = self.config.lock().settings.extractor.clone();
+        self.registry.extractor(&name?)
+    }
+
+    /// Checks `table` with its own policy and extractor, as far as they are known.
+    pub(crate) fn verify(&self, table: &Table) -> Result<()> {
+        let (policy, extractor) =
+            (&table.properties.filter_policy, &table.properties.prefix_extractor);
+        let policy = policy.as_deref().and_then(|name| self.policy_named(name));
+        let extractor = extractor.as_deref().and_then(|name| self.registry.extractor(name));
+        table.verify(policy.as_deref(), extractor.as_deref())
+    }
+
+    /// Replaces the active memtable by one that holds at least the same writes.
+    pub(crate) fn set_active(&self, memtable: Arc<Memtable>) {
+        self.publish(|next| next.active = memtable);
+    }
+
+    /// Makes the active memtable the newest sealed one.
+    pub(crate) fn seal_active(&self) {
+        self.publish(|next| {
+            next.sealed.insert(0, std::mem::replace(&mut next.active, Memtable::new(0)));
+        });
+    }
+
+    /// Shows readers the filters that the tables hold now, and the keyspace's extractor.
+    pub(crate) fn refresh_filters(&self) {
+        self.publish(|next| {
+            next.tables = FilteredVersion::new(next.tables.version.clone(), self.extractor());
+        });
+    }
+
+    /// Shows readers `version` in place of the last one, and of the memtables that it has `flushed`.
+    pub(super) fn install(&self, version: Version, flushed: &[Arc<Memtable>]) {
+        let is_flushed = |memtable: &_| flushed.iter().any(|done| Arc::ptr_eq(done, memtable));
+        self.publish(|next| {
+            next.sealed.retain(|memtable| !is_flushed(memtable));
+            if is_flushed(&next.active) {
+                next.active = Memtable::new(0);
+            }
+            next.tables = next.tables.followed_by(Arc::new(version));
+        });
+    }
+
+    /// From now on every read fails with `reason`.
+    pub(super) fn end(&self, reason: Error) {
+        self.publish(|next| *next = SuperVersion { ended: Some(reason), ..SuperVersion::empty() });
+    }
+
+    fn publish(&self, change: impl FnOnce(&mut SuperVersion)) {
+        let mut latest = self.latest.lock();
+        let mut next = SuperVersion::clone(&latest);
+        change(&mut next);
+        self.level0_runs.store(next.tables.version.runs_at(0).len(), Relaxed);
+        *latest = Arc::new(next);
+        self.obsolete.add_super_version(self.current.swap(latest.clone()));
+    }
+}
