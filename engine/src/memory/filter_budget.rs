@@ -162,7 +162,7 @@ impl FilterBudgeter {
         let mut growing = Vec::new();
         for (TreeEdit { edit, .. }, planned) in edits.iter().zip(edited) {
             let mut added = edit.added.clone();
-            added.retain(|(_, table)| table.filter().is_installing);
+            added.retain(|(_, table)| table.filter().is_installing());
             growing.extend(slots_at_level(planned, &added, settings.allocation, last.water_level));
         }
         let resizes = Resizes { shrinking: Vec::new(), growing };
@@ -204,7 +204,7 @@ impl FilterBudgeter {
         };
         let bytes = self.cap(settings).saturating_sub(self.ledger.installing() - own_charge);
         let is_included =
-            |table: &LiveTable| new.contains(&table.number) || !table.filter().is_installing;
+            |table: &LiveTable| new.contains(&table.number) || !table.filter().is_installing();
         FilterPlan::new(planned, settings.allocation, Limits { bits_per_key, bytes }, is_included)
     }
 

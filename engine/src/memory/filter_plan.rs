@@ -7,6 +7,7 @@ use super::allocation::{Limits, allocate};
 use super::filter_slot::Slot;
 use crate::options::FilterAllocation;
 use crate::versions::live_table::LiveTable;
+use crate::versions::reach;
 use crate::versions::run::Run;
 use crate::versions::tree::Tree;
 use crate::versions::{Version, traffic};
@@ -129,7 +130,7 @@ pub(super) fn slots_at_level(
             run.table_for(table.smallest()).is_some_and(|at| Arc::ptr_eq(&run.tables[at], table))
         };
         let run = version.runs_at(*level).iter().find(holds)?;
-        let probes = guess(allocation, table, traffic::probes_per_entry(version, run));
+        let probes = guess(allocation, table, reach::probes_per_entry(version, run));
         let mut slot = Slot::new(tree, table, probes)?;
         let demand = slot.demand;
         slot.target =
@@ -152,7 +153,7 @@ fn probes(allocation: FilterAllocation, versions: &[Planned]) -> Vec<f64> {
     let mut tables = Vec::new();
     for (_, version) in versions {
         for run in &version.runs {
-            let per_entry = traffic::probes_per_entry(version, run);
+            let per_entry = reach::probes_per_entry(version, run);
             let guesses =
                 run.tables.iter().map(|it| (&it.traffic, guess(allocation, it, per_entry)));
             tables.extend(guesses);

@@ -52,7 +52,7 @@ impl Ledger {
         let mut accounts = self.0.lock();
         table.update_filter(|held| {
             let (old_bytes, new_bytes) = (held.bytes, new.as_ref().map_or(0, |new| new.bytes));
-            if held.is_installing {
+            if held.is_installing() {
                 return None;
             }
             let settled = accounts.settled - old_bytes + new_bytes;
@@ -72,12 +72,12 @@ impl Ledger {
         tables: impl Iterator<Item = &'a Arc<LiveTable>>,
     ) -> usize {
         let mut accounts = self.0.lock();
-        let freeze = |held: &mut HeldFilter| {
-            held.is_installing = true;
+        let mut freeze = |held: &mut HeldFilter| {
+            accounts.settled -= if held.is_installing() { 0 } else { held.bytes };
+            held.installs += 1;
             held.bytes
         };
-        let charge = tables.map(|table| table.update_filter(freeze)).sum();
-        accounts.settled -= charge;
+        let charge = tables.map(|table| table.update_filter(&mut freeze)).sum();
         accounts.installing += charge;
         charge
     }
@@ -107,8 +107,8 @@ impl Ledger {
         accounts.installing -= charge;
         for table in kept {
             accounts.settled += table.update_filter(|held| {
-                held.is_installing = false;
-                held.bytes
+                held.installs -= 1;
+                if held.is_installing() { 0 } else { held.bytes }
             });
         }
         gone.iter().for_each(|table| table.update_filter(|held| accounts.replace(held, None)));

@@ -6,7 +6,7 @@ use crate::jobs::Jobs;
 use crate::memory::Memory;
 use crate::stats::{CacheStats, KeyspaceStats, LevelStats, Stats, TableStats};
 use crate::versions::live_table::LiveTable;
-use crate::versions::traffic::shares_by_shape;
+use crate::versions::reach::shares_by_shape;
 use crate::versions::tree::Tree;
 use crate::versions::{Version, VersionSet};
 use crate::write::WritePipeline;

@@ -39,8 +39,15 @@ pub(crate) struct HeldFilter {
     pub(crate) full_bytes: Option<usize>,
     /// Reading the filter again would fail again.
     pub(crate) is_unusable: bool,
-    /// The table is joining or leaving its tree, and only that install may change the filter.
-    pub(crate) is_installing: bool,
+    /// The installs that add or remove the table. One may begin just before the other ends.
+    pub(crate) installs: u8,
+}
+
+impl HeldFilter {
+    /// Whether the table is joining or leaving its tree. Only that install may change the filter.
+    pub(crate) fn is_installing(&self) -> bool {
+        self.installs > 0
+    }
 }
 
 impl LiveTable {

@@ -7,6 +7,7 @@ pub(crate) mod live_table;
 pub(crate) mod manifest;
 pub(crate) mod new_store;
 pub(crate) mod obsolete;
+pub(crate) mod reach;
 pub(crate) mod registry;
 pub(crate) mod run;
 mod set;

@@ -9,7 +9,7 @@ use fusekv::filter::{
     FusePolicy, HashedKey, default_policy,
 };
 use fusekv::fs::sim::SimFileSystem;
-use fusekv::{BackgroundJob, Db, Error, FilterBudget, FixedPrefix, KeyspaceOptions, Options};
+use fusekv::{BackgroundJob, Db, FilterBudget, FixedPrefix, KeyspaceOptions, Options};
 use parking_lot::Mutex;
 
 use crate::support::*;
@@ -164,7 +164,7 @@ fn a_panic_in_a_users_policy_costs_reads_and_nothing_else() {
 }
 
 #[test]
-fn a_panic_after_a_compaction_is_recorded_takes_a_reopen_and_loses_nothing() {
+fn no_policy_is_asked_between_recording_a_compaction_and_showing_it() {
     let (fs, policy) = (SimFileSystem::new(), Watched::default());
     let db = open(policy.options(&fs).max_open_files(1));
     for half in 0..2 {
@@ -176,9 +176,9 @@ fn a_panic_after_a_compaction_is_recorded_takes_a_reopen_and_loses_nothing() {
     policy.set_hook(move |method| {
         assert!(method != "name" || disk.read_file(&manifest).unwrap() == before);
     });
-    assert!(matches!(db.compact(), Err(Error::Panicked(_))));
+    db.compact().unwrap();
     policy.set_hook(|_| {});
-    assert!(matches!(db.resume(), Err(Error::Panicked(_))));
+    assert_eq!(db.stats().read_amplification, 1);
     assert_holds(&db, 0..2000);
     drop(db);
     assert_holds(&open(policy.options(&fs)), 0..2000);
