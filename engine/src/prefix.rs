@@ -3,8 +3,10 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use fusekv_filter::ScanRange;
+
 use crate::error::catch_panic;
-use crate::key::{KeyRange, common_prefix_len};
+use crate::key::common_prefix_len;
 
 /// A scan shows a user's extractor at most this much of its bounds, which limits [`RuleCheck`].
 /// Part of the table format: a table's check covers no more.
@@ -105,24 +107,11 @@ pub(crate) fn prefix_to_probe<'a>(
 /// The prefix that a scan of `range` may ask for, in tables whose `FilterScope` allows scans.
 pub(crate) fn prefix_of_range<'a>(
     extractor: &dyn PrefixExtractor,
-    range: &'a KeyRange,
+    range: &'a ScanRange<'_>,
 ) -> Option<&'a [u8]> {
     let most = if is_built_in(extractor) { usize::MAX } else { MAX_SCAN_PREFIX_BYTES };
-    let start = &range.start[..shared_start_len(range).min(most)];
+    let start = &range.common_prefix()[..range.common_prefix().len().min(most)];
     prefix_to_probe(extractor, start).filter(|prefix| is_final(extractor, start, prefix))
-}
-
-/// The length of the longest string that every key in `range` starts with.
-fn shared_start_len(range: &KeyRange) -> usize {
-    let start = &range.start;
-    let with_ffs = |len| len + start[len..].iter().take_while(|&&byte| byte == 0xff).count();
-    let Some(end) = &range.end else { return with_ffs(0) };
-    let shared = common_prefix_len(start, end);
-    match (&start[shared..], &end[shared..]) {
-        // As in `ab..ac`: the end is the first key that does not start with `ab`.
-        ([low, ..], [high]) if low.checked_add(1) == Some(*high) => with_ffs(shared + 1),
-        _ => shared,
-    }
 }
 
 fn is_built_in(extractor: &dyn PrefixExtractor) -> bool {

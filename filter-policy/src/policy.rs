@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Debug};
 
-use crate::{FilterError, HashedKey};
+use crate::{FilterError, HashedKey, ScanAnswer, ScanRange};
 
 /// A kind of filter: it makes builders, and opens the bytes that they produced.
 pub trait FilterPolicy: Debug + Send + Sync {
@@ -68,6 +68,13 @@ pub trait Filter: Send + Sync {
     fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {
         let _ = max_bytes;
         None
+    }
+
+    /// [`ScanFilter::ask`](crate::ScanFilter::ask), for a store that budgets filters of all kinds.
+    #[doc(hidden)]
+    fn ask_range(&self, range: &ScanRange<'_>) -> ScanAnswer {
+        let _ = range;
+        ScanAnswer::Abstain
     }
 }
 

@@ -9,6 +9,7 @@ use super::index::{add_index_entry, separator};
 use super::options::TableOptions;
 use super::output::BlockOutput;
 use super::properties::TableProperties;
+use super::scan_filters::{ScanFilterBuilders, write_properties};
 use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::fs::OutputFile;
@@ -28,6 +29,7 @@ pub(crate) struct TableBuilder {
     /// Finished index partitions with their last keys. They follow the data in the file.
     partitions: Vec<(Vec<u8>, Vec<u8>)>,
     filter: FilterBlockBuilder,
+    scan_filters: ScanFilterBuilders,
     properties: TableProperties,
 }
 
@@ -41,6 +43,10 @@ impl TableBuilder {
             partition: BlockBuilder::default(),
             partitions: Vec::new(),
             filter: FilterBlockBuilder::new(options),
+            scan_filters: ScanFilterBuilders::new(
+                &options.scan_shapes,
+                options.context.bits_per_key,
+            ),
             properties: TableProperties {
                 compression: options.compression,
                 min_sequence: Sequence::MAX,
@@ -55,6 +61,7 @@ impl TableBuilder {
     pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) -> Result<()> {
         if self.last_key().is_none_or(|last| compare(last, key).is_ne()) {
             self.filter.add(key);
+            self.scan_filters.add(key);
         }
         // A value that fills a block gets its own, so that reads of its neighbours stay small.
         let is_large = value.len() >= self.block_size;
@@ -90,9 +97,10 @@ impl TableBuilder {
         self.output.offset() + self.block.len() as u64
     }
 
+    /// The keys, prefixes and cells that the builders of all the filters hold.
     #[inline]
     pub(crate) fn filter_keys(&self) -> u64 {
-        self.filter.keys()
+        self.filter.keys() + self.scan_filters.cells()
     }
 
     /// Writes the index, the filter, the properties and the footer, and syncs the file.
@@ -106,8 +114,8 @@ impl TableBuilder {
         if let Some(filter) = self.filter.finish(&mut self.properties) {
             self.properties.filter = self.output.write(&filter)?;
         }
-        let Self { mut output, mut properties, .. } = self;
-        let handle = output.write(&properties.encode())?;
+        let Self { mut output, mut properties, scan_filters, .. } = self;
+        let handle = write_properties(&mut output, &mut properties, scan_filters.finish())?;
         properties.file_bytes = output.finish(handle)?;
         Ok(properties)
     }

@@ -59,8 +59,7 @@ impl Table {
             partitions: Vec::new(),
         };
         table.properties.file_bytes = size;
-        table.properties = TableProperties::decode(&table.read_block(footer.properties)?, size)
-            .ok_or_else(|| table.malformed(footer.properties))?;
+        table.properties = table.read_properties()?;
         if table.properties.entries > 0 {
             table.top_index = table.read_index(table.properties.top_index)?;
             table.partitions = (0..table.top_index.len()).map(|_| Slot::empty()).collect();

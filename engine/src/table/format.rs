@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::limits::MAX_VALUE_BYTES;
 
 const MAGIC: [u8; 8] = *b"fusekv-T";
+pub(super) const TRAILER_BYTES: usize = 5;
 pub(crate) const FOOTER_BYTES: usize = 36;
 pub(crate) const MAX_BLOCK_SIZE_OPTION: usize = 4 << 20;
 /// The longest block before compression: a nearly full one, then the largest entry. This writer
@@ -49,7 +50,7 @@ pub(crate) fn block_trailer(
     kind: Compression,
     salt: u32,
     offset: u64,
-) -> [u8; 5] {
+) -> [u8; TRAILER_BYTES] {
     let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
     pieces.iter().for_each(|piece| digest.update(piece));
     digest.update(&[kind.code()]);

@@ -35,6 +35,7 @@ mod output;
 mod packed;
 pub(crate) mod properties;
 mod reader;
+pub(crate) mod scan_filters;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -44,6 +45,6 @@ pub(crate) use filter_block::FilterState;
 pub(crate) use lookup::{LastBlock, Lookup};
 pub use options::TableOptions;
 pub(crate) use options::check_block_size;
-pub use properties::TableProperties;
+pub use properties::{StoredScanFilter, TableProperties};
 pub use reader::{TableEntry, TableIter, TableReader};
 pub use writer::TableWriter;

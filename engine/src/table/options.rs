@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fusekv_filter::{BuildContext, FilterPolicy, default_policy, policy_by_name};
+use fusekv_filter::{BuildContext, FilterPolicy, ScanShape, default_policy, policy_by_name};
 
 use super::compression::Compression;
 use super::format::MAX_BLOCK_SIZE_OPTION;
@@ -10,6 +10,8 @@ use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem, guarded};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+
+const MAX_SCAN_SHAPES: usize = 16;
 
 /// How a table is written. A reader needs only the file system, and a policy or extractor that
 /// is not built in.
@@ -20,6 +22,7 @@ pub struct TableOptions {
     pub(crate) context: BuildContext,
     pub(crate) extractor: Option<Arc<dyn PrefixExtractor>>,
     pub(crate) filter_keys: FilterKeys,
+    pub(crate) scan_shapes: Vec<ScanShape>,
     pub(crate) compression: Compression,
     pub(crate) block_size: usize,
     pub(crate) fs: Arc<dyn FileSystem>,
@@ -33,6 +36,7 @@ impl Default for TableOptions {
             context: BuildContext::new(10.0),
             extractor: None,
             filter_keys: FilterKeys::default(),
+            scan_shapes: Vec::new(),
             compression: Compression::default(),
             block_size: 4096,
             fs: guarded(Arc::new(RealFileSystem)),
@@ -66,6 +70,16 @@ impl TableOptions {
         self
     }
 
+    /// Adds a scan filter of each shape, for [`may_contain_range`] and for a store that ingests the
+    /// table. Each takes the [`bits_per_key`](Self::bits_per_key) for each of its cells. There may
+    /// be up to 16, and by default there is none.
+    ///
+    /// [`may_contain_range`]: super::TableReader::may_contain_range
+    pub fn scan_shapes(mut self, shapes: impl IntoIterator<Item = ScanShape>) -> Self {
+        self.scan_shapes = distinct_shapes(shapes);
+        self
+    }
+
     /// The compression of data blocks. The default is LZ4.
     pub fn compression(mut self, compression: Compression) -> Self {
         self.compression = compression;
@@ -90,6 +104,7 @@ impl TableOptions {
             return Err(Error::invalid(format!("bits per key must be 0 or more, not {bits}")));
         }
         check_block_size(self.block_size)?;
+        check_shapes(&self.scan_shapes)?;
         self.compression.check_supported()
     }
 
@@ -108,4 +123,17 @@ pub(crate) fn check_block_size(bytes: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::invalid(format!("the block size must be from 1 byte to 4 MiB, not {bytes}")))
+}
+
+pub(crate) fn distinct_shapes(shapes: impl IntoIterator<Item = ScanShape>) -> Vec<ScanShape> {
+    std::collections::BTreeSet::from_iter(shapes).into_iter().collect()
+}
+
+pub(crate) fn check_shapes(shapes: &[ScanShape]) -> Result<()> {
+    match shapes.len() {
+        ..=MAX_SCAN_SHAPES => Ok(()),
+        count => Err(Error::invalid(format!(
+            "at most {MAX_SCAN_SHAPES} scan shapes can be named, not {count}"
+        ))),
+    }
 }

@@ -26,9 +26,17 @@ impl BlockOutput {
         self.file.offset
     }
 
+    pub(super) fn salt(&self) -> u32 {
+        self.file.salt
+    }
+
     /// Writes a block as it is.
     pub(super) fn write(&mut self, block: &[u8]) -> Result<BlockHandle> {
-        self.file.write_block(&[block], Compression::None)
+        self.write_pieces(&[block])
+    }
+
+    pub(super) fn write_pieces(&mut self, pieces: &[&[u8]]) -> Result<BlockHandle> {
+        self.file.write_block(pieces, Compression::None)
     }
 
     /// Writes the data block that `pieces` make up, compressed if that pays.

@@ -1,6 +1,7 @@
 //! The properties block: tagged fields that describe a table and locate its parts.
 
 use bytes::Bytes;
+use fusekv_filter::ScanShape;
 
 use super::compression::Compression;
 use super::format::BlockHandle;
@@ -34,6 +35,8 @@ pub struct TableProperties {
     pub filter_failed: bool,
     /// The name of the extractor whose prefixes are in the filter.
     pub prefix_extractor: Option<String>,
+    /// The table's filters for scans.
+    pub scan_filters: Vec<StoredScanFilter>,
     /// The compression that the writer tried on each data block.
     pub compression: Compression,
     /// The total length of the keys.
@@ -56,6 +59,43 @@ pub struct TableProperties {
     pub(crate) keyspace: Option<(KeyspaceId, String)>,
 }
 
+/// A scan filter in a table's file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StoredScanFilter {
+    /// The shape of its cells.
+    pub shape: ScanShape,
+    /// The distinct cells of the table's keys.
+    pub cells: u64,
+    /// Its size on disk.
+    pub bytes: u64,
+    /// How far it starts before the end of the properties' payload.
+    pub(super) from_end: u64,
+    pub(super) checksum: u32,
+}
+
+impl StoredScanFilter {
+    fn encode(&self) -> Vec<u8> {
+        let mut field = Vec::new();
+        put_bytes(&mut field, self.shape.to_string().as_bytes());
+        for number in [self.cells, self.bytes, self.from_end, self.checksum.into()] {
+            put_varint(&mut field, number);
+        }
+        field
+    }
+
+    fn decode(field: &[u8]) -> Option<Self> {
+        let mut field = Decoder(field);
+        Some(Self {
+            shape: field.string()?.parse().ok()?,
+            cells: field.varint()?,
+            bytes: field.varint()?,
+            from_end: field.varint()?,
+            checksum: field.number()?,
+        })
+    }
+}
+
 // Tags are part of the format. A reader skips those that it does not know.
 const SMALLEST_KEY: u64 = 1;
 const LARGEST_KEY: u64 = 2;
@@ -66,6 +106,9 @@ const FILTER_HOLDS: u64 = 6;
 const FILTER_FAILED: u64 = 7;
 const KEYSPACE: u64 = 8;
 const KEEPS_PREFIX_RULE: u64 = 9;
+pub(super) const FIELDS_CHECKSUM: u8 = 10;
+const SCAN_FILTER: u64 = 11;
+pub(super) const SCAN_FILTER_BYTES: u8 = 12;
 
 impl TableProperties {
     /// The plain numbers, each with its tag.
@@ -110,6 +153,10 @@ impl TableProperties {
                 put_bytes(&mut out, field);
             }
         }
+        for filter in &self.scan_filters {
+            put_varint(&mut out, SCAN_FILTER);
+            put_bytes(&mut out, &filter.encode());
+        }
         let codes = [
             (COMPRESSION, self.compression.code().into()),
             (FILTER_HOLDS, self.filter_holds.code()),
@@ -144,6 +191,8 @@ impl TableProperties {
                 FILTER_HOLDS => parsed.filter_holds = FilterKeys::from_code(number()?)?,
                 FILTER_FAILED => parsed.filter_failed = number()? != 0,
                 KEEPS_PREFIX_RULE => parsed.keeps_prefix_rule = Some(number()? != 0),
+                // A filter of a shape from a later release is not used.
+                SCAN_FILTER => parsed.scan_filters.extend(StoredScanFilter::decode(field)),
                 KEYSPACE => {
                     let mut field = Decoder(field);
                     parsed.keyspace = Some((field.number()?, field.string()?));

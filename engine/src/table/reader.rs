@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use fusekv_filter::{Filter, HashedKey};
+use fusekv_filter::{Filter, HashedKey, ScanAnswer, ScanFilter, ScanRange};
 
 use super::caches::TableCaches;
 use super::cursor::{ScanContext, TableCursor};
@@ -18,7 +18,6 @@ use crate::bounds::KeyBounds;
 use crate::counters::LevelCounters;
 use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
-use crate::key::KeyRange;
 use crate::prefix::{PrefixExtractor, prefix_of_range, prefix_to_probe};
 
 /// Reads one table, whether a store or a [`TableWriter`](super::TableWriter) made it.
@@ -26,13 +25,14 @@ pub struct TableReader {
     table: Arc<Table>,
     filter: Option<Box<dyn Filter>>,
     filter_state: FilterState,
+    scan_filters: Vec<ScanFilter>,
     scope: FilterScope,
     extractor: Option<Arc<dyn PrefixExtractor>>,
     options: TableOptions,
 }
 
 impl TableReader {
-    /// Opens the table and loads its filter. A filter that cannot be used is no error: see
+    /// Opens the table and loads its filters. A filter that cannot be used is no error: see
     /// [`filter_state`](Self::filter_state).
     pub fn open(path: impl AsRef<Path>, options: &TableOptions) -> Result<Self> {
         let table = Table::open(&TableCaches::standalone(options.fs.clone()), path.as_ref(), 0)?;
@@ -50,8 +50,16 @@ impl TableReader {
         let extractor =
             properties.prefix_extractor.as_deref().and_then(|name| options.extractor_named(name));
         let scope = FilterScope::new(properties, extractor.as_deref());
-        let options = options.clone();
-        Ok(Self { table: Arc::new(table), filter, filter_state, scope, extractor, options })
+        let mut scan_filters = Vec::new();
+        for stored in &properties.scan_filters {
+            match table.read_scan_filter(stored) {
+                Ok(filter) => scan_filters.push(filter),
+                Err(error @ Error::Io { .. }) => return Err(error),
+                Err(error) => tracing::warn!(%error, "cannot use a scan filter"),
+            }
+        }
+        let (table, options) = (Arc::new(table), options.clone());
+        Ok(Self { table, filter, filter_state, scan_filters, scope, extractor, options })
     }
 
     /// What the table says about itself.
@@ -91,16 +99,31 @@ impl TableReader {
     /// Asks the key range and the filters, with no I/O. `false` means that the table has no entry
     /// in `range`, not even a tombstone.
     pub fn may_contain_range(&self, range: impl KeyBounds) -> bool {
-        let (range, properties) = (KeyRange::new(&range), self.properties());
-        if properties.entries == 0
-            || *range.start > *properties.largest_key
-            || !range.ends_after(&properties.smallest_key)
-        {
-            return false;
-        }
+        let (lower, upper) = range.key_bounds();
+        self.may_overlap(&ScanRange::new(lower, upper))
+    }
+
+    /// As [`may_contain_range`](Self::may_contain_range), for the keys that start with `prefix`.
+    pub fn may_contain_prefix(&self, prefix: impl AsRef<[u8]>) -> bool {
+        self.may_overlap(&ScanRange::prefix(prefix.as_ref()))
+    }
+
+    fn may_overlap(&self, range: &ScanRange<'_>) -> bool {
+        let properties = self.properties();
         let extractor = self.extractor.as_deref().filter(|_| self.scope.scans);
-        let prefix = extractor.and_then(|extractor| prefix_of_range(extractor, &range));
-        self.filter().zip(prefix).is_none_or(|(filter, it)| may_contain(filter, HashedKey::new(it)))
+        let prefix = extractor.and_then(|extractor| prefix_of_range(extractor, range));
+        properties.entries > 0
+            && range.overlaps(&properties.smallest_key, &properties.largest_key)
+            && self
+                .filter()
+                .zip(prefix)
+                .is_none_or(|(it, key)| may_contain(it, HashedKey::new(key)))
+            && self.scan_filters.iter().all(|filter| filter.ask(range) != ScanAnswer::Empty)
+    }
+
+    /// The scan filters that are in use: those of [`TableProperties::scan_filters`] that are intact.
+    pub fn scan_filters(&self) -> &[ScanFilter] {
+        &self.scan_filters
     }
 
     /// The newest value of `key`, or `None` if it is absent or deleted. Asks the filter first.

@@ -1,6 +1,8 @@
 //! Checks every byte of a table, and that its parts agree.
 
-use fusekv_filter::{FilterPolicy, HashedKey};
+use std::ops::Bound::Included;
+
+use fusekv_filter::{FilterPolicy, HashedKey, ScanAnswer, ScanRange};
 
 use super::block::{Block, BlockCursor, Found, Malformed};
 use super::file::Table;
@@ -21,7 +23,13 @@ impl Table {
         let properties = &self.properties;
         let filter = policy.map(|policy| self.read_filter(policy)).transpose()?;
         let scope = FilterScope::new(properties, extractor);
+        let scan_filters = properties.scan_filters.iter().map(|it| self.read_scan_filter(it));
+        let scan_filters = scan_filters.collect::<Result<Vec<_>>>()?;
         let passes_filter = |key: &[u8]| {
+            let range = || ScanRange::new(Included(key), Included(key));
+            if scan_filters.iter().any(|filter| filter.ask(&range()) == ScanAnswer::Empty) {
+                return false;
+            }
             let Some(filter) = filter.as_deref() else { return true };
             let prefix =
                 extractor.filter(|_| scope.prefixes).and_then(|used| prefix_to_probe(used, key));

@@ -7,7 +7,7 @@
 use super::cells::{Alphabet, MAX_CELLS, Span};
 use super::range::ScanRange;
 use super::shape::ScanShape;
-use crate::{Filter, FilterError, FilterSize, FuseBuilder, FuseFilter, FuseKind};
+use crate::{Filter, FilterError, FilterSize, FuseBuilder, FuseFilter, FuseKind, HashedKey};
 
 const VERSION: u8 = 1;
 
@@ -154,15 +154,35 @@ impl ScanFilter {
         self.fuse.view().keys()
     }
 
-    /// The bytes that the filter holds in memory, as [`Filter::memory_bytes`] counts them.
-    pub fn memory_bytes(&self) -> usize {
+    /// The best copy whose [`memory_bytes`](Filter::memory_bytes) is at most `max_bytes`. `None` if
+    /// not even the headers fit.
+    pub fn to_narrowed(&self, max_bytes: usize) -> Option<Self> {
+        let fuse = self.fuse.view().to_narrowed(max_bytes)?;
+        Some(Self { shape: self.shape, alphabet: self.alphabet, fuse })
+    }
+}
+
+/// So that it can be narrowed and budgeted as any filter is. A key passes if its cell does.
+impl Filter for ScanFilter {
+    fn may_contain(&self, key: HashedKey<'_>) -> bool {
+        let cell = self.shape.cell(key.bytes());
+        cell.is_none_or(|cell| self.fuse.view().contains_hash(cell.hash(self.shape)))
+    }
+
+    fn memory_bytes(&self) -> usize {
         self.fuse.memory_bytes()
     }
 
-    /// The best copy whose [`memory_bytes`](Self::memory_bytes) is at most `max_bytes`. `None` if
-    /// not even the headers fit.
-    pub fn narrowed(&self, max_bytes: usize) -> Option<Self> {
-        let fuse = self.fuse.view().to_narrowed(max_bytes)?;
-        Some(Self { shape: self.shape, alphabet: self.alphabet, fuse })
+    /// For each absent cell that is asked for.
+    fn false_positive_rate(&self) -> Option<f64> {
+        self.fuse.false_positive_rate()
+    }
+
+    fn narrowed(&self, max_bytes: usize) -> Option<Box<dyn Filter>> {
+        Some(Box::new(self.to_narrowed(max_bytes)?))
+    }
+
+    fn ask_range(&self, range: &ScanRange<'_>) -> ScanAnswer {
+        self.ask(range)
     }
 }

@@ -4,7 +4,8 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
 use fusekv_filter::{
-    FilterError, FilterSize, ScanAnswer, ScanFilter, ScanFilterBuilder, ScanRange, ScanShape,
+    Filter, FilterError, FilterSize, HashedKey, ScanAnswer, ScanFilter, ScanFilterBuilder,
+    ScanRange, ScanShape,
 };
 use rand::RngExt;
 use rand::rngs::SmallRng;
@@ -42,6 +43,7 @@ fn no_shape_and_no_range_hides_a_key() {
         let keys: Vec<_> = (0..round % 9).map(|_| draw(&mut rng)).collect();
         let shape = draw_shape(&mut rng, stem.len());
         let filter = filter_of(shape, &keys);
+        assert!(keys.iter().all(|key| filter.may_contain(HashedKey::new(key))));
         for _ in 0..100 {
             // Bounds that lie next to a key, or to each other, are the likeliest to go wrong.
             let near = keys.get(rng.random_range(0..12)).cloned().unwrap_or_else(|| draw(&mut rng));
@@ -99,7 +101,7 @@ fn decimal_times_after_names_of_any_length_are_answered_across_a_carry() {
 fn a_narrowed_filter_keeps_its_keys_and_passes_more() {
     let key = |id: u32| format!("{id:06}/row");
     let keys: Vec<_> = (0..20_000).map(|id| key(2 * id)).collect();
-    let narrow = filter_of(ScanShape::bytes(7), &keys).narrowed(15_000).unwrap();
+    let narrow = filter_of(ScanShape::bytes(7), &keys).to_narrowed(15_000).unwrap();
     assert!(narrow.memory_bytes() <= 15_000 && narrow.cells() == 20_000);
     let passes = |id| narrow.ask(&ScanRange::prefix(&key(id).as_bytes()[..7])) == ScanAnswer::Maybe;
     assert!((0..20_000).all(|id| passes(2 * id)));

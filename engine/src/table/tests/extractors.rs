@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
+use fusekv_filter::ScanRange;
 use rand::{SeedableRng, rngs::StdRng};
 
 use super::{PATH, draw_key, write};
-use crate::key::KeyRange;
 use crate::prefix::{PrefixExtractor, prefix_of_range, prefix_to_probe};
 use crate::table::filter_block::FilterScope;
 use crate::table::{TableOptions, TableReader};
@@ -49,13 +49,6 @@ fn table_of(mut keys: Vec<Vec<u8>>, extractor: Extractor) -> TableReader {
     TableReader::open(PATH, &write(&entries, options).1).unwrap()
 }
 
-fn passes(table: &TableReader, prefix: &[u8]) -> bool {
-    match KeyRange::with_prefix(prefix) {
-        KeyRange { start, end: Some(end) } => table.may_contain_range(start..end),
-        KeyRange { start, end: None } => table.may_contain_range(start..),
-    }
-}
-
 #[test]
 fn no_extractor_hides_a_key_from_a_scan() {
     let mut rng = StdRng::seed_from_u64(1);
@@ -65,7 +58,10 @@ fn no_extractor_hides_a_key_from_a_scan() {
             let keys: Vec<_> = (0..count).map(|_| draw()).collect();
             let table = table_of(keys.clone(), extractor);
             for key in &keys {
-                assert!((0..=key.len()).all(|len| passes(&table, &key[..len])), "{extractor:?}");
+                assert!(
+                    (0..=key.len()).all(|len| table.may_contain_prefix(&key[..len])),
+                    "{extractor:?}"
+                );
                 let other = draw();
                 assert!(table.may_contain_range(key.min(&other)..=key.max(&other)));
             }
@@ -78,7 +74,7 @@ fn common_mistakes_are_caught_in_tables_that_were_not_checked() {
     let mut rng = StdRng::seed_from_u64(2);
     for extractor in COMMON_MISTAKES {
         for key in (0..500).map(|_| draw_key(&mut rng, b"ab/", 9)) {
-            for range in (0..=key.len()).map(|len| KeyRange::with_prefix(&key[..len])) {
+            for range in (0..=key.len()).map(|len| ScanRange::prefix(&key[..len])) {
                 let asked = prefix_of_range(&extractor, &range);
                 assert!(asked.is_none() || asked == prefix_to_probe(&extractor, &key), "{key:?}");
             }
@@ -96,7 +92,7 @@ fn a_complete_prefix_is_still_filtered() {
     for extractor in [FIRST_SLASH, OR_WHOLE] {
         let keys = ["a", "shop", "shop.com/blog", "z/1"].map(Into::into);
         let table = table_of(keys.into(), extractor);
-        assert!(passes(&table, b"shop.") && passes(&table, b"shop.com/"));
-        assert!(!passes(&table, b"shop.org/") && !table.may_contain_range("m/1"..="m/5"));
+        assert!(table.may_contain_prefix(b"shop.") && table.may_contain_prefix(b"shop.com/"));
+        assert!(!table.may_contain_prefix(b"shop.org/") && !table.may_contain_range("m/1"..="m/5"));
     }
 }

@@ -4,6 +4,7 @@ mod cursor;
 mod extractors;
 mod index;
 mod large_values;
+mod scan_filters;
 
 use std::path::Path;
 use std::sync::Arc;
