@@ -7,7 +7,7 @@ use fusekv_filter::{Filter, FilterPolicy};
 use super::allocation::{Demand, HEADER_BYTES};
 use crate::error::catch_panic;
 use crate::table::FilterState;
-use crate::table::filter_block::{FilterScope, can_narrow};
+use crate::table::filter_block::{FilterScope, can_narrow, read_filter};
 use crate::versions::live_table::LiveTable;
 use crate::versions::tree::Tree;
 
@@ -76,7 +76,7 @@ impl Slot {
 
     /// Reads the filter, and fits it to the target and to the `available` bytes.
     pub(super) fn load(&self, available: usize) -> Option<NewFilter> {
-        let read = self.table.file.read_filter(&*self.policy).inspect_err(|error| {
+        let read = read_filter(&self.table.file, &*self.policy).inspect_err(|error| {
             tracing::warn!(%error, "cannot read a filter");
             self.note_failure(FilterState::after(error));
         });

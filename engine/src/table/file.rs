@@ -8,14 +8,19 @@ use bytes::Bytes;
 
 use super::block::{Block, Malformed};
 use super::caches::{ENTRY_OVERHEAD_BYTES, TableCaches};
-use super::format::{BlockHandle, FOOTER_BYTES, Footer, unseal_block};
+use super::format::{BlockHandle, FOOTER_BYTES, Footer, block_checksum, unseal_block};
 use super::index::Index;
-use super::properties::TableProperties;
+use super::properties::{FIELDS_CHECKSUM, TableProperties};
 use crate::counters::LevelCounters;
 use crate::entry::{Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::InputFile;
 use crate::pool::Slot;
+
+/// The first property of a table with scan filters: its tag, its length, and two `u32`.
+const LEAD_BYTES: usize = 10;
+/// The fields fit in this much, unless the first and last keys are long.
+const FIRST_READ_BYTES: u64 = 4096;
 
 /// Whether a read may take blocks from the cache, and leave blocks in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,6 +70,32 @@ impl Table {
             table.partitions = (0..table.top_index.len()).map(|_| Slot::empty()).collect();
         }
         Ok(table)
+    }
+
+    /// Reads the properties, and none of the scan filters that follow them.
+    fn read_properties(&self) -> Result<TableProperties> {
+        let (handle, salt) = (self.footer.properties, self.footer.salt);
+        let first = self.read(BlockHandle { len: handle.len.min(FIRST_READ_BYTES), ..handle })?;
+        let up_to = |len: u64, first: Vec<u8>| match len <= first.len() as u64 {
+            true => Ok(first),
+            false => self.read(BlockHandle { len: len.min(handle.len), ..handle }),
+        };
+        let decode = |fields: &[u8]| {
+            TableProperties::decode(fields, self.properties.file_bytes)
+                .ok_or_else(|| self.malformed(handle))
+        };
+        let Some(&[FIELDS_CHECKSUM, 8, a, b, c, d, ref sum @ ..]) =
+            first.first_chunk::<LEAD_BYTES>()
+        else {
+            let stored = up_to(handle.len, first)?.into();
+            return decode(&unseal_block(stored, &self.path, salt, handle.offset)?);
+        };
+        let (len, sum) = (u32::from_le_bytes([a, b, c, d]), u32::from_le_bytes(*sum));
+        let stored = up_to(LEAD_BYTES as u64 + u64::from(len), first)?;
+        match stored[LEAD_BYTES..].get(..len as usize) {
+            Some(fields) if block_checksum(fields, salt, handle.offset) == sum => decode(fields),
+            _ => Err(Error::corruption(&self.path, handle.offset, "the block fails its checksum")),
+        }
     }
 
     pub(crate) fn min_sequence(&self) -> Sequence {

@@ -43,7 +43,7 @@ impl FilterState {
         }
     }
 
-    /// The state that an error from [`Table::read_filter`] leaves a filter in.
+    /// The state that an error from [`read_filter`] leaves a filter in.
     pub(crate) fn after(error: &Error) -> Self {
         match error {
             Error::NewerFormat { .. } => Self::UnknownPolicy,
@@ -82,22 +82,20 @@ impl FilterScope {
     }
 }
 
-impl Table {
-    /// Reads the filter at its stored width.
-    pub(crate) fn read_filter(&self, policy: &dyn FilterPolicy) -> Result<Box<dyn Filter>> {
-        let handle = self.properties.filter;
-        let mut bytes = self.read(handle)?;
-        let len = check_block(&bytes, &self.path, self.footer.salt, handle.offset)?.0.len();
-        bytes.truncate(len);
-        let damaged = |reason: String| Error::corruption(&self.path, handle.offset, reason);
-        match catch_panic(|| policy.open(bytes)) {
-            Ok(Ok(filter)) => Ok(filter),
-            Ok(Err(fusekv_filter::FilterError::UnsupportedVersion(version))) => {
-                Err(Error::NewerFormat { path: self.path.clone(), version })
-            }
-            Ok(Err(error)) => Err(damaged(error.to_string())),
-            Err(_) => Err(damaged("the policy panicked on the filter".to_owned())),
+/// Reads the filter at its stored width.
+pub(crate) fn read_filter(table: &Table, policy: &dyn FilterPolicy) -> Result<Box<dyn Filter>> {
+    let handle = table.properties.filter;
+    let mut bytes = table.read(handle)?;
+    let len = check_block(&bytes, &table.path, table.footer.salt, handle.offset)?.0.len();
+    bytes.truncate(len);
+    let damaged = |reason: String| Error::corruption(&table.path, handle.offset, reason);
+    match catch_panic(|| policy.open(bytes)) {
+        Ok(Ok(filter)) => Ok(filter),
+        Ok(Err(fusekv_filter::FilterError::UnsupportedVersion(version))) => {
+            Err(Error::NewerFormat { path: table.path.clone(), version })
         }
+        Ok(Err(error)) => Err(damaged(error.to_string())),
+        Err(_) => Err(damaged("the policy panicked on the filter".to_owned())),
     }
 }
 

@@ -10,10 +10,11 @@ use fusekv_filter::{Filter, HashedKey, ScanAnswer, ScanFilter, ScanRange};
 use super::caches::TableCaches;
 use super::cursor::{ScanContext, TableCursor};
 use super::file::{CacheUse, Table};
-use super::filter_block::{FilterScope, FilterState, may_contain};
+use super::filter_block::{FilterScope, FilterState, may_contain, read_filter};
 use super::lookup::{LastBlock, Lookup};
 use super::options::TableOptions;
 use super::properties::TableProperties;
+use super::scan_filters::read_scan_filter;
 use crate::bounds::KeyBounds;
 use crate::counters::LevelCounters;
 use crate::entry::{Kind, Sequence};
@@ -41,7 +42,7 @@ impl TableReader {
             match properties.filter_policy.as_deref().map(|name| options.policy_named(name)) {
                 None => (None, FilterState::before_loading(properties)),
                 Some(None) => (None, FilterState::UnknownPolicy),
-                Some(Some(policy)) => match table.read_filter(&*policy) {
+                Some(Some(policy)) => match read_filter(&table, &*policy) {
                     Ok(filter) => (Some(filter), FilterState::Loaded),
                     Err(error @ Error::Io { .. }) => return Err(error),
                     Err(error) => (None, FilterState::after(&error)),
@@ -52,7 +53,7 @@ impl TableReader {
         let scope = FilterScope::new(properties, extractor.as_deref());
         let mut scan_filters = Vec::new();
         for stored in &properties.scan_filters {
-            match table.read_scan_filter(stored) {
+            match read_scan_filter(&table, stored) {
                 Ok(filter) => scan_filters.push(filter),
                 Err(error @ Error::Io { .. }) => return Err(error),
                 Err(error) => tracing::warn!(%error, "cannot use a scan filter"),

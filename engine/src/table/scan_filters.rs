@@ -13,16 +13,11 @@
 use fusekv_filter::{FilterError, FilterSize, ScanFilter, ScanFilterBuilder, ScanShape};
 
 use super::file::Table;
-use super::format::{BlockHandle, TRAILER_BYTES, block_checksum, unseal_block};
+use super::format::{BlockHandle, TRAILER_BYTES, block_checksum};
 use super::output::BlockOutput;
 use super::properties::{FIELDS_CHECKSUM, SCAN_FILTER_BYTES, StoredScanFilter, TableProperties};
 use crate::coding::{checksum, put_varint};
 use crate::error::{Error, Result};
-
-/// The first property of a table with scan filters: its tag, its length, and two `u32`.
-const LEAD_BYTES: usize = 10;
-/// The fields fit in this much, unless the first and last keys are long.
-const FIRST_READ_BYTES: u64 = 4096;
 
 /// Builds a filter of each shape from the keys of one table.
 pub(crate) struct ScanFilterBuilders(Vec<ScanFilterBuilder>);
@@ -80,49 +75,21 @@ pub(super) fn write_properties(
     output.write_pieces(&pieces)
 }
 
-impl Table {
-    /// Reads the properties, and none of the scan filters that follow them.
-    pub(super) fn read_properties(&self) -> Result<TableProperties> {
-        let (handle, salt) = (self.footer.properties, self.footer.salt);
-        let first = self.read(BlockHandle { len: handle.len.min(FIRST_READ_BYTES), ..handle })?;
-        let up_to = |len: u64, first: Vec<u8>| match len <= first.len() as u64 {
-            true => Ok(first),
-            false => self.read(BlockHandle { len: len.min(handle.len), ..handle }),
-        };
-        let decode = |fields: &[u8]| {
-            TableProperties::decode(fields, self.properties.file_bytes)
-                .ok_or_else(|| self.malformed(handle))
-        };
-        let Some(&[FIELDS_CHECKSUM, 8, a, b, c, d, ref sum @ ..]) =
-            first.first_chunk::<LEAD_BYTES>()
-        else {
-            let stored = up_to(handle.len, first)?.into();
-            return decode(&unseal_block(stored, &self.path, salt, handle.offset)?);
-        };
-        let (len, sum) = (u32::from_le_bytes([a, b, c, d]), u32::from_le_bytes(*sum));
-        let stored = up_to(LEAD_BYTES as u64 + u64::from(len), first)?;
-        match stored[LEAD_BYTES..].get(..len as usize) {
-            Some(fields) if block_checksum(fields, salt, handle.offset) == sum => decode(fields),
-            _ => Err(Error::corruption(&self.path, handle.offset, "the block fails its checksum")),
-        }
+/// Reads a scan filter at its stored width.
+pub(crate) fn read_scan_filter(table: &Table, stored: &StoredScanFilter) -> Result<ScanFilter> {
+    let payload_end = table.footer.properties.end().saturating_sub(TRAILER_BYTES as u64);
+    let offset = payload_end.saturating_sub(stored.from_end);
+    let damaged = |reason: &str| Error::corruption(&table.path, offset, reason);
+    let bytes = table.read(BlockHandle { offset, len: stored.bytes })?;
+    if checksum(&bytes, 0) != stored.checksum {
+        return Err(damaged("the scan filter fails its checksum"));
     }
-
-    /// Reads a scan filter at its stored width.
-    pub(crate) fn read_scan_filter(&self, stored: &StoredScanFilter) -> Result<ScanFilter> {
-        let payload_end = self.footer.properties.end().saturating_sub(TRAILER_BYTES as u64);
-        let offset = payload_end.saturating_sub(stored.from_end);
-        let damaged = |reason: &str| Error::corruption(&self.path, offset, reason);
-        let bytes = self.read(BlockHandle { offset, len: stored.bytes })?;
-        if checksum(&bytes, 0) != stored.checksum {
-            return Err(damaged("the scan filter fails its checksum"));
+    match ScanFilter::open(bytes) {
+        Ok(filter) if filter.shape() == stored.shape => Ok(filter),
+        Ok(_) => Err(damaged("the scan filter has another shape than the properties say")),
+        Err(FilterError::UnsupportedVersion(version)) => {
+            Err(Error::NewerFormat { path: table.path.clone(), version })
         }
-        match ScanFilter::open(bytes) {
-            Ok(filter) if filter.shape() == stored.shape => Ok(filter),
-            Ok(_) => Err(damaged("the scan filter has another shape than the properties say")),
-            Err(FilterError::UnsupportedVersion(version)) => {
-                Err(Error::NewerFormat { path: self.path.clone(), version })
-            }
-            Err(error) => Err(damaged(&error.to_string())),
-        }
+        Err(error) => Err(damaged(&error.to_string())),
     }
 }

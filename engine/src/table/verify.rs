@@ -6,9 +6,10 @@ use fusekv_filter::{FilterPolicy, HashedKey, ScanAnswer, ScanRange};
 
 use super::block::{Block, BlockCursor, Found, Malformed};
 use super::file::Table;
-use super::filter_block::{FilterScope, may_contain};
+use super::filter_block::{FilterScope, may_contain, read_filter};
 use super::format::BlockHandle;
 use super::index::Index;
+use super::scan_filters::read_scan_filter;
 use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_to_probe};
@@ -21,9 +22,9 @@ impl Table {
         extractor: Option<&dyn PrefixExtractor>,
     ) -> Result<()> {
         let properties = &self.properties;
-        let filter = policy.map(|policy| self.read_filter(policy)).transpose()?;
+        let filter = policy.map(|policy| read_filter(self, policy)).transpose()?;
         let scope = FilterScope::new(properties, extractor);
-        let scan_filters = properties.scan_filters.iter().map(|it| self.read_scan_filter(it));
+        let scan_filters = properties.scan_filters.iter().map(|it| read_scan_filter(self, it));
         let scan_filters = scan_filters.collect::<Result<Vec<_>>>()?;
         let passes_filter = |key: &[u8]| {
             let range = || ScanRange::new(Included(key), Included(key));
