@@ -70,21 +70,21 @@ impl Reader<'_> {
 
     /// See [`Keyspace::iter`].
     pub fn iter(&self) -> Iter {
-        self.scan(KeyRange::default(), None)
+        self.scan(KeyRange::default())
     }
 
     /// See [`Keyspace::range`].
     pub fn range(&self, range: impl KeyBounds) -> Iter {
-        self.scan(KeyRange::new(&range), None)
+        self.scan(KeyRange::new(&range))
     }
 
     /// See [`Keyspace::prefix`].
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
-        self.scan(KeyRange::with_prefix(prefix.as_ref()), Some(prefix.as_ref()))
+        self.scan(KeyRange::with_prefix(prefix.as_ref()))
     }
 
-    fn scan(&self, range: KeyRange, prefix: Option<&[u8]>) -> Iter {
-        Iter::new(Cursor::new(self.read(|read| Ok(Scan::new(&read, range, prefix)))))
+    fn scan(&self, range: KeyRange) -> Iter {
+        Iter::new(Cursor::new(self.read(|read| Ok(Scan::new(&read, range)))))
     }
 
     #[inline]

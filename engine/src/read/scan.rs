@@ -36,13 +36,12 @@ enum Position {
 }
 
 impl Scan {
-    /// All keys in `range` start with `prefix`, if there is one.
-    pub(crate) fn new(view: &ReadView<'_>, range: KeyRange, prefix: Option<&[u8]>) -> Self {
+    pub(crate) fn new(view: &ReadView<'_>, range: KeyRange) -> Self {
         let mut range_deletes = view.current.tables.version.range_deletes.clone();
         for recent in view.current.memtables().filter_map(|memtable| memtable.range_deletes()) {
             range_deletes.absorb(&recent);
         }
-        let merge = Merge::new(sources(view, &range, prefix));
+        let merge = Merge::new(sources(view, &range));
         let (read_at, position) = (view.read_at, Position::Nowhere);
         Self { merge, range, read_at, range_deletes, position, key: Vec::new(), value: Vec::new() }
     }

@@ -1,27 +1,30 @@
 //! Chooses the memtables and tables that a scan must read.
 
-use fusekv_filter::HashedKey;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+
+use fusekv_filter::{HashedKey, ScanRange};
 
 use super::merge::Source;
 use super::run_cursor::RunCursor;
 use super::view::ReadView;
 use crate::key::KeyRange;
 use crate::memtable::MemtableCursor;
-use crate::prefix::prefix_to_probe;
+use crate::prefix::prefix_of_range;
 use crate::table::cursor::ScanContext;
 use crate::table::filter_block::may_contain;
 use crate::versions::live_table::LiveTable;
 use crate::versions::super_version::TableFilter;
 
-/// Newest first. All keys in `range` start with `prefix`, if there is one.
-pub(super) fn sources(view: &ReadView<'_>, range: &KeyRange, prefix: Option<&[u8]>) -> Vec<Source> {
+/// Newest first.
+pub(super) fn sources(view: &ReadView<'_>, range: &KeyRange) -> Vec<Source> {
     let tables = &*view.current.tables;
     let mut sources = Vec::with_capacity(1 + view.current.sealed.len() + tables.filters.len());
     for memtable in view.current.memtables().filter(|memtable| !memtable.is_empty()) {
         sources.push(Source::Memtable(MemtableCursor::new(memtable.clone())));
     }
-    let prefix = prefix.zip(tables.extractor.as_deref());
-    let prefix = prefix.and_then(|(prefix, extractor)| prefix_to_probe(extractor, prefix));
+    let end = range.end.as_deref().map_or(Unbounded, Excluded);
+    let bounds = ScanRange::new(Included(&range.start), end);
+    let prefix = tables.extractor.as_deref().and_then(|it| prefix_of_range(it, &bounds));
     let prefix = prefix.map(HashedKey::new);
     for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
         let mut span = run.span(range);
@@ -46,7 +49,7 @@ fn lacks_prefix(
     filter: &TableFilter,
     prefix: HashedKey<'_>,
 ) -> bool {
-    if !filter.scope.prefixes {
+    if !filter.scope.scans {
         return false;
     }
     let passes = filter.filter.as_deref().map(|filter| may_contain(filter, prefix));

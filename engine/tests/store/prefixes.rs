@@ -141,3 +141,57 @@ fn a_stored_extractor_works_once_it_is_registered() {
     assert_all_found(&db, &["age"]);
     assert!(reads_for_absent_prefixes(&fs, &db) > 1000);
 }
+
+#[test]
+fn ranges_and_cursors_inside_one_prefix_use_the_filter_of_an_ingested_table() {
+    let fs = SimFileSystem::new();
+    let db = open_with(&fs, filtering(Arc::new(FirstSegment), FilterKeys::Both));
+    let rows = (0..=USERS).step_by(2).map(|user| ((prefix(user) + "age").into(), Some(vec![])));
+    db.ingest([write_table(&db, rows)]).unwrap();
+    let rows_of = |user| {
+        let range = || db.range(prefix(user) + "a"..=prefix(user) + "b");
+        [range().count(), range().into_cursor().last().unwrap().iter().count()]
+    };
+    let absent = || (1..USERS).step_by(2).for_each(|user| assert_eq!(rows_of(user), [0, 0]));
+    assert!(reads_during(&fs, absent) < 80);
+    (0..=USERS).step_by(2).for_each(|user| assert_eq!(rows_of(user), [1, 1]));
+}
+
+/// Extractors that give a key and a start of it different prefixes.
+#[derive(Debug)]
+struct Inconsistent(&'static str, fn(&[u8]) -> Option<usize>);
+
+impl PrefixExtractor for Inconsistent {
+    fn name(&self) -> &str {
+        self.0
+    }
+
+    fn prefix_len(&self, key: &[u8]) -> Option<usize> {
+        self.1(key)
+    }
+}
+
+#[test]
+fn an_extractor_that_breaks_its_rule_hides_no_row() {
+    let extractors = [
+        Inconsistent("or whole", |key| FirstSegment.prefix_len(key).or(Some(key.len()))),
+        Inconsistent("last slash", |key| Some(key.iter().rposition(|&byte| byte == b'/')? + 1)),
+        Inconsistent("capped", |key| Some(key.len().min(6))),
+        Inconsistent("by content", |key| {
+            if key.ends_with(b"blog") { Some(4) } else { (key.len() >= 2).then_some(2) }
+        }),
+    ];
+    let keys = ["a", "shop.com/blog", "shop.com/cart/1", "store/x/y", "zzzzzzzz/"];
+    for extractor in extractors.map(Arc::new) {
+        for holds in [FilterKeys::Prefixes, FilterKeys::Both] {
+            let db = open_with(&SimFileSystem::new(), filtering(extractor.clone(), holds));
+            keys.iter().for_each(|key| db.put(key, "").unwrap());
+            db.flush().unwrap();
+            for start in keys.iter().flat_map(|key| (0..=key.len()).map(|len| &key[..len])) {
+                let rows = keys.iter().filter(|key| key.starts_with(start)).count();
+                let found = [db.prefix(start).count(), db.prefix(start).rev().count()];
+                assert_eq!(found, [rows; 2], "{start:?} with {extractor:?}");
+            }
+        }
+    }
+}
