@@ -35,6 +35,10 @@ pub(crate) struct LevelCounters {
     pub(crate) filter_negatives: Counter,
     pub(crate) false_positives: Counter,
     pub(crate) expected_false_positives: Counter,
+    pub(crate) scan_probes: Counter,
+    pub(crate) scan_negatives: Counter,
+    pub(crate) scan_false_positives: Counter,
+    pub(crate) empty_scan_reads: Counter,
     pub(crate) blocks_read: Counter,
     pub(crate) bytes_read: Counter,
     pub(crate) data_cache_hits: Counter,
@@ -46,6 +50,9 @@ pub(crate) struct LevelCounters {
 #[repr(align(128))]
 pub(crate) struct ThreadCounters {
     pub(crate) lookups: Counter,
+    pub(crate) scans: Counter,
+    /// Tables that a scan found or knew to be empty, unless by the extractor's prefix.
+    pub(crate) empty_scans: Counter,
     pub(crate) stripe: usize,
     pub(crate) levels: [LevelCounters; LEVELS],
 }

@@ -22,6 +22,7 @@ mod prefix;
 mod range_delete;
 mod read;
 mod salvage;
+mod scan_settings;
 mod settings;
 mod snapshots;
 mod stats;
@@ -44,6 +45,8 @@ pub use limits::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 pub use options::{FilterAllocation, FilterBudget, KeyspaceOptions, Options, WriteOptions};
 pub use prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
 pub use salvage::{Loss, SalvageReport, salvage};
-pub use stats::{CacheStats, KeyspaceStats, LevelStats, Stats, TableStats};
+pub use stats::{
+    CacheStats, KeyspaceStats, LevelStats, ScanFilterStats, ScanShapeStats, Stats, TableStats,
+};
 pub use table::compression::Compression;
 pub use table::filter_block::FilterState;

@@ -7,6 +7,7 @@ use fusekv_filter::{FilterPolicy, NoFilterPolicy};
 use crate::coding::{Decoder, put_bytes, put_varint};
 use crate::fs::Folder;
 use crate::prefix::{FilterKeys, PrefixExtractor};
+use crate::scan_settings::ScanSettings;
 use crate::table::TableOptions;
 use crate::table::compression::Compression;
 
@@ -18,6 +19,7 @@ pub(crate) struct Settings {
     pub(crate) compression: Compression,
     pub(crate) block_size: usize,
     pub(crate) table_size: u64,
+    pub(crate) scans: ScanSettings,
 }
 
 impl Default for Settings {
@@ -29,6 +31,7 @@ impl Default for Settings {
             compression: Compression::default(),
             block_size: 4096,
             table_size: 32 << 20,
+            scans: ScanSettings::default(),
         }
     }
 }
@@ -60,6 +63,7 @@ impl Settings {
         out.push(self.compression.code());
         put_varint(out, self.block_size as u64);
         put_varint(out, self.table_size);
+        self.scans.encode(out);
     }
 
     pub(crate) fn decode(decoder: &mut Decoder<'_>) -> Option<Self> {
@@ -70,6 +74,7 @@ impl Settings {
             compression: Compression::from_code(decoder.byte()?)?,
             block_size: decoder.number()?,
             table_size: decoder.varint()?,
+            scans: ScanSettings::decode(decoder),
         })
     }
 }

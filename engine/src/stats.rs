@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use fusekv_filter::ScanShape;
 
 use crate::table::FilterState;
 
@@ -16,7 +17,7 @@ pub struct Stats {
     pub tables: usize,
     /// Their size on disk.
     pub table_bytes: u64,
-    /// The memory of their filters.
+    /// The memory of their filters, those for scans included.
     pub filter_memory_bytes: usize,
     /// The memory that recent writes take.
     pub memtable_bytes: usize,
@@ -32,6 +33,8 @@ pub struct Stats {
     pub space_amplification: f64,
     /// Keys looked up by point reads.
     pub lookups: u64,
+    /// Iterators and cursors made.
+    pub scans: u64,
     /// Keys and values written, ingests aside.
     pub user_bytes_written: u64,
     /// Bytes written to logs.
@@ -76,10 +79,52 @@ pub struct KeyspaceStats {
     pub memtable_entries: u64,
     /// Range deletions that may still hide an entry.
     pub range_deletes: usize,
+    /// The shapes of its scan filters.
+    pub scan_shapes: Vec<ScanShapeStats>,
     /// Every level, from 0.
     pub levels: Vec<LevelStats>,
     /// Its tables, newest run first.
     pub tables: Vec<TableStats>,
+}
+
+/// One shape of a keyspace, summed over the tables that are there now.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct ScanShapeStats {
+    /// The shape.
+    pub shape: ScanShape,
+    /// Whether the keyspace's options name it. Otherwise it was learned.
+    pub is_named: bool,
+    /// The tables that have a filter of it in memory.
+    pub tables: usize,
+    /// The cells in those filters.
+    pub cells: u64,
+    /// Their size in memory.
+    pub memory_bytes: usize,
+    /// The size of its filters on disk.
+    pub disk_bytes: u64,
+    /// How often a scan skipped a table because of them.
+    pub negatives: u64,
+}
+
+/// One table's scan filter of one shape.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct ScanFilterStats {
+    /// The shape.
+    pub shape: ScanShape,
+    /// Whether it is in use. A table that was written without it gets it once scans have paid.
+    pub state: FilterState,
+    /// The distinct cells of the table's keys, or 0 until the filter is built.
+    pub cells: u64,
+    /// Its size in memory.
+    pub memory_bytes: usize,
+    /// Its size on disk, or 0 if the table was written without it.
+    pub disk_bytes: u64,
+    /// Scans that skipped the table because of it.
+    pub negatives: u64,
+    /// Scans that read the table in vain, and that it would have spared with bits enough.
+    pub wasted_reads: u64,
 }
 
 /// One level: the tables that are there now, and all reads of tables while they were there.
@@ -113,6 +158,16 @@ pub struct LevelStats {
     pub false_positives: u64,
     /// How many of those the filters' own rates predict.
     pub expected_false_positives: f64,
+    /// The size of their scan filters in memory, which `filter_memory_bytes` leaves out.
+    pub scan_filter_memory_bytes: usize,
+    /// Tables for which a scan got an answer from a scan filter, or for an extractor's prefix.
+    pub scan_probes: u64,
+    /// Those that it skipped as a result.
+    pub scan_negatives: u64,
+    /// Those that it read, and found to hold nothing in its range.
+    pub scan_false_positives: u64,
+    /// All tables that a scan read and found to hold nothing in its range, with or without a filter.
+    pub empty_scan_reads: u64,
     /// Data blocks that reads and scans took from files.
     pub blocks_read: u64,
     /// Their size on disk.
@@ -166,6 +221,8 @@ pub struct TableStats {
     pub false_positives: u64,
     /// How many of those the filter's own rate predicts.
     pub expected_false_positives: f64,
+    /// Its scan filter of each of the keyspace's shapes. The fields above leave these out.
+    pub scan_filters: Vec<ScanFilterStats>,
 }
 
 impl TableStats {

@@ -98,6 +98,7 @@ impl Reader<'_> {
             None => snapshots.last_sequence(),
         };
         let cache_use = if self.options.fill_cache { CacheUse::Fill } else { CacheUse::ReadOnly };
-        work(ReadView { current: &current, read_at, cache_use, counters: tree.counters() })
+        let (counters, sampler) = (tree.counters(), tree.sampler());
+        work(ReadView { current: &current, read_at, cache_use, counters, sampler })
     }
 }

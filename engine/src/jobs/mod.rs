@@ -6,6 +6,8 @@ mod flush_queue;
 mod flusher;
 mod installer;
 mod runner;
+mod scan_learner;
+mod scan_passes;
 mod scheduler;
 mod spare_log;
 mod table_factory;

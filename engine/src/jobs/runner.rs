@@ -6,6 +6,7 @@ use super::compaction_queue::{CompactionQueue, Purpose, Scope};
 use super::compactor::Compactor;
 use super::flusher::Flusher;
 use super::installer::Installer;
+use super::scan_learner::ScanLearner;
 use super::table_factory::TableFactory;
 use super::wakeups::{BackgroundJob, Wakeups};
 use crate::env::Env;
@@ -23,6 +24,7 @@ pub(crate) struct Jobs {
     installer: Arc<Installer>,
     flusher: Flusher,
     compactor: Compactor,
+    scan_learner: ScanLearner,
 }
 
 impl Jobs {
@@ -52,6 +54,7 @@ impl Jobs {
             installer.clone(),
             wakeups.clone(),
         );
+        let scan_learner = ScanLearner::new(versions.clone(), memory.clone(), wakeups.clone());
         Arc::new(Self {
             env,
             versions,
@@ -62,6 +65,7 @@ impl Jobs {
             installer,
             flusher,
             compactor,
+            scan_learner,
         })
     }
 
@@ -91,6 +95,10 @@ impl Jobs {
         &self.compactor
     }
 
+    pub(crate) fn scan_learner(&self) -> &ScanLearner {
+        &self.scan_learner
+    }
+
     /// Does one step of `job`. Returns whether any was due.
     pub(crate) fn run(&self, job: BackgroundJob) -> Result<bool> {
         match job {
@@ -116,7 +124,8 @@ impl Jobs {
 
     fn keep_house(&self, effort: Effort) -> Result<bool> {
         self.env.health().check_open()?;
+        let has_built = catch_panic(|| self.scan_learner.step(effort))?;
         let has_resized = catch_panic(|| self.memory.filters().rebalance(&self.versions, effort))?;
-        Ok(self.versions.delete_obsolete_files() || has_resized)
+        Ok(self.versions.delete_obsolete_files() || has_resized || has_built)
     }
 }

@@ -109,6 +109,7 @@ impl TableFactory {
         let settings = tree.settings();
         let policy = tree.policy_named(&settings.policy);
         let mut options = settings.table_options(policy, tree.extractor(), self.env.folder());
+        options.scan_shapes = tree.scan_shapes();
         let (context, most_keys) = (&mut options.context, self.memory.limits().max_filter_keys());
         context.bits_per_key = self.stored_bits(can_narrow(&*options.policy), purpose);
         (context.level, context.reason) = (purpose.level, purpose.reason);

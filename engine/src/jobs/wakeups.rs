@@ -14,7 +14,7 @@ pub enum BackgroundJob {
     Flush,
     /// Merges or moves the tables that need it most.
     Compaction,
-    /// Rebalances filters, and deletes tables that readers have let go of.
+    /// Learns and builds scan filters, rebalances all filters, and deletes tables that readers have let go of.
     Housekeeping,
 }
 

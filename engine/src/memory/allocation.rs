@@ -20,6 +20,10 @@ pub(super) struct Demand {
     pub(super) full_bytes: usize,
     /// If not, the table gets all of `full_bytes` or nothing.
     pub(super) can_narrow: bool,
+    /// The keys that it adds to an average in bits per key. The cells of a scan filter add none.
+    pub(super) earning_keys: u64,
+    /// The least that it gets, if it can narrow.
+    pub(super) floor_bytes: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -48,8 +52,8 @@ impl Demand {
 
     fn bytes_with(&self, bits_per_key: f64) -> usize {
         match (bits_per_key * self.keys.max(1) as f64 / 8.0) as usize {
-            0 => 0,
-            body => body.saturating_add(HEADER_BYTES).min(self.full_bytes),
+            0 => self.floor_bytes,
+            body => body.saturating_add(HEADER_BYTES).min(self.full_bytes).max(self.floor_bytes),
         }
     }
 }
@@ -73,8 +77,9 @@ pub(super) fn allocate(demands: &[Demand], limits: Limits) -> Allocation {
         (0..demands.len()).partition(|&index| demands[index].can_narrow);
     let keys =
         |indexes: &[usize]| indexes.iter().map(|&index| demands[index].keys as f64).sum::<f64>();
+    let earning_keys: f64 = flexible.iter().map(|&index| demands[index].earning_keys as f64).sum();
     let average = limits.bits_per_key.map_or(usize::MAX, |bits| {
-        ((bits * keys(&flexible) / 8.0) as usize).max(MIN_BYTES_PER_TABLE * flexible.len())
+        ((bits * earning_keys / 8.0) as usize).max(MIN_BYTES_PER_TABLE * flexible.len())
     });
     let wanted = average.min(flexible.iter().map(|&index| demands[index].full_bytes).sum());
 
@@ -123,7 +128,8 @@ mod tests {
     }
 
     fn table(keys: u64, probes: f64) -> Demand {
-        Demand { keys, probes, full_bytes: 3 * keys as usize + HEADER_BYTES, can_narrow: true }
+        let full_bytes = 3 * keys as usize + HEADER_BYTES;
+        Demand { keys, probes, full_bytes, can_narrow: true, earning_keys: keys, floor_bytes: 0 }
     }
 
     fn bits(bits: f64) -> Limits {

@@ -7,7 +7,8 @@ use parking_lot::{Mutex, RwLock};
 
 use super::admission::Admission;
 use super::allocation::Limits;
-use super::filter_plan::{FilterPlan, Planned, Resizes, slots_at_level};
+use super::filter_demand::{Planned, slots_at_level};
+use super::filter_plan::{FilterPlan, Resizes};
 use super::ledger::Ledger;
 use super::limits::{FilterSettings, MemoryLimits};
 use super::resizer::Resizer;
@@ -72,7 +73,12 @@ impl FilterBudgeter {
     pub(crate) fn admit(&self, versions: &VersionSet, edits: &[TreeEdit]) -> Admission<'_> {
         let new: Vec<_> = edits.iter().flat_map(|it| it.edit.new_tables()).cloned().collect();
         let obsolete = edits.iter().flat_map(|it| it.edit.obsolete_tables()).cloned().collect();
-        let mut admission = Admission::begin(&self.ledger, self.settings.read(), obsolete, new);
+        let settings = self.settings.read();
+        for TreeEdit { tree, edit, .. } in edits {
+            let shapes = tree.scan_shapes();
+            edit.new_tables().for_each(|table| drop(table.set_scan_shapes(&shapes)));
+        }
+        let mut admission = Admission::begin(&self.ledger, settings, obsolete, new);
         if admission.new_tables().is_empty() && admission.obsolete_tables().is_empty() {
             return admission;
         }
@@ -106,16 +112,26 @@ impl FilterBudgeter {
     /// Moves memory to the filters that save the most reads. Returns whether any changed.
     pub(crate) fn rebalance(&self, versions: &VersionSet, effort: Effort) -> bool {
         let rebalancing = self.rebalancing.lock();
-        let settings = *rebalancing;
+        let (settings, has_new_shapes) = (*rebalancing, self.follow_shapes(versions));
         let plan = self.plan(&current(versions), settings, 0, &BTreeSet::new());
-        if effort == Effort::IfWorthwhile && !plan.is_worthwhile() {
+        if effort == Effort::IfWorthwhile && !has_new_shapes && !plan.is_worthwhile() {
             return false;
         }
         let Resizes { shrinking, growing } = self.adopt(plan).resize_all();
         let mut resizer = self.resizer(versions, settings);
         resizer.shrink(&shrinking);
         resizer.grow(&growing);
-        !shrinking.is_empty() || !growing.is_empty()
+        has_new_shapes || !shrinking.is_empty() || !growing.is_empty()
+    }
+
+    /// Takes what they are worth of the scan filters that passes over tables have built.
+    pub(crate) fn take_offers(&self, versions: &VersionSet) {
+        let settings = self.rebalancing.lock();
+        let plan = self.adopt(self.plan(&current(versions), *settings, 0, &BTreeSet::new()));
+        let Resizes { shrinking, growing } = plan.admit(|it| it.is_on_offer() && it.is_under(), 0);
+        let mut resizer = self.resizer(versions, *settings);
+        resizer.shrink(&shrinking);
+        resizer.grow(&growing);
     }
 
     /// Changes the settings. When it returns, every filter has its best size under them.
@@ -135,6 +151,19 @@ impl FilterBudgeter {
         resizer.shrink(&shrinking);
         drop(settings);
         resizer.grow(&growing);
+    }
+
+    /// Gives tables the scan shapes that their keyspaces have now. Returns whether any had changed.
+    fn follow_shapes(&self, versions: &VersionSet) -> bool {
+        let mut trees = versions.trees();
+        trees.retain(|tree| tree.take_new_shapes());
+        if !trees.is_empty() {
+            // No install is under way meanwhile, so none can add a table with the old shapes.
+            let settings = self.settings.write();
+            let mut resizer = self.resizer(versions, *settings);
+            trees.iter().for_each(|tree| resizer.reshape(tree));
+        }
+        !trees.is_empty()
     }
 
     /// Sizes the new filters at the last plan's water level, if they fit with nothing shrunk.
@@ -181,11 +210,11 @@ impl FilterBudgeter {
         planned.retain(|(tree, _)| !ids.contains(&tree.id()));
         planned.extend(edited);
         planned.sort_by_key(|(tree, _)| tree.id());
-        let new = admission.new_tables().iter().map(|table| table.number).collect();
+        let new: BTreeSet<_> = admission.new_tables().iter().map(|table| table.number).collect();
         let plan = self.adopt(self.plan(&planned, admission.settings(), admission.charge(), &new));
         let is_reused = plan.tables() >= MIN_TABLES_TO_REUSE_PLAN;
         let headroom = if is_reused { plan.planned_bytes() / HEADROOM_DIVISOR } else { 0 };
-        let resizes = plan.admit(&new, headroom);
+        let resizes = plan.admit(|slot| new.contains(&slot.table.number), headroom);
         admission.cover(&resizes, usize::MAX);
         resizes
     }

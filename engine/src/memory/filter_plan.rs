@@ -1,25 +1,19 @@
 //! Decides which filters to shrink and which to load. It reads no file and changes no filter.
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
-
-use super::allocation::{Limits, allocate};
+use super::allocation::{Demand, HEADER_BYTES, Limits, allocate};
+use super::filter_demand::{Planned, slots};
 use super::filter_slot::Slot;
+use super::floors::allocate_with_floors;
 use crate::options::FilterAllocation;
 use crate::versions::live_table::LiveTable;
-use crate::versions::reach;
-use crate::versions::run::Run;
-use crate::versions::tree::Tree;
-use crate::versions::{Version, traffic};
 
+/// A scan filter's floor lies under this many bits per cell, if it is in memory.
+const SCAN_REFERENCE_BITS: f64 = 11.0;
 /// Unasked, filters are resized only to save this share of the wasted reads, so noise moves nothing.
 const WORTHWHILE_GAIN: f64 = 0.04;
 /// A filter that makes room for a new table gives up this many bits per key more than it must.
 /// Otherwise every flush would shave a little off every filter.
 const EXTRA_SHRINK_BITS: f64 = 0.15;
-
-/// A keyspace, and the version to plan for.
-pub(super) type Planned = (Arc<Tree>, Arc<Version>);
 
 pub(super) struct FilterPlan {
     slots: Vec<Slot>,
@@ -42,13 +36,15 @@ impl FilterPlan {
         limits: Limits,
         is_included: impl Fn(&LiveTable) -> bool,
     ) -> Self {
-        let tables = (versions.iter())
-            .flat_map(|(tree, version)| version.tables().map(move |(_, table)| (tree, table)));
-        let mut slots: Vec<_> = (tables.zip(probes(allocation, versions)))
-            .filter(|((_, table), _)| is_included(table))
-            .filter_map(|((tree, table), probes)| Slot::new(tree, table, probes))
-            .collect();
-        let divided = allocate(&Vec::from_iter(slots.iter().map(|slot| slot.demand)), limits);
+        let (mut slots, guesses) = slots(versions, allocation, is_included);
+        let demands: Vec<_> = slots.iter().map(|slot| slot.demand).collect();
+        let is_guess = |(slot, &guess): (&Slot, &f64)| slot.demand.probes == guess;
+        let divided = if slots.iter().zip(&guesses).all(is_guess) {
+            allocate(&demands, limits)
+        } else {
+            let misses = versions.iter().map(|(_, version)| version.entries() as f64).sum();
+            allocate_with_floors(&demands, &references(&slots, &guesses, limits), misses, limits)
+        };
         slots.iter_mut().zip(divided.bytes).for_each(|(slot, target)| slot.target = target);
         Self { slots, water_level: divided.water_level, allowed: divided.allowed }
     }
@@ -87,12 +83,11 @@ impl FilterPlan {
         Resizes { shrinking, growing }
     }
 
-    /// Loads the tables of these numbers, and shrinks as few others as it takes to make room for
+    /// Loads the filters that `is_new` accepts, and shrinks as few others as it takes to make room for
     /// them and to leave `headroom` bytes free.
-    pub(super) fn admit(self, new: &BTreeSet<u64>, headroom: usize) -> Resizes {
+    pub(super) fn admit(self, is_new: impl Fn(&Slot) -> bool, headroom: usize) -> Resizes {
         let unused = self.allowed.saturating_sub(self.planned_bytes());
-        let (mut growing, mut old): (Vec<_>, Vec<_>) =
-            self.slots.into_iter().partition(|slot| new.contains(&slot.table.number));
+        let (mut growing, mut old): (Vec<_>, Vec<_>) = self.slots.into_iter().partition(is_new);
         growing.retain(Slot::is_under);
         let sum = |bytes: fn(&Slot) -> usize| old.iter().map(bytes).sum::<usize>();
         let mut excess = (sum(Slot::held_bytes) + headroom.saturating_sub(unused))
@@ -118,50 +113,16 @@ impl FilterPlan {
     }
 }
 
-/// The slots of the `new` tables, sized as a plan with this water level would.
-pub(super) fn slots_at_level(
-    (tree, version): &Planned,
-    new: &[(usize, Arc<LiveTable>)],
-    allocation: FilterAllocation,
-    water_level: f64,
-) -> Vec<Slot> {
-    let slot_of = |(level, table): &(usize, Arc<LiveTable>)| {
-        let holds = |run: &&Arc<Run>| {
-            run.table_for(table.smallest()).is_some_and(|at| Arc::ptr_eq(&run.tables[at], table))
-        };
-        let run = version.runs_at(*level).iter().find(holds)?;
-        let probes = guess(allocation, table, reach::probes_per_entry(version, run));
-        let mut slot = Slot::new(tree, table, probes)?;
-        let demand = slot.demand;
-        slot.target =
-            if demand.can_narrow { demand.bytes_at(water_level) } else { demand.full_bytes };
-        Some(slot)
+/// What floors are measured from. For a point filter, that is its size in a store that has seen no
+/// traffic and has no scan filters.
+fn references(slots: &[Slot], guesses: &[f64], limits: Limits) -> Vec<usize> {
+    let points = slots.iter().zip(guesses).filter(|(slot, _)| !slot.is_for_scans());
+    let points: Vec<_> = points.map(|(slot, &probes)| Demand { probes, ..slot.demand }).collect();
+    let mut points = allocate(&points, limits).bytes.into_iter();
+    let reference = |slot: &Slot| match slot.is_for_scans() {
+        true if slot.held_bytes() == 0 => 0,
+        true => HEADER_BYTES + slot.bytes_of(SCAN_REFERENCE_BITS),
+        false => points.next().unwrap_or(0),
     };
-    new.iter().filter_map(slot_of).collect()
-}
-
-/// The absent-key probes that a table is expected to get, before any are counted.
-fn guess(allocation: FilterAllocation, table: &LiveTable, probes_per_entry: f64) -> f64 {
-    match allocation {
-        FilterAllocation::Equal => table.properties().filter_keys as f64,
-        _ => probes_per_entry * table.properties().entries as f64,
-    }
-}
-
-/// For each table in order, the absent-key probes to plan for.
-fn probes(allocation: FilterAllocation, versions: &[Planned]) -> Vec<f64> {
-    let mut tables = Vec::new();
-    for (_, version) in versions {
-        for run in &version.runs {
-            let per_entry = reach::probes_per_entry(version, run);
-            let guesses =
-                run.tables.iter().map(|it| (&it.traffic, guess(allocation, it, per_entry)));
-            tables.extend(guesses);
-        }
-    }
-    if allocation == FilterAllocation::Traffic {
-        let runs = versions.iter().map(|(_, version)| version.runs.len()).max().unwrap_or(0);
-        traffic::refine(&mut tables, runs);
-    }
-    tables.into_iter().map(|(_, probes)| probes).collect()
+    slots.iter().map(reference).collect()
 }

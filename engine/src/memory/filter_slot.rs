@@ -1,27 +1,36 @@
-//! One table's filter, as the budget sees it: what it could use, and reading or narrowing it.
+//! One filter of a table, as the budget sees it: what it could use, and reading or narrowing it.
 
 use std::sync::Arc;
 
 use fusekv_filter::{Filter, FilterPolicy};
+use parking_lot::Mutex;
 
 use super::allocation::{Demand, HEADER_BYTES};
-use crate::error::catch_panic;
+use crate::error::{Result, catch_panic};
 use crate::table::FilterState;
 use crate::table::filter_block::{FilterScope, can_narrow, read_filter};
+use crate::table::scan_filters::read_scan_filter;
+use crate::versions::held_filter::HeldFilter;
 use crate::versions::live_table::LiveTable;
+use crate::versions::scan_filter::TableScanFilter;
 use crate::versions::tree::Tree;
 
 /// A filter is not read again to gain less than this many bits per key.
 const MIN_GROWTH_BITS: f64 = 0.01;
 
-/// A table whose filter could be in memory.
+/// A filter that could be in memory.
 pub(super) struct Slot {
     pub(super) tree: Arc<Tree>,
     pub(super) table: Arc<LiveTable>,
     pub(super) demand: Demand,
     /// What the plan gives it.
     pub(super) target: usize,
-    policy: Arc<dyn FilterPolicy>,
+    kind: Kind,
+}
+
+enum Kind {
+    Point(Arc<dyn FilterPolicy>),
+    Scan(Arc<TableScanFilter>),
 }
 
 /// A filter that no reader sees yet.
@@ -48,12 +57,57 @@ impl Slot {
             probes: if scope.whole_keys || scope.prefixes { probes } else { 0.0 },
             full_bytes: held.full_bytes.unwrap_or(stored_bytes),
             can_narrow: can_narrow(&*policy),
+            earning_keys: properties.filter_keys,
+            floor_bytes: 0,
         };
-        Some(Self { tree: tree.clone(), table: table.clone(), demand, target: 0, policy })
+        let kind = Kind::Point(policy);
+        Some(Self { tree: tree.clone(), table: table.clone(), demand, target: 0, kind })
+    }
+
+    /// `None` if the filter is neither in memory nor to be had. `probes` counts cells.
+    pub(super) fn for_scans(
+        tree: &Arc<Tree>,
+        table: &Arc<LiveTable>,
+        filter: &Arc<TableScanFilter>,
+        probes: f64,
+    ) -> Option<Self> {
+        let held = filter.held().lock().clone();
+        let full_bytes = match (filter.offer(), filter.readable()) {
+            (Some(built), _) => built.memory_bytes(),
+            (None, Some(stored)) => {
+                held.full_bytes.unwrap_or((stored.bytes as usize).saturating_add(2 * HEADER_BYTES))
+            }
+            (None, None) => Some(held.bytes).filter(|&bytes| bytes > 0)?,
+        };
+        let (keys, can_narrow) = (filter.cells(), true);
+        let demand =
+            Demand { keys, probes, full_bytes, can_narrow, earning_keys: 0, floor_bytes: 0 };
+        let kind = Kind::Scan(filter.clone());
+        Some(Self { tree: tree.clone(), table: table.clone(), demand, target: 0, kind })
+    }
+
+    pub(super) fn is_for_scans(&self) -> bool {
+        matches!(self.kind, Kind::Scan(_))
+    }
+
+    /// Whether a pass over the table has just built the filter.
+    pub(super) fn is_on_offer(&self) -> bool {
+        matches!(&self.kind, Kind::Scan(filter) if filter.offer().is_some())
+    }
+
+    pub(super) fn held(&self) -> &Mutex<HeldFilter> {
+        match &self.kind {
+            Kind::Point(_) => self.table.held(),
+            Kind::Scan(filter) => filter.held(),
+        }
+    }
+
+    fn update<T>(&self, change: impl FnOnce(&mut HeldFilter) -> T) -> T {
+        change(&mut self.held().lock())
     }
 
     pub(super) fn held_bytes(&self) -> usize {
-        self.table.update_filter(|held| held.bytes)
+        self.update(|held| held.bytes)
     }
 
     pub(super) fn bytes_of(&self, bits_per_key: f64) -> usize {
@@ -62,41 +116,57 @@ impl Slot {
 
     /// Whether reading the filter again would bring it nearer its target.
     pub(super) fn is_under(&self) -> bool {
-        let had = self.table.update_filter(|held| held.bytes.max(held.offered_bytes));
+        let had = self.update(|held| held.bytes.max(held.offered_bytes));
         had + self.bytes_of(MIN_GROWTH_BITS) < self.target
     }
 
     /// The filter in memory, narrowed to `bytes`. `None` if it cannot be, and must go.
     pub(super) fn narrow(&self, bytes: usize) -> Option<NewFilter> {
-        let narrow = self.table.filter().filter.and_then(|filter| narrowed(&*filter, bytes));
+        let narrow =
+            self.update(|held| held.filter.clone()).and_then(|filter| narrowed(&*filter, bytes));
         let offered = if narrow.is_some() { bytes } else { 0 };
-        self.table.update_filter(|held| held.offered_bytes = offered);
+        self.update(|held| held.offered_bytes = offered);
         narrow
     }
 
     /// Reads the filter, and fits it to the target and to the `available` bytes.
     pub(super) fn load(&self, available: usize) -> Option<NewFilter> {
-        let read = read_filter(&self.table.file, &*self.policy).inspect_err(|error| {
+        let read = self.read().inspect_err(|error| {
             tracing::warn!(%error, "cannot read a filter");
             self.note_failure(FilterState::after(error));
         });
-        let full = NewFilter::describe(read.ok()?)?;
+        let full = NewFilter::describe(read.ok()??)?;
         let allowed = if self.demand.can_narrow { self.target.min(available) } else { available };
-        self.table.update_filter(|held| {
+        self.update(|held| {
             held.full_bytes = Some(full.bytes);
             held.offered_bytes = if self.demand.can_narrow { allowed } else { 0 };
         });
         if full.bytes <= allowed { Some(full) } else { narrowed(&*full.filter, allowed) }
     }
 
+    /// The filter at its full width. `None` for one whose offer has ended since the plan was made.
+    fn read(&self) -> Result<Option<Box<dyn Filter>>> {
+        Ok(match &self.kind {
+            Kind::Point(policy) => Some(read_filter(&self.table.file, &**policy)?),
+            Kind::Scan(filter) => match (filter.offer(), filter.readable()) {
+                (Some(built), _) => Some(Box::new(Arc::unwrap_or_clone(built))),
+                (None, Some(stored)) => {
+                    Some(Box::new(read_scan_filter(&self.table.file, &stored)?))
+                }
+                (None, None) => None,
+            },
+        })
+    }
+
     fn note_failure(&self, state: FilterState) {
         let is_lasting = state != FilterState::Unloaded;
-        self.table.update_filter(|held| {
+        self.update(|held| {
             if held.filter.is_none() {
                 (held.state, held.is_unusable) = (state, is_lasting);
             } else if is_lasting {
                 // The copy in memory is sound, and is now the widest there is.
                 held.full_bytes = Some(held.bytes);
+                held.is_unusable = self.is_for_scans();
             }
         });
     }

@@ -7,7 +7,8 @@ use parking_lot::Mutex;
 
 use super::filter_slot::NewFilter;
 use crate::table::FilterState;
-use crate::versions::live_table::{HeldFilter, LiveTable};
+use crate::versions::held_filter::HeldFilter;
+use crate::versions::live_table::LiveTable;
 
 /// While an edit is installed, its keyspace holds either the filters that leave or those that
 /// join. So the edit is charged for the larger of the two, and the cap holds whichever it is.
@@ -45,25 +46,24 @@ impl Ledger {
     /// Returns the size of the old one, if it did.
     pub(super) fn swap(
         &self,
-        table: &LiveTable,
+        held: &Mutex<HeldFilter>,
         new: Option<NewFilter>,
         cap: usize,
     ) -> Option<usize> {
         let mut accounts = self.0.lock();
-        table.update_filter(|held| {
-            let (old_bytes, new_bytes) = (held.bytes, new.as_ref().map_or(0, |new| new.bytes));
-            if held.is_installing() {
-                return None;
-            }
-            let settled = accounts.settled - old_bytes + new_bytes;
-            if new_bytes > old_bytes && settled + accounts.installing > cap {
-                held.offered_bytes = 0;
-                return None;
-            }
-            accounts.settled = settled;
-            accounts.replace(held, new);
-            Some(old_bytes)
-        })
+        let mut held = held.lock();
+        let (old_bytes, new_bytes) = (held.bytes, new.as_ref().map_or(0, |new| new.bytes));
+        if held.is_installing() {
+            return None;
+        }
+        let settled = accounts.settled - old_bytes + new_bytes;
+        if new_bytes > old_bytes && settled + accounts.installing > cap {
+            held.offered_bytes = 0;
+            return None;
+        }
+        accounts.settled = settled;
+        accounts.replace(&mut held, new);
+        Some(old_bytes)
     }
 
     /// Takes `tables` out of the reach of [`swap`](Self::swap), and returns the install's charge.
@@ -77,7 +77,7 @@ impl Ledger {
             held.installs += 1;
             held.bytes
         };
-        let charge = tables.map(|table| table.update_filter(&mut freeze)).sum();
+        let charge = tables.map(|table| table.update_all_filters(&mut freeze)).sum();
         accounts.installing += charge;
         charge
     }
@@ -91,9 +91,8 @@ impl Ledger {
     }
 
     /// Gives a new table its filter, which the install's charge covers.
-    pub(super) fn attach(&self, table: &LiveTable, new: NewFilter) {
-        let mut accounts = self.0.lock();
-        table.update_filter(|held| accounts.replace(held, Some(new)));
+    pub(super) fn attach(&self, held: &Mutex<HeldFilter>, new: NewFilter) {
+        self.0.lock().replace(&mut held.lock(), Some(new));
     }
 
     /// Ends an install. The `gone` tables lose their filters: scans may read on, but need none.
@@ -106,12 +105,17 @@ impl Ledger {
         let mut accounts = self.0.lock();
         accounts.installing -= charge;
         for table in kept {
-            accounts.settled += table.update_filter(|held| {
+            accounts.settled += table.update_all_filters(|held| {
                 held.installs -= 1;
                 if held.is_installing() { 0 } else { held.bytes }
             });
         }
-        gone.iter().for_each(|table| table.update_filter(|held| accounts.replace(held, None)));
+        for table in gone {
+            table.update_all_filters(|held| {
+                accounts.replace(held, None);
+                0
+            });
+        }
     }
 }
 

@@ -3,8 +3,10 @@
 mod admission;
 mod allocation;
 mod filter_budget;
+mod filter_demand;
 mod filter_plan;
 mod filter_slot;
+mod floors;
 mod ledger;
 mod limits;
 mod manager;

@@ -63,10 +63,23 @@ impl<'a> Resizer<'a> {
         for slot in slots {
             if let Some(filter) = slot.load(room) {
                 room -= filter.bytes;
-                self.ledger.attach(&slot.table, filter);
+                self.ledger.attach(slot.held(), filter);
             }
         }
         self.note_loaded(slots);
+    }
+
+    /// Gives the settled tables of `tree` its present shapes, and frees the filters of all others.
+    pub(super) fn reshape(&mut self, tree: &Arc<Tree>) {
+        let shapes = tree.scan_shapes();
+        for (_, table) in tree.version().tables() {
+            for gone in table.set_scan_shapes(&shapes) {
+                self.unpublished_bytes +=
+                    self.ledger.swap(gone.held(), None, self.cap).unwrap_or(0);
+            }
+        }
+        self.unpublished.insert(tree.id(), tree.clone());
+        self.publish();
     }
 
     /// What the cap leaves beside all but our `own` charge. If replaced filters are in the way of
@@ -85,7 +98,7 @@ impl<'a> Resizer<'a> {
     }
 
     fn swap(&mut self, slot: &Slot, new: Option<NewFilter>) {
-        let Some(old_bytes) = self.ledger.swap(&slot.table, new, self.cap) else { return };
+        let Some(old_bytes) = self.ledger.swap(slot.held(), new, self.cap) else { return };
         self.unpublished.insert(slot.tree.id(), slot.tree.clone());
         self.unpublished_bytes += old_bytes;
         if self.unpublished_bytes > self.batch_bytes {

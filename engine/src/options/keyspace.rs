@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use fusekv_filter::FilterPolicy;
+use fusekv_filter::{FilterPolicy, ScanShape};
 
 use crate::error::{Error, Result};
 use crate::prefix::{FilterKeys, PrefixExtractor};
 use crate::settings::Settings;
-use crate::table::check_block_size;
 use crate::table::compression::Compression;
+use crate::table::{check_block_size, check_shapes, distinct_shapes};
 
 /// How a keyspace writes new tables. The store keeps these options, and one that is not set stays
 /// as it was. Old tables remain readable, and change when they are compacted.
@@ -22,6 +22,8 @@ pub struct KeyspaceOptions {
     compression: Option<Compression>,
     block_size: Option<usize>,
     table_size: Option<u64>,
+    scan_shapes: Option<Vec<ScanShape>>,
+    learns_scan_shapes: Option<bool>,
 }
 
 impl KeyspaceOptions {
@@ -50,6 +52,20 @@ impl KeyspaceOptions {
         self
     }
 
+    /// Up to 16 shapes that every new table gets a scan filter of, beside those that the keyspace
+    /// learns. Default: none. Their memory comes from the filter budget, as scans earn it.
+    pub fn scan_shapes(mut self, shapes: impl IntoIterator<Item = ScanShape>) -> Self {
+        self.scan_shapes = Some(distinct_shapes(shapes));
+        self
+    }
+
+    /// Whether the keyspace learns the shapes of scan filters from its scans. Default: yes.
+    /// `false` also forgets the shapes that it has learned.
+    pub fn learn_scan_shapes(mut self, learn: bool) -> Self {
+        self.learns_scan_shapes = Some(learn);
+        self
+    }
+
     /// The compression of data blocks. Default: LZ4.
     pub fn compression(mut self, compression: Compression) -> Self {
         self.compression = Some(compression);
@@ -70,6 +86,7 @@ impl KeyspaceOptions {
 
     pub(crate) fn check(&self) -> Result<()> {
         self.block_size.map_or(Ok(()), check_block_size)?;
+        self.scan_shapes.as_deref().map_or(Ok(()), check_shapes)?;
         if self.table_size == Some(0) {
             return Err(Error::invalid("the table size must be more than 0"));
         }
@@ -87,6 +104,7 @@ impl KeyspaceOptions {
             compression: self.compression.unwrap_or(stored.compression),
             block_size: self.block_size.unwrap_or(stored.block_size),
             table_size: self.table_size.unwrap_or(stored.table_size),
+            scans: stored.scans.with(self.scan_shapes.as_deref(), self.learns_scan_shapes),
         }
     }
 }

@@ -61,6 +61,7 @@ pub struct Options {
     pub(crate) cache_size: Option<usize>,
     pub(crate) filter_budget: FilterBudget,
     pub(crate) filter_allocation: FilterAllocation,
+    pub(crate) scan_filters: bool,
     pub(crate) max_open_files: usize,
     pub(crate) direct_io: bool,
     pub(crate) background_threads: bool,
@@ -81,6 +82,7 @@ impl Default for Options {
             cache_size: None,
             filter_budget: FilterBudget::default(),
             filter_allocation: FilterAllocation::default(),
+            scan_filters: true,
             max_open_files: 512,
             direct_io: false,
             background_threads: true,
@@ -136,6 +138,13 @@ impl Options {
     /// How the filter budget is spread. The default follows the traffic.
     pub fn filter_allocation(mut self, allocation: FilterAllocation) -> Self {
         self.filter_allocation = allocation;
+        self
+    }
+
+    /// Whether scans get filters of their own, which share the filter budget. The default is yes.
+    /// With `false`, no keyspace learns, builds or loads any, whatever shapes it has stored.
+    pub fn scan_filters(mut self, enabled: bool) -> Self {
+        self.scan_filters = enabled;
         self
     }
 

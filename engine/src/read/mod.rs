@@ -7,6 +7,7 @@ pub(crate) mod resolve;
 pub(crate) mod run_cursor;
 mod scan;
 mod scan_sources;
+mod scan_watch;
 mod view;
 
 pub(crate) use scan::Scan;

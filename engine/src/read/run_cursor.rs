@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::scan_watch::Watch;
 use crate::error::Result;
 use crate::table::cursor::{ScanContext, TableCursor};
 use crate::versions::run::Run;
@@ -13,6 +14,7 @@ pub(crate) struct RunCursor {
     span: Range<usize>,
     index: usize,
     pub(super) table: TableCursor,
+    watch: Option<Box<Watch>>,
 }
 
 impl RunCursor {
@@ -20,7 +22,11 @@ impl RunCursor {
     pub(crate) fn new(run: &Arc<Run>, span: Range<usize>, context: ScanContext) -> Option<Self> {
         let index = span.clone().next()?;
         let table = TableCursor::new(run.tables[index].file.clone(), context);
-        Some(Self { run: run.clone(), span, index, table })
+        Some(Self { run: run.clone(), span, index, table, watch: None })
+    }
+
+    pub(super) fn watched(self, watch: Option<Box<Watch>>) -> Self {
+        Self { watch, ..self }
     }
 
     pub(crate) fn whole(run: &Arc<Run>) -> Option<Self> {
@@ -29,12 +35,20 @@ impl RunCursor {
 
     pub(super) fn seek(&mut self, key: &[u8]) -> Result<bool> {
         let index = self.run.first_reaching(key).max(self.span.start);
-        Ok(self.enter(index) && self.table.seek(key)?)
+        let is_on_entry = self.enter(index) && self.table.seek(key)?;
+        if let Some(watch) = self.watch.take_if(|_| is_on_entry) {
+            watch.after_seek(key, self.run.level, &self.run.tables[self.index], &self.table);
+        }
+        Ok(is_on_entry)
     }
 
     pub(super) fn seek_before(&mut self, key: Option<&[u8]>) -> Result<bool> {
         let count = self.run.starting_before(key).min(self.span.end);
-        Ok(self.enter(count.wrapping_sub(1)) && self.table.seek_before(key)?)
+        let is_on_entry = self.enter(count.wrapping_sub(1)) && self.table.seek_before(key)?;
+        if let Some(watch) = self.watch.take_if(|_| is_on_entry) {
+            watch.after_seek_before(key, self.run.level, &self.run.tables[self.index], &self.table);
+        }
+        Ok(is_on_entry)
     }
 
     #[inline]

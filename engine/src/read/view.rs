@@ -6,6 +6,7 @@ use super::resolve::Resolver;
 use crate::counters::Counters;
 use crate::entry::Sequence;
 use crate::table::file::CacheUse;
+use crate::versions::scan_sampler::ScanSampler;
 use crate::versions::super_version::SuperVersion;
 
 /// One keyspace at one moment.
@@ -14,6 +15,7 @@ pub(crate) struct ReadView<'a> {
     pub(crate) read_at: Sequence,
     pub(crate) cache_use: CacheUse,
     pub(crate) counters: &'a Arc<Counters>,
+    pub(crate) sampler: &'a Arc<ScanSampler>,
 }
 
 impl<'a> ReadView<'a> {

@@ -20,6 +20,7 @@ use crate::versions::VersionSet;
 use crate::versions::catalog::{Catalog, DEFAULT_KEYSPACE_ID, DEFAULT_KEYSPACE_NAME};
 use crate::versions::manifest::read_catalog;
 use crate::versions::registry::Registry;
+use crate::versions::scan_sampler::Sampling;
 use crate::versions::tree::Tree;
 use crate::write::WritePipeline;
 
@@ -50,7 +51,9 @@ impl Store {
         let memory = Memory::new(limits, &folder, options);
         let env = Env::new(folder, last_file_number.unwrap_or(0));
         let registry = Registry::new(options);
-        let versions = VersionSet::open(env.clone(), catalog.clone(), registry, memory.caches())?;
+        let sampling = Sampling::new(options.scan_filters);
+        let versions =
+            VersionSet::open(env.clone(), catalog.clone(), registry, sampling, memory.caches())?;
         if let Some(policy) = &options.default_keyspace.policy {
             versions.tree_named(DEFAULT_KEYSPACE_NAME)?.give_policy(policy.clone());
         }
@@ -153,7 +156,10 @@ impl Store {
     }
 
     pub(crate) fn ingest(&self, tree: &Arc<Tree>, paths: &[PathBuf]) -> Result<()> {
-        ingest::ingest(&self.env, &self.memory, &self.jobs, &self.write, tree, paths)
+        let before = self.env.snapshots().last_sequence();
+        ingest::ingest(&self.env, &self.memory, &self.jobs, &self.write, tree, paths)?;
+        self.jobs.scan_learner().adopt_ingested(tree, before);
+        Ok(())
     }
 
     pub(crate) fn checkpoint(&self, destination: &Path) -> Result<()> {

@@ -9,6 +9,7 @@ mod keyspaces;
 mod quiesce;
 mod recover;
 mod replay;
+mod scan_stats;
 mod stats;
 
 pub(crate) use handle::Store;

@@ -1,5 +1,6 @@
 //! Gathers statistics. It waits for no writer and no background job.
 
+use super::scan_stats;
 use crate::counters::{Counter, LEVELS, LevelCounters, RATE_UNIT};
 use crate::fs::StoreFile;
 use crate::jobs::Jobs;
@@ -66,6 +67,7 @@ pub(super) fn gather(
         }
         stats.entries += keyspace.memtable_entries;
         stats.lookups += tree.counters().sum(|thread| &thread.lookups);
+        stats.scans += tree.counters().sum(|thread| &thread.scans);
         stats.read_amplification = stats.read_amplification.max(version.runs.len());
         largest_runs_bytes += version.runs.iter().map(|run| run.bytes()).max().unwrap_or(0);
         stats
@@ -107,6 +109,10 @@ fn keyspace_stats(tree: &Tree, version: &Version) -> KeyspaceStats {
             level.filter_negatives + level.false_positives + count(|level| &level.true_positives);
         level.expected_false_positives =
             count(|level| &level.expected_false_positives) as f64 * RATE_UNIT;
+        level.scan_probes = count(|level| &level.scan_probes);
+        level.scan_negatives = count(|level| &level.scan_negatives);
+        level.scan_false_positives = count(|level| &level.scan_false_positives);
+        level.empty_scan_reads = count(|level| &level.empty_scan_reads);
         level.blocks_read = count(|level| &level.blocks_read);
         level.bytes_read = count(|level| &level.bytes_read);
     }
@@ -117,6 +123,8 @@ fn keyspace_stats(tree: &Tree, version: &Version) -> KeyspaceStats {
         level.bytes += table.bytes;
         level.filter_keys += table.filter_keys;
         level.filter_memory_bytes += table.filter_memory_bytes;
+        level.scan_filter_memory_bytes +=
+            table.scan_filters.iter().map(|it| it.memory_bytes).sum::<usize>();
         level.filter_disk_bytes += table.filter_disk_bytes;
         level.expected_wasted_reads += share * table.false_positive_rate.unwrap_or(1.0);
     }
@@ -125,6 +133,7 @@ fn keyspace_stats(tree: &Tree, version: &Version) -> KeyspaceStats {
         filter_policy: tree.settings().policy,
         memtable_entries: 0,
         range_deletes: version.range_deletes.len(),
+        scan_shapes: scan_stats::of_keyspace(tree, &tables),
         levels,
         tables,
     }
@@ -149,6 +158,7 @@ fn table_stats(level: usize, table: &LiveTable) -> TableStats {
         } else {
             Some(1.0)
         },
+        scan_filters: scan_stats::of_table(table),
         absent_probes: traffic.sum(|stripe| &stripe.absent_probes),
         false_positives: traffic.sum(|stripe| &stripe.false_positives),
         expected_false_positives: traffic.sum(|stripe| &stripe.expected_false_positives) as f64
@@ -169,6 +179,11 @@ fn add_level(sum: &mut LevelStats, level: &LevelStats) {
     sum.filter_negatives += level.filter_negatives;
     sum.false_positives += level.false_positives;
     sum.expected_false_positives += level.expected_false_positives;
+    sum.scan_filter_memory_bytes += level.scan_filter_memory_bytes;
+    sum.scan_probes += level.scan_probes;
+    sum.scan_negatives += level.scan_negatives;
+    sum.scan_false_positives += level.scan_false_positives;
+    sum.empty_scan_reads += level.empty_scan_reads;
     sum.blocks_read += level.blocks_read;
     sum.bytes_read += level.bytes_read;
 }

@@ -190,6 +190,11 @@ impl BlockCursor {
         self.rewind();
     }
 
+    /// Another cursor in the same block, just before its first entry.
+    pub(super) fn fork(&self) -> Self {
+        Self { block: self.block.clone(), ..Self::default() }
+    }
+
     /// Moves to just before the first entry.
     pub(crate) fn rewind(&mut self) {
         self.jump(0);

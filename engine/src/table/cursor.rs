@@ -91,6 +91,18 @@ impl TableCursor {
         self.table.max_sequence()
     }
 
+    /// The last key before `key` and the first from it on, cut to `most_bytes`. The cursor must be on
+    /// one of them, which also stands in for the other if that lies in another block.
+    pub(crate) fn keys_around(&self, key: &[u8], most_bytes: usize) -> [Vec<u8>; 2] {
+        let mut other = self.block.fork();
+        let is_after = self.key() >= key;
+        let found =
+            other.seek(key).and_then(|found| if is_after { other.retreat() } else { Ok(found) });
+        let other = if matches!(found, Ok(true)) { other.key() } else { self.key() };
+        let keys = if is_after { [other, self.key()] } else { [self.key(), other] };
+        keys.map(|key| key[..key.len().min(most_bytes)].to_vec())
+    }
+
     /// Leaves this table for another. A seek must follow.
     pub(crate) fn switch_to(&mut self, table: Arc<Table>) {
         (self.table, self.partition, self.readahead) = (table, None, Readahead::default());

@@ -44,7 +44,7 @@ mod writer;
 pub(crate) use filter_block::FilterState;
 pub(crate) use lookup::{LastBlock, Lookup};
 pub use options::TableOptions;
-pub(crate) use options::check_block_size;
+pub(crate) use options::{check_block_size, check_shapes, distinct_shapes};
 pub use properties::{StoredScanFilter, TableProperties};
 pub use reader::{TableEntry, TableIter, TableReader};
 pub use writer::TableWriter;

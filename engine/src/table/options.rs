@@ -10,8 +10,7 @@ use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem, guarded};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
-
-const MAX_SCAN_SHAPES: usize = 16;
+use crate::scan_settings::MAX_NAMED_SHAPES;
 
 /// How a table is written. A reader needs only the file system, and a policy or extractor that
 /// is not built in.
@@ -131,9 +130,9 @@ pub(crate) fn distinct_shapes(shapes: impl IntoIterator<Item = ScanShape>) -> Ve
 
 pub(crate) fn check_shapes(shapes: &[ScanShape]) -> Result<()> {
     match shapes.len() {
-        ..=MAX_SCAN_SHAPES => Ok(()),
+        ..=MAX_NAMED_SHAPES => Ok(()),
         count => Err(Error::invalid(format!(
-            "at most {MAX_SCAN_SHAPES} scan shapes can be named, not {count}"
+            "at most {MAX_NAMED_SHAPES} scan shapes can be named, not {count}"
         ))),
     }
 }

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use fusekv_filter::Filter;
+use fusekv_filter::ScanShape;
 use parking_lot::Mutex;
 
 use super::change::TableRecord;
+use super::held_filter::HeldFilter;
+use super::scan_filter::TableScanFilter;
 use super::traffic::Traffic;
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
@@ -23,38 +25,16 @@ pub(crate) struct LiveTable {
     pub(crate) traffic: Traffic,
     /// Reads never take this lock: they use the copy in their super-version.
     filter: Mutex<HeldFilter>,
-}
-
-/// What is in memory of a table's filter.
-#[derive(Clone, Default)]
-pub(crate) struct HeldFilter {
-    pub(crate) filter: Option<Arc<dyn Filter>>,
-    pub(crate) state: FilterState,
-    pub(crate) bytes: usize,
-    /// The room that it was last fitted to. A filter that narrows in steps may have taken less, and
-    /// would again.
-    pub(crate) offered_bytes: usize,
-    pub(crate) false_positive_rate: Option<f64>,
-    /// The filter's memory at its stored width, once it has been read.
-    pub(crate) full_bytes: Option<usize>,
-    /// Reading the filter again would fail again.
-    pub(crate) is_unusable: bool,
-    /// The installs that add or remove the table. One may begin just before the other ends.
-    pub(crate) installs: u8,
-}
-
-impl HeldFilter {
-    /// Whether the table is joining or leaving its tree. Only that install may change the filter.
-    pub(crate) fn is_installing(&self) -> bool {
-        self.installs > 0
-    }
+    /// One for each shape of its keyspace, in the order to ask them.
+    scan_filters: Mutex<Arc<[Arc<TableScanFilter>]>>,
 }
 
 impl LiveTable {
     pub(crate) fn new(number: u64, file: Table, purged: Sequence) -> Arc<Self> {
         let state = FilterState::before_loading(&file.properties);
         let filter = Mutex::new(HeldFilter { state, ..HeldFilter::default() });
-        Arc::new(Self { number, file: Arc::new(file), purged, traffic: Traffic::default(), filter })
+        let (traffic, scan_filters) = Default::default();
+        Arc::new(Self { number, file: Arc::new(file), purged, traffic, filter, scan_filters })
     }
 
     /// Opens the file that `record` names, and checks that it is the one that was recorded.
@@ -100,6 +80,36 @@ impl LiveTable {
     /// Readers see the change with the next super-version that rebuilds the table's run.
     pub(crate) fn update_filter<T>(&self, change: impl FnOnce(&mut HeldFilter) -> T) -> T {
         change(&mut self.filter.lock())
+    }
+
+    /// The filter of its keys and of the extractor's prefixes.
+    pub(crate) fn held(&self) -> &Mutex<HeldFilter> {
+        &self.filter
+    }
+
+    /// Changes that filter and each scan filter, and sums what `change` returns.
+    pub(crate) fn update_all_filters(
+        &self,
+        mut change: impl FnMut(&mut HeldFilter) -> usize,
+    ) -> usize {
+        let scans: usize = self.scan_filters().iter().map(|it| change(&mut it.held().lock())).sum();
+        scans + self.update_filter(change)
+    }
+
+    pub(crate) fn scan_filters(&self) -> Arc<[Arc<TableScanFilter>]> {
+        self.scan_filters.lock().clone()
+    }
+
+    /// Returns the scan filters that it has no more, whose memory the caller must free.
+    pub(crate) fn set_scan_shapes(&self, shapes: &[ScanShape]) -> Vec<Arc<TableScanFilter>> {
+        let mut current = self.scan_filters.lock();
+        let mut gone = current.to_vec();
+        let filter_of = |&shape: &ScanShape| match gone.iter().position(|it| it.shape == shape) {
+            Some(at) => gone.swap_remove(at),
+            None => TableScanFilter::new(shape, self.properties()),
+        };
+        *current = shapes.iter().map(filter_of).collect();
+        gone
     }
 
     pub(crate) fn properties(&self) -> &TableProperties {

@@ -3,6 +3,7 @@
 pub(crate) mod catalog;
 pub(crate) mod change;
 mod edit;
+pub(crate) mod held_filter;
 pub(crate) mod live_table;
 pub(crate) mod manifest;
 pub(crate) mod new_store;
@@ -10,6 +11,8 @@ pub(crate) mod obsolete;
 pub(crate) mod reach;
 pub(crate) mod registry;
 pub(crate) mod run;
+pub(crate) mod scan_filter;
+pub(crate) mod scan_sampler;
 mod set;
 pub(crate) mod super_version;
 pub(crate) mod traffic;

@@ -1,6 +1,7 @@
 //! The manifest and the trees that it describes. Every change to either goes through here, and is
 //! validated, then made durable, then shown to readers.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,14 +15,17 @@ use super::live_table::LiveTable;
 use super::manifest::{Manifest, NewManifest};
 use super::obsolete::Obsolete;
 use super::registry::Registry;
+use super::scan_sampler::Sampling;
 use super::tree::Tree;
 use super::trees::Trees;
 use super::validate::{Bounds, matches_catalog, validate};
 use super::version::Version;
+use crate::entry::KeyspaceId;
 use crate::env::Env;
 use crate::error::{Error, Result};
 use crate::fs::{Folder, StoreFile};
 use crate::memtable::Memtable;
+use crate::scan_settings::ScanSettings;
 use crate::settings::Settings;
 use crate::table::caches::TableCaches;
 use crate::wal::{LiveLogs, SyncedLog};
@@ -35,6 +39,9 @@ pub(crate) struct VersionSet {
     trees: RwLock<Trees>,
     registry: Arc<Registry>,
     obsolete: Arc<Obsolete>,
+    sampling: Arc<Sampling>,
+    /// The keyspaces that have learned something since the last commit.
+    unrecorded: Mutex<BTreeMap<KeyspaceId, Arc<Tree>>>,
     /// The entries in the tables of all keyspaces.
     table_entries: AtomicU64,
 }
@@ -61,13 +68,15 @@ impl VersionSet {
         env: Arc<Env>,
         catalog: Catalog,
         registry: Registry,
+        sampling: Arc<Sampling>,
         caches: &Arc<TableCaches>,
     ) -> Result<Arc<Self>> {
         let (registry, obsolete) = (Arc::new(registry), Arc::<Obsolete>::default());
         let mut trees = Trees::default();
         for (&id, record) in &catalog.keyspaces {
             let (name, settings) = (record.name.clone(), record.settings.clone());
-            let tree = Tree::new(id, name, settings, registry.clone(), obsolete.clone());
+            let tree =
+                Tree::new(id, name, settings, registry.clone(), obsolete.clone(), sampling.clone());
             tree.install(open_version(env.folder(), caches, record)?, &[]);
             trees.insert(&tree);
         }
@@ -81,6 +90,8 @@ impl VersionSet {
             trees,
             registry,
             obsolete,
+            sampling,
+            unrecorded: Mutex::default(),
             table_entries,
         }))
     }
@@ -95,6 +106,10 @@ impl VersionSet {
 
     pub(crate) fn obsolete(&self) -> &Obsolete {
         &self.obsolete
+    }
+
+    pub(crate) fn sampling(&self) -> &Sampling {
+        &self.sampling
     }
 
     /// Oldest first.
@@ -165,7 +180,8 @@ impl VersionSet {
         }
         self.append(&mut manifest, vec![Change::Keyspace(id, name.to_owned(), settings.clone())])?;
         let (registry, obsolete) = (self.registry.clone(), self.obsolete.clone());
-        let tree = Tree::new(id, name.to_owned(), settings, registry, obsolete);
+        let tree =
+            Tree::new(id, name.to_owned(), settings, registry, obsolete, self.sampling.clone());
         self.trees.write().insert(&tree);
         Ok(tree)
     }
@@ -176,6 +192,13 @@ impl VersionSet {
         self.append(&mut manifest, vec![change])?;
         tree.set_settings(settings);
         Ok(())
+    }
+
+    /// Changes what `tree` has learned of its scans. It is recorded with the next commit, so that
+    /// reads never cause a write.
+    pub(crate) fn learn(&self, tree: &Arc<Tree>, change: impl FnOnce(&mut ScanSettings)) {
+        tree.update_scan_settings(change);
+        self.unrecorded.lock().insert(tree.id(), tree.clone());
     }
 
     /// No job may be running on `tree`.
@@ -246,6 +269,7 @@ impl VersionSet {
         commit: Commit,
         mut new_files: Vec<StoreFile>,
     ) -> Result<()> {
+        changes.splice(..0, self.learned_changes(manifest.catalog()));
         match commit {
             Commit::Append(more) => {
                 changes.extend(more);
@@ -265,6 +289,15 @@ impl VersionSet {
                 Ok(())
             }
         }
+    }
+
+    fn learned_changes(&self, catalog: &Catalog) -> Vec<Change> {
+        let change_of = |(id, tree): (KeyspaceId, Arc<Tree>)| {
+            let (recorded, settings) = (catalog.keyspaces.get(&id)?, tree.settings());
+            (settings != recorded.settings)
+                .then(|| Change::Keyspace(id, recorded.name.clone(), settings))
+        };
+        std::mem::take(&mut *self.unrecorded.lock()).into_iter().filter_map(change_of).collect()
     }
 
     fn append(&self, manifest: &mut Manifest, changes: Vec<Change>) -> Result<()> {

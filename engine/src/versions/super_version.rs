@@ -8,6 +8,7 @@ use fusekv_filter::{Filter, HashedKey};
 
 use super::live_table::LiveTable;
 use super::run::Run;
+use super::scan_filter::TableScanFilter;
 use super::version::Version;
 use crate::counters::RATE_UNIT;
 use crate::error::{Error, Result, catch_panic};
@@ -57,7 +58,16 @@ pub(crate) struct TableFilter {
     pub(crate) scope: FilterScope,
     /// The expected share of false positives, in units of [`RATE_UNIT`].
     pub(crate) rate: u64,
+    /// `None` if the keyspace has no shapes.
+    pub(crate) scans: Option<Box<ScanFilters>>,
+    /// The memory of all these filters.
     bytes: usize,
+}
+
+pub(crate) struct ScanFilters {
+    pub(crate) shapes: Arc<[Arc<TableScanFilter>]>,
+    /// What each of them has in memory.
+    pub(crate) filters: Vec<Option<Arc<dyn Filter>>>,
 }
 
 impl FilteredVersion {
@@ -90,12 +100,16 @@ impl FilteredVersion {
 
 impl TableFilter {
     fn new(table: &LiveTable, extractor: Option<&dyn PrefixExtractor>) -> Self {
-        let held = table.filter();
+        let (held, shapes) = (table.filter(), table.scan_filters());
+        let held_for_scans = shapes.iter().map(|shape| shape.held().lock().clone());
+        let (filters, scan_bytes): (Vec<_>, Vec<_>) =
+            held_for_scans.map(|it| (it.filter, it.bytes)).unzip();
         Self {
+            scans: (!shapes.is_empty()).then(|| Box::new(ScanFilters { shapes, filters })),
             filter: held.filter,
             scope: FilterScope::new(table.properties(), extractor),
             rate: (held.false_positive_rate.unwrap_or(0.0) / RATE_UNIT) as u64,
-            bytes: held.bytes,
+            bytes: held.bytes + scan_bytes.iter().sum::<usize>(),
         }
     }
 

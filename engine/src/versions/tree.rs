@@ -1,15 +1,16 @@
 //! One keyspace: its settings, and the super-version that readers take without a lock.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use arc_swap::{ArcSwap, Guard};
-use fusekv_filter::FilterPolicy;
+use fusekv_filter::{FilterPolicy, ScanShape};
 use parking_lot::Mutex;
 
 use super::obsolete::Obsolete;
 use super::registry::Registry;
+use super::scan_sampler::{Sampling, ScanSampler};
 use super::super_version::{FilteredVersion, SuperVersion};
 use super::version::Version;
 use crate::counters::Counters;
@@ -17,6 +18,7 @@ use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::memtable::Memtable;
 use crate::prefix::PrefixExtractor;
+use crate::scan_settings::{ScanSettings, ShapeUse};
 use crate::settings::Settings;
 use crate::table::file::Table;
 
@@ -27,8 +29,12 @@ pub(crate) struct Tree {
     /// What `current` holds. Its lock orders the changes.
     latest: Mutex<Arc<SuperVersion>>,
     level0_runs: AtomicUsize,
+    entries_flushed: AtomicU64,
     config: Mutex<Config>,
     counters: Arc<Counters>,
+    sampler: Arc<ScanSampler>,
+    /// Whether its tables may still have the scan filters of other shapes.
+    has_new_shapes: AtomicBool,
     registry: Arc<Registry>,
     obsolete: Arc<Obsolete>,
 }
@@ -46,7 +52,10 @@ impl Tree {
         settings: Settings,
         registry: Arc<Registry>,
         obsolete: Arc<Obsolete>,
+        sampling: Arc<Sampling>,
     ) -> Arc<Self> {
+        let sampler = ScanSampler::new(sampling);
+        sampler.switch(settings.scans.is_learning());
         let extractor = settings.extractor.as_deref().and_then(|name| registry.extractor(name));
         let tables = FilteredVersion::new(Arc::default(), extractor);
         let empty = Arc::new(SuperVersion { tables, ..SuperVersion::empty() });
@@ -56,6 +65,9 @@ impl Tree {
             current: ArcSwap::new(empty.clone()),
             latest: Mutex::new(empty),
             level0_runs: 0.into(),
+            entries_flushed: 0.into(),
+            has_new_shapes: (!settings.scans.in_force().is_empty()).into(),
+            sampler,
             config: Mutex::new(Config { settings, given_policy: None }),
             counters: Arc::default(),
             registry,
@@ -91,6 +103,11 @@ impl Tree {
         self.level0_runs.load(Relaxed)
     }
 
+    /// Since the store was opened.
+    pub(crate) fn entries_flushed(&self) -> u64 {
+        self.entries_flushed.load(Relaxed)
+    }
+
     pub(crate) fn check_open(&self) -> Result<()> {
         self.current().check_open()
     }
@@ -108,7 +125,44 @@ impl Tree {
     }
 
     pub(super) fn set_settings(&self, settings: Settings) {
-        self.config.lock().settings = settings;
+        self.sampler.switch(settings.scans.is_learning());
+        self.update_settings(|current| *current = settings);
+    }
+
+    #[inline]
+    pub(crate) fn sampler(&self) -> &Arc<ScanSampler> {
+        &self.sampler
+    }
+
+    /// The shapes that its tables should have scan filters of, in the order to ask them.
+    pub(crate) fn shape_uses(&self) -> Vec<ShapeUse> {
+        let is_enabled = self.sampler.is_enabled();
+        if is_enabled { self.config.lock().settings.scans.in_force() } else { Vec::new() }
+    }
+
+    pub(crate) fn scan_shapes(&self) -> Vec<ScanShape> {
+        self.shape_uses().iter().map(|used| used.shape).collect()
+    }
+
+    pub(super) fn update_scan_settings(&self, change: impl FnOnce(&mut ScanSettings)) {
+        if self.sampler.is_enabled() {
+            self.update_settings(|settings| change(&mut settings.scans));
+        }
+    }
+
+    /// Whether [`scan_shapes`](Self::scan_shapes) has changed since the last call.
+    pub(crate) fn take_new_shapes(&self) -> bool {
+        self.has_new_shapes.swap(false, Relaxed)
+    }
+
+    fn update_settings(&self, change: impl FnOnce(&mut Settings)) {
+        let settings = &mut self.config.lock().settings;
+        let shapes = |settings: &Settings| {
+            Vec::from_iter(settings.scans.in_force().iter().map(|used| used.shape))
+        };
+        let before = shapes(settings);
+        change(settings);
+        self.has_new_shapes.fetch_or(shapes(settings) != before, Relaxed);
     }
 
     pub(crate) fn give_policy(&self, policy: Arc<dyn FilterPolicy>) {
@@ -156,6 +210,8 @@ impl Tree {
 
     /// Shows readers `version` in place of the last one, and of the memtables that it has `flushed`.
     pub(super) fn install(&self, version: Version, flushed: &[Arc<Memtable>]) {
+        let entries = flushed.iter().map(|memtable| memtable.entries() as u64).sum();
+        self.entries_flushed.fetch_add(entries, Relaxed);
         let is_flushed = |memtable: &_| flushed.iter().any(|done| Arc::ptr_eq(done, memtable));
         self.publish(|next| {
             next.sealed.retain(|memtable| !is_flushed(memtable));
@@ -168,6 +224,7 @@ impl Tree {
 
     /// From now on every read fails with `reason`.
     pub(super) fn end(&self, reason: Error) {
+        self.sampler.switch(false);
         self.publish(|next| *next = SuperVersion { ended: Some(reason), ..SuperVersion::empty() });
     }
 

@@ -42,6 +42,11 @@ impl EmptyScan {
         Self { range: range.into_owned(), neighbours: None, skipped_by: shapes }
     }
 
+    /// Whether a filter of `shape` would be likely to skip this scan, going by its neighbours alone.
+    pub fn suits(&self, shape: ScanShape) -> bool {
+        Trial::new(shape, std::slice::from_ref(self)).cells[0].is_some()
+    }
+
     fn keys(&self) -> impl Iterator<Item = &[u8]> {
         self.neighbours.iter().flatten().map(Vec::as_slice).chain([&*self.range.start])
     }
