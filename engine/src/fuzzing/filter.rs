@@ -1,6 +1,11 @@
 //! The bytes of every built-in filter. The first byte says how much of the rest to repair.
 
-use fusekv_filter::{BuildContext, Filter, FuseView, HashedKey, POLICY_NAMES, policy_by_name};
+use std::ops::Bound::{Excluded, Included};
+
+use fusekv_filter::{
+    BuildContext, Filter, FilterSize, FuseView, HashedKey, POLICY_NAMES, ScanAnswer, ScanFilter,
+    ScanFilterBuilder, ScanRange, ScanShape, policy_by_name,
+};
 
 use super::sample_keys;
 
@@ -13,6 +18,7 @@ const MAX_FIXED_BYTES: u64 = 1 << 18;
 /// Whatever opens answers alike singly and in a batch, and passes no fewer keys once narrowed.
 pub fn run(input: &[u8]) {
     let Some((&mode, bytes)) = input.split_first() else { return };
+    run_scan_filter(mode, bytes);
     let mut bytes = bytes.to_vec();
     let is_bloom = bytes.get(1) == Some(&b'B');
     if mode & FIX_LENGTH != 0 && !is_bloom {
@@ -43,6 +49,20 @@ pub fn run(input: &[u8]) {
             assert!(answers(&*narrower, &keys).into_iter().zip(wide).all(|(now, was)| now >= was));
         }
         return;
+    }
+}
+
+/// Whatever opens can be stored again, and finds no more ranges empty once narrowed.
+fn run_scan_filter(mode: u8, bytes: &[u8]) {
+    let Ok(filter) = ScanFilter::open(bytes.to_vec()) else { return };
+    let stored = ScanFilter::open(filter.to_bytes()).unwrap();
+    let narrower = filter.to_narrowed(filter.memory_bytes() * usize::from(mode) / 256);
+    let keys: Vec<_> = sample_keys(12).chain([vec![], vec![mode], vec![0xff; 20]]).collect();
+    let between = keys.windows(2).map(|it| ScanRange::new(Excluded(&it[0]), Included(&it[1])));
+    for range in between.chain(keys.iter().map(|key| ScanRange::prefix(key))) {
+        let answer = filter.ask(&range);
+        assert_eq!(stored.ask(&range), answer);
+        assert!(answer == ScanAnswer::Empty || narrower.iter().all(|it| it.ask(&range) == answer));
     }
 }
 
@@ -83,6 +103,13 @@ pub fn seeds() -> Vec<Vec<u8>> {
             }
             seeds.push([&[0xa0 | FIX_PARITY | FIX_LENGTH], &bytes[..]].concat());
         }
+    }
+    for shape in
+        [ScanShape::bytes(6), ScanShape::bits(53), ScanShape::delimiter(b'y', 1).plus_bits(200)]
+    {
+        let mut builder = ScanFilterBuilder::new(shape, FilterSize::Width(9)).unwrap();
+        sample_keys(60).for_each(|key| builder.add(&key));
+        seeds.push([vec![0xc0], builder.finish().unwrap().to_bytes()].concat());
     }
     seeds
 }

@@ -3,6 +3,8 @@
 
 use std::sync::LazyLock;
 
+use fusekv_filter::ScanShape;
+
 use super::store::{self, Disk};
 use super::{pieces, sample_keys};
 use crate::error::{Error, Result};
@@ -19,8 +21,13 @@ static FILES: LazyLock<Vec<(StoreFile, Vec<u8>)>> = LazyLock::new(|| {
     let other = db.keyspace(store::KEYSPACE, KeyspaceOptions::default()).unwrap();
     db.keyspace("dropped", KeyspaceOptions::default()).unwrap();
     db.drop_keyspace("dropped").unwrap();
+    db.keyspace("default", KeyspaceOptions::default().scan_shapes([ScanShape::bits(53)])).unwrap();
     sample_keys(6).for_each(|key| db.put(key, "old").unwrap());
     db.compact().unwrap();
+    // These teach it a second shape.
+    (0..600).for_each(|_| assert_eq!(db.prefix("key0002/").count(), 0));
+    db.settle().unwrap();
+    assert_eq!(db.stats().keyspaces[0].scan_shapes.len(), 2);
     db.put("key0003", "new").unwrap();
     db.delete_range("key0001", "key0003").unwrap();
     other.put("a", "1").unwrap();
@@ -50,6 +57,7 @@ fn exercise(db: &Db) -> Result<()> {
     db.flush()?;
     db.settle()?;
     db.get("key0004")?;
+    db.prefix("key0002/").next().transpose()?;
     db.stats();
     db.close()
 }

@@ -6,6 +6,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use fusekv_filter::ScanShape;
+
 use super::store::{self, Disk};
 use super::{MARK, pieces, sample_keys};
 use crate::coding::checksum;
@@ -42,7 +44,9 @@ pub fn run(input: &[u8]) {
     }
     for versions in forwards.chunk_by(|a, b| a.key == b.key) {
         let found = reader.get(&versions[0].key);
+        let may_be_there = reader.may_contain_range(&versions[0].key..=&versions[0].key);
         if is_sound {
+            assert!(may_be_there);
             assert_eq!(found.unwrap(), versions[0].value);
         }
     }
@@ -105,8 +109,11 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let plain = TableOptions::default().compression(Compression::None).block_size(40);
     let bloom = plain.clone().filter_policy(fusekv_filter::policy_by_name("bloom").unwrap());
     let prefixed = TableOptions::default().prefix_extractor(Arc::new(FixedPrefix::new(6)));
+    let shaped = plain.clone().scan_shapes([ScanShape::bytes(6), ScanShape::delimiter(b'y', 1)]);
     let mut seeds = Vec::new();
-    for (count, options) in [(0, &plain), (1, &plain), (8, &plain), (4, &bloom), (20, &prefixed)] {
+    for (count, options) in
+        [(0, &plain), (1, &plain), (8, &plain), (4, &bloom), (20, &prefixed), (6, &shaped)]
+    {
         let (disk, path) = (Disk::new(), Path::new("/table"));
         let options = options.clone().file_system(disk.folder.fs.clone());
         let options = TableOptions { keyspace: Some((1, store::KEYSPACE.into())), ..options };

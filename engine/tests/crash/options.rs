@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fusekv::filter::{POLICY_NAMES, policy_by_name};
+use fusekv::filter::{POLICY_NAMES, ScanShape, policy_by_name};
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{
     Compression, FilterAllocation, FilterBudget, FilterKeys, FixedPrefix, KeyspaceOptions, Options,
@@ -18,6 +18,7 @@ pub(crate) fn store_options(rng: &mut Rng, fs: &SimFileSystem) -> Options {
         .max_open_files(pick(rng, &[2, 16, 500]))
         .filter_budget(budget(rng))
         .filter_allocation(allocation(rng))
+        .scan_filters(rng.random_bool(0.9))
         .direct_io(rng.random())
         .compaction_paused(rng.random_bool(0.1));
     match rng.random() {
@@ -35,6 +36,13 @@ pub(crate) fn keyspace_options(rng: &mut Rng) -> KeyspaceOptions {
         Compression::Zstd,
     ];
     const FILTER_KEYS: &[FilterKeys] = &[FilterKeys::Whole, FilterKeys::Prefixes, FilterKeys::Both];
+    const SHAPES: &[ScanShape] = &[
+        ScanShape::bytes(1),
+        ScanShape::bytes(2),
+        ScanShape::bytes(3),
+        ScanShape::bits(22),
+        ScanShape::delimiter(b'1', 1),
+    ];
 
     let mut options = KeyspaceOptions::default().table_size(pick(rng, &[1 << 10, 8 << 10]));
     if rng.random() {
@@ -50,6 +58,10 @@ pub(crate) fn keyspace_options(rng: &mut Rng) -> KeyspaceOptions {
     }
     if rng.random() {
         options = options.block_size(pick(rng, &[256, 1024, 4096]));
+    }
+    if rng.random() {
+        let shapes = (0..rng.random_range(0..3)).map(|_| pick(rng, SHAPES)).collect::<Vec<_>>();
+        options = options.scan_shapes(shapes).learn_scan_shapes(rng.random_bool(0.8));
     }
     options
 }

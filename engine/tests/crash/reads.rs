@@ -94,6 +94,13 @@ fn check_reader(reader: &Reader, entries: &Entries, rng: &mut Rng) -> Result<()>
             let inside = |key: &Bytes| (low..=high).contains(&key);
             Scan::new(reader.range(low..=high), entries, inside).advance(40, rng)?;
         }
+        // Enough to pay for the scan filters of old tables, and in time to teach the store a shape.
+        4 if rng.random_ratio(1, 4) => {
+            for prefix in (4..150).map(key) {
+                let inside = |key: &Bytes| key.starts_with(&prefix);
+                Scan::new(reader.prefix(&prefix), entries, inside).advance(1, rng)?;
+            }
+        }
         4 => {
             let prefix = &one[..one.len().min(rng.random_range(1..=2))];
             let inside = |key: &Bytes| key.starts_with(prefix);

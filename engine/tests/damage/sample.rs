@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
+use fusekv::filter::ScanShape;
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::table::TableWriter;
 use fusekv::{Compression, Db, KeyspaceOptions, WriteOptions};
@@ -32,13 +33,17 @@ impl Sample {
     fn new(is_closed: bool) -> Self {
         let fs = SimFileSystem::new();
         let small = KeyspaceOptions::default().block_size(150).table_size(400);
-        let db = Db::open(STORE, options(&fs).default_keyspace(small.clone())).unwrap();
-        let users = db.keyspace("users", small.compression(Compression::None)).unwrap();
+        let shaped = |bytes| small.clone().scan_shapes([ScanShape::bytes(bytes)]);
+        let db = Db::open(STORE, options(&fs).default_keyspace(shaped(7))).unwrap();
+        let users = db.keyspace("users", small.clone().compression(Compression::None)).unwrap();
         let mut sample = Self { is_closed, ..Self::default() };
 
         sample.put_all(&db, "default", 0..KEYS);
         sample.put_all(&db, "users", (0..KEYS).step_by(6));
         db.compact().unwrap();
+
+        // The tables so far have no filter of this shape, and those to come none of the last.
+        db.keyspace("default", shaped(8)).unwrap();
 
         // The snapshot keeps two versions of some keys in one table.
         sample.put_all(&db, "default", (0..KEYS).step_by(9));

@@ -245,3 +245,22 @@ fn the_budget_resizes_under_concurrent_reads_and_writes() {
         assert_holds(&db, 0..15_000);
     });
 }
+
+#[test]
+fn an_idle_keyspace_gives_up_its_filter_only_for_a_gain_that_matters() {
+    let idle_bits = |average: f64| {
+        let db =
+            open(paused(&SimFileSystem::new()).filter_budget(FilterBudget::BitsPerKey(average)));
+        let idle = db.keyspace("idle", KeyspaceOptions::default()).unwrap();
+        for keyspace in [db.default_keyspace(), &idle] {
+            keyspace.ingest([table_of(keyspace, 0..10_000)]).unwrap();
+        }
+        for _ in 0..5 {
+            miss(&db, 0..10_000);
+            db.settle().unwrap();
+        }
+        db.stats().keyspaces[1].tables[0].memory_bits_per_key()
+    };
+    assert!((6.8..7.2).contains(&idle_bits(10.0)), "{}", idle_bits(10.0));
+    assert!(idle_bits(4.0) < 0.5, "{}", idle_bits(4.0));
+}

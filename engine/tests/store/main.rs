@@ -21,6 +21,7 @@ mod opening;
 mod own_policy;
 mod prefixes;
 mod resources;
+mod scan_filters;
 mod statistics;
 mod support;
 mod user_fs;

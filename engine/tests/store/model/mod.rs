@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
-use fusekv::filter::POLICY_NAMES;
+use fusekv::filter::{POLICY_NAMES, ScanShape};
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{
     Compression, Db, FilterKeys, FixedPrefix, Iter, Keyspace, KeyspaceOptions, Options, Snapshot,
@@ -47,7 +47,16 @@ struct Model {
     /// Iterators left open, each with its keyspace and all that it has yet to yield.
     iterators: Vec<(String, Iter, VecDeque<Entry>)>,
     has_unlogged_writes: bool,
-    most_levels: usize,
+    reached: Reached,
+}
+
+/// Shows that a run has tested what it is meant to.
+#[derive(Debug, Clone, Copy, Default)]
+struct Reached {
+    /// The most levels that held tables at once.
+    levels: usize,
+    has_learned_a_shape: bool,
+    has_skipped_by_a_shape: bool,
 }
 
 impl Model {
@@ -64,7 +73,7 @@ impl Model {
             snapshots: Vec::new(),
             iterators: Vec::new(),
             has_unlogged_writes: false,
-            most_levels: 0,
+            reached: Reached::default(),
         }
     }
 
@@ -83,6 +92,7 @@ impl Model {
             (30, Model::check_multi_get),
             (40, Model::check_range),
             (30, Model::check_prefix),
+            (2, Model::check_many_like_scans),
             (20, Model::check_seeks),
             (20, Model::check_cursor),
             (8, Model::open_iterator),
@@ -94,6 +104,7 @@ impl Model {
             (5, Model::compact),
             (8, Model::pause_or_resume),
             (5, Model::change_filter_budget),
+            (8, Model::change_scan_shapes),
             (5, Model::create_keyspace),
             (1, Model::drop_keyspace),
             (2, Model::check_checkpoint),
@@ -163,6 +174,16 @@ fn keyspace_options(config: Config, rng: &mut StdRng) -> KeyspaceOptions {
         .filter_holds(*filter_keys.choose(rng).unwrap())
 }
 
+fn scan_shapes(rng: &mut StdRng) -> Vec<ScanShape> {
+    let shape = |rng: &mut StdRng| match rng.random_range(0..3) {
+        0 => ScanShape::bytes(rng.random_range(0..7)),
+        1 => ScanShape::bits(rng.random_range(0..50)),
+        _ => ScanShape::delimiter(*LETTERS.choose(rng).unwrap(), rng.random_range(1..3))
+            .plus_bits(rng.random_range(0..3) * 7),
+    };
+    (0..rng.random_range(0..4)).map(|_| shape(rng)).collect()
+}
+
 /// Says where a failure happened, and how to repeat it.
 struct Trail {
     config: Config,
@@ -186,7 +207,7 @@ fn seeds() -> Range<u64> {
 }
 
 fn run_under_each_policy(compression: Compression, threads: bool) {
-    let mut most_levels = 0;
+    let mut runs = Vec::new();
     for seed in seeds() {
         for (index, policy) in (0..).zip(POLICY_NAMES) {
             let config = Config {
@@ -195,16 +216,20 @@ fn run_under_each_policy(compression: Compression, threads: bool) {
                 threads,
                 seed: seed * 1000 + index * 100 + compression as u64 * 10 + u64::from(threads),
             };
-            let (report, depth) = std::sync::mpsc::channel();
+            let (report, reached) = std::sync::mpsc::channel();
             must_finish(move || report.send(run(config)).unwrap());
-            most_levels = most_levels.max(depth.recv().unwrap());
+            runs.push(reached.recv().unwrap());
         }
     }
-    assert!(most_levels >= 3, "the trees were too shallow to test compaction");
+    assert!(
+        runs.iter().any(|run| run.levels >= 3),
+        "the trees were too shallow to test compaction"
+    );
+    assert!(runs.iter().any(|run| run.has_learned_a_shape), "no scan shape was learned");
+    assert!(runs.iter().any(|run| run.has_skipped_by_a_shape), "no scan filter was of use");
 }
 
-/// Returns the most levels that held tables at once.
-fn run(config: Config) -> usize {
+fn run(config: Config) -> Reached {
     let mut trail = Trail { config, step: 0 };
     let mut model = Model::new(config);
     while model.step < STEPS {
@@ -215,7 +240,7 @@ fn run(config: Config) -> usize {
     model.reopen();
     model.db.compact().unwrap();
     model.check_everything();
-    model.most_levels
+    model.reached
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::{Bound, RangeBounds};
 
-use fusekv::{Db, Iter, Keyspace, ReadOptions, Reader, Snapshot};
+use fusekv::{BackgroundJob, Db, Iter, Keyspace, ReadOptions, Reader, Snapshot};
 use rand::RngExt;
 
 use super::{Map, Maps, Model};
@@ -99,6 +99,22 @@ impl Model {
 
     pub(super) fn check_prefix(&mut self) {
         self.check_scan(true);
+    }
+
+    /// Enough prefixes of one length for the store to learn it, and to filter its old tables by it.
+    pub(super) fn check_many_like_scans(&mut self) {
+        let (keyspace, length) = (self.keyspace(), self.rng.random_range(4..=6));
+        for round in 1..=300 {
+            let prefix = self.letters(length);
+            self.with_view_of(&keyspace, |reader, map| {
+                let expected =
+                    map.range(prefix.clone()..).take_while(|it| it.0.starts_with(&prefix));
+                assert_eq!(reader.prefix(&prefix).count(), expected.count(), "{prefix:?}");
+            });
+            if round % 100 == 0 && !self.config.threads {
+                self.db.run_background_job(BackgroundJob::Housekeeping).unwrap();
+            }
+        }
     }
 
     /// Reads forwards, backwards, or from both ends until they meet.

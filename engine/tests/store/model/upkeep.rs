@@ -1,11 +1,11 @@
 //! The operations that must change no answer.
 
-use fusekv::{BackgroundJob, Db, FilterAllocation, FilterBudget};
+use fusekv::{BackgroundJob, Db, FilterAllocation, FilterBudget, KeyspaceOptions};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::reads::check_store;
-use super::{Map, Model, keyspace_options, options};
+use super::{Map, Model, keyspace_options, options, scan_shapes};
 use crate::support::{self, STORE};
 
 impl Model {
@@ -17,7 +17,11 @@ impl Model {
         }
         for keyspace in self.db.stats().keyspaces {
             let levels = keyspace.levels.iter().filter(|level| level.tables > 0);
-            self.most_levels = self.most_levels.max(levels.count());
+            self.reached.levels = self.reached.levels.max(levels.count());
+            for shape in keyspace.scan_shapes {
+                self.reached.has_learned_a_shape |= !shape.is_named;
+                self.reached.has_skipped_by_a_shape |= shape.negatives > 0;
+            }
         }
     }
 
@@ -66,6 +70,13 @@ impl Model {
             _ => self.db.rebalance_filters(),
         }
         .unwrap();
+    }
+
+    pub(super) fn change_scan_shapes(&mut self) {
+        let options = KeyspaceOptions::default().scan_shapes(scan_shapes(&mut self.rng));
+        let options = options.learn_scan_shapes(self.chance(90));
+        let keyspace = self.keyspace();
+        self.db.keyspace(keyspace.name(), options).unwrap();
     }
 
     /// Creates a keyspace, or changes the options of one that exists.
