@@ -6,6 +6,8 @@
 mod architecture {}
 #[doc = include_str!("memory.md")]
 mod memory {}
+#[doc = include_str!("scan-filters.md")]
+mod scan_filters {}
 #[doc = include_str!("from-rocksdb.md")]
 mod from_rocksdb {}
 #[doc = include_str!("durability.md")]
