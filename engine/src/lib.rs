@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod bounds;
+mod cache;
 mod coding;
 mod compaction;
 mod counters;
@@ -17,10 +18,13 @@ mod limits;
 mod memory;
 mod memtable;
 mod options;
+mod pacer;
 mod pool;
 mod prefix;
 mod range_delete;
 mod read;
+mod read_counts;
+mod reservation;
 mod salvage;
 mod scan_settings;
 mod settings;
@@ -44,9 +48,11 @@ pub use jobs::BackgroundJob;
 pub use limits::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 pub use options::{FilterAllocation, FilterBudget, KeyspaceOptions, Options, WriteOptions};
 pub use prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
+pub use read_counts::ReadCount;
 pub use salvage::{Loss, SalvageReport, salvage};
 pub use stats::{
-    CacheStats, KeyspaceStats, LevelStats, ScanFilterStats, ScanShapeStats, Stats, TableStats,
+    CacheStats, KeyspaceStats, LevelStats, MemoryStats, ReadStats, ScanFilterStats, ScanShapeStats,
+    Stats, TableStats,
 };
 pub use table::compression::Compression;
 pub use table::filter_block::FilterState;

@@ -41,6 +41,10 @@ impl<T> Slot<T> {
         self.resident.load()
     }
 
+    pub(crate) fn is_resident(&self) -> bool {
+        self.resident.load().is_some()
+    }
+
     fn evict(&self) {
         if let Some(resident) = self.resident.swap(None) {
             resident.pool_weight.fetch_sub(resident.weight, Relaxed);
@@ -83,7 +87,7 @@ impl<T> Pool<T> {
         let Some(room) = self.capacity().checked_sub(weight) else {
             return;
         };
-        if slot.resident.load().is_some() {
+        if slot.is_resident() {
             return;
         }
         self.evict_down_to(&mut clock, room);

@@ -5,6 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use fusekv_filter::ScanShape;
 
+use crate::read_counts::ReadCount;
 use crate::table::FilterState;
 
 /// A store as a whole.
@@ -21,6 +22,12 @@ pub struct Stats {
     pub filter_memory_bytes: usize,
     /// The memory that recent writes take.
     pub memtable_bytes: usize,
+    /// Where the memory is.
+    pub memory: MemoryStats,
+    /// The reads of tables that reached the file system, by cause.
+    pub reads: ReadStats,
+    /// The cache of single entries. A miss is a get that found its key in a table.
+    pub entry_cache: CacheStats,
     /// The cache of data blocks.
     pub data_cache: CacheStats,
     /// The cache of index partitions.
@@ -51,6 +58,62 @@ pub struct Stats {
     pub levels: Vec<LevelStats>,
     /// Every keyspace, oldest first.
     pub keyspaces: Vec<KeyspaceStats>,
+}
+
+/// The bytes that each part of a store holds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MemoryStats {
+    /// The [limit](crate::Options::memory_limit), if there is one.
+    pub limit: Option<usize>,
+    /// Memtables, at their full size however little they hold.
+    pub memtables: usize,
+    /// The filters of all tables.
+    pub filters: usize,
+    /// Cached index partitions, and what else is kept of each open table.
+    pub index: usize,
+    /// Cached entries.
+    pub entries: usize,
+    /// Cached data blocks.
+    pub blocks: usize,
+    /// What is set aside for running jobs, and what counters and samples take.
+    pub scratch: usize,
+}
+
+impl MemoryStats {
+    /// The sum of the parts.
+    pub fn total(&self) -> usize {
+        self.memtables + self.filters + self.index + self.entries + self.blocks + self.scratch
+    }
+}
+
+/// Reads of tables, by what they were for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReadStats {
+    /// Data blocks in which a get found its key, or the key's tombstone.
+    pub found: ReadCount,
+    /// Data blocks in which it did not: the filter said "maybe", or there was none.
+    pub false_positives: ReadCount,
+    /// Index partitions, for gets and scans or to fill the cache.
+    pub index: ReadCount,
+    /// Data for iterators and cursors.
+    pub scans: ReadCount,
+    /// Filters, of new tables or to widen them.
+    pub filter_loads: ReadCount,
+    /// The inputs of compactions.
+    pub compaction: ReadCount,
+    /// Opening tables, and checking those that are ingested.
+    pub other: ReadCount,
+}
+
+impl ReadStats {
+    /// The sum over all causes.
+    pub fn total(&self) -> ReadCount {
+        let Self { found, false_positives, index, scans, filter_loads, compaction, other } = *self;
+        let causes = [false_positives, index, scans, filter_loads, compaction, other];
+        causes.into_iter().fold(found, ReadCount::plus)
+    }
 }
 
 /// One cache.

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use anyhow::Result;
 use fusekv::table::TableWriter;
-use fusekv::{Compression, Db, FilterBudget, KeyspaceOptions, Options};
+use fusekv::{Compression, Db, FilterBudget, KeyspaceOptions, Options, Stats};
 
-use super::{BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side, Tuning};
+use super::{Account, BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side, Tuning};
 use crate::data::Key;
 
 /// fusekv.
@@ -40,10 +40,9 @@ impl Engine for Fusekv {
         };
         let options = match config.tuning {
             Tuning::Speed => sized(FILTER_BITS_PER_KEY),
-            Tuning::Reads(division) => {
-                anyhow::ensure!(division.entry_cache_bytes == 0, "there is no entry cache");
-                sized(division.bits_per_key)
-            }
+            Tuning::Reads(division) => sized(division.bits_per_key)
+                .cache_size(config.cache_bytes + division.entry_cache_bytes)
+                .entry_cache_size(division.entry_cache_bytes),
             Tuning::MemoryLimit(bytes) => Options::default().memory_limit(bytes),
         };
         let options = options.compaction_paused(config.fixed_tree).default_keyspace(keyspace);
@@ -115,6 +114,31 @@ impl Engine for Fusekv {
             runs: levels.map(|level| level.runs).sum(),
             table_bytes: stats.table_bytes,
             filter_bytes: stats.filter_memory_bytes as u64,
+        })
+    }
+
+    fn account(&self) -> Option<Account> {
+        let Stats { memory, reads, .. } = self.db.stats();
+        let memory = [
+            ("filters", memory.filters),
+            ("index", memory.index),
+            ("entries", memory.entries),
+            ("blocks", memory.blocks),
+            ("memtables", memory.memtables),
+            ("scratch", memory.scratch),
+        ];
+        let reads = [
+            ("found", reads.found),
+            ("false positives", reads.false_positives),
+            ("index", reads.index),
+            ("scans", reads.scans),
+            ("filter loads", reads.filter_loads),
+            ("compaction", reads.compaction),
+            ("other", reads.other),
+        ];
+        Some(Account {
+            memory: memory.map(|(part, bytes)| (part.to_owned(), bytes)).into(),
+            reads: reads.map(|(cause, reads)| (cause.to_owned(), reads.calls)).into(),
         })
     }
 

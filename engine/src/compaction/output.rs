@@ -7,6 +7,7 @@ use crate::env::FileNumbers;
 use crate::error::Result;
 use crate::fs::{Folder, StoreFile};
 use crate::key::compare;
+use crate::reservation::Reservation;
 use crate::table::TableOptions;
 use crate::table::builder::TableBuilder;
 use crate::table::caches::TableCaches;
@@ -29,6 +30,8 @@ pub(crate) struct TableSpec<'a> {
     pub(crate) max_filter_keys: u64,
     /// The tables of the next level down. Ending where they end makes later compactions smaller.
     pub(crate) align_with: &'a [Arc<LiveTable>],
+    /// The memory of the job that writes them.
+    pub(crate) _scratch: Reservation,
 }
 
 /// Unless it is finished, dropping it removes its files.

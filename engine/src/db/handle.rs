@@ -132,7 +132,8 @@ impl Db {
     pub fn set_filter_budget(&self, budget: FilterBudget) -> Result<()> {
         budget.check()?;
         self.store().memory().limits().filter_cap(budget)?;
-        self.store().configure_filters(|filters| filters.budget = budget)
+        self.store()
+            .configure_filters(|filters| (filters.budget, filters.is_automatic) = (budget, false))
     }
 
     /// Changes how the filter budget is spread, until the store closes.

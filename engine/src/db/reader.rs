@@ -33,7 +33,7 @@ impl ReadOptions {
         self
     }
 
-    /// `false` caches no data block and evicts nothing, which suits a long scan.
+    /// `false` caches no data and evicts nothing, which suits a long scan.
     pub fn fill_cache(mut self, fill: bool) -> Self {
         self.fill_cache = fill;
         self

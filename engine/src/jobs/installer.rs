@@ -26,6 +26,7 @@ impl Installer {
     /// Makes `edits` durable, then shows them to readers with their filters and indexes loaded.
     pub(crate) fn install(&self, edits: Vec<TreeEdit>, commit: Commit) -> Result<()> {
         let admission = self.memory.filters().admit(&self.versions, &edits);
+        self.memory.refit();
         admission.new_tables().iter().for_each(|table| table.file.preload_index());
         self.versions.log_and_apply(&edits, commit)?;
         admission.commit();

@@ -125,7 +125,7 @@ impl Jobs {
     fn keep_house(&self, effort: Effort) -> Result<bool> {
         self.env.health().check_open()?;
         let has_built = catch_panic(|| self.scan_learner.step(effort))?;
-        let has_resized = catch_panic(|| self.memory.filters().rebalance(&self.versions, effort))?;
+        let has_resized = catch_panic(|| self.memory.rebalance(&self.versions, effort))?;
         Ok(self.versions.delete_obsolete_files() || has_resized || has_built)
     }
 }

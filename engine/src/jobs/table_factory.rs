@@ -36,6 +36,9 @@ struct Purpose {
     /// The entries that the store gains.
     new_entries: u64,
     keys_per_table: Option<usize>,
+    /// The runs that are read, and the size of their average entry.
+    input_runs: usize,
+    entry_bytes: usize,
 }
 
 impl TableFactory {
@@ -65,6 +68,9 @@ impl TableFactory {
             level: Some(0),
             new_entries: entries as u64,
             keys_per_table: Some(entries),
+            input_runs: 0,
+            entry_bytes: memtables.iter().map(|memtable| memtable.bytes()).sum::<usize>()
+                / entries.max(1),
         };
         TableOutput::new(destination, self.spec(tree, &purpose))
     }
@@ -83,6 +89,8 @@ impl TableFactory {
             level: Some(job.output_level),
             new_entries: 0,
             keys_per_table: Some((entries / bytes.div_ceil(table_bytes.max(1))) as usize),
+            input_runs: job.inputs.len(),
+            entry_bytes: (bytes / entries.max(1)) as usize,
         };
         let align_with = version.overlapping(job.output_level + 1, &job.range());
         let spec = TableSpec { table_bytes, align_with, ..self.spec(tree, &purpose) };
@@ -91,17 +99,26 @@ impl TableFactory {
 
     /// For a table writer whose table `tree` will ingest.
     pub(crate) fn options_for_ingest(&self, tree: &Tree) -> TableOptions {
-        let reason = BuildReason::Standalone;
-        self.options(tree, &Purpose { reason, level: None, new_entries: 0, keys_per_table: None })
+        let purpose = Purpose {
+            reason: BuildReason::Standalone,
+            level: None,
+            new_entries: 0,
+            keys_per_table: None,
+            input_runs: 0,
+            entry_bytes: 0,
+        };
+        self.options(tree, &purpose)
     }
 
     fn spec<'a>(&self, tree: &Tree, purpose: &Purpose) -> TableSpec<'a> {
+        let keys = purpose.keys_per_table.unwrap_or(0);
         let keyspace = Some((tree.id(), tree.name().to_owned()));
         TableSpec {
             options: TableOptions { keyspace, ..self.options(tree, purpose) },
             table_bytes: u64::MAX,
             max_filter_keys: self.memory.limits().max_filter_keys(),
             align_with: &[],
+            _scratch: self.memory.reserve_for_job(keys, purpose.input_runs, purpose.entry_bytes),
         }
     }
 

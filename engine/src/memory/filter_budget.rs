@@ -9,12 +9,11 @@ use super::admission::Admission;
 use super::allocation::Limits;
 use super::filter_demand::{Planned, slots_at_level};
 use super::filter_plan::{FilterPlan, Resizes};
-use super::ledger::Ledger;
+use super::filter_worth::FilterWorth;
 use super::limits::{FilterSettings, MemoryLimits};
 use super::resizer::Resizer;
-use super::trimmer::MallocTrimmer;
+use super::shares::Shares;
 use crate::options::FilterBudget;
-use crate::table::caches::TableCaches;
 use crate::versions::live_table::LiveTable;
 use crate::versions::{TreeEdit, VersionSet};
 
@@ -38,10 +37,8 @@ pub(crate) struct FilterBudgeter {
     /// A copy of `settings`. Its lock lets one rebalance run at a time, and no install takes it.
     rebalancing: Mutex<FilterSettings>,
     last_plan: Mutex<Option<LastPlan>>,
-    ledger: Ledger,
     limits: MemoryLimits,
-    caches: Arc<TableCaches>,
-    trimmer: Arc<MallocTrimmer>,
+    shares: Arc<Shares>,
 }
 
 /// What an install needs of the last plan to size its new filters without making another.
@@ -54,19 +51,22 @@ struct LastPlan {
 }
 
 impl FilterBudgeter {
-    pub(super) fn new(
-        settings: FilterSettings,
-        limits: MemoryLimits,
-        caches: Arc<TableCaches>,
-        trimmer: Arc<MallocTrimmer>,
-    ) -> Self {
+    pub(super) fn new(settings: FilterSettings, limits: MemoryLimits, shares: Arc<Shares>) -> Self {
         let (rebalancing, settings) = (Mutex::new(settings), RwLock::new(settings));
-        let (last_plan, ledger) = Default::default();
-        Self { settings, rebalancing, last_plan, ledger, limits, caches, trimmer }
+        Self { settings, rebalancing, last_plan: Mutex::default(), limits, shares }
     }
 
+    /// What new tables are built for. The store's own choice may change at any time, so it is not that.
     pub(crate) fn budget(&self) -> FilterBudget {
-        self.settings.read().budget
+        let settings = self.settings.read();
+        if settings.is_automatic { FilterBudget::default() } else { settings.budget }
+    }
+
+    /// What more or less memory would do for the filters, if their budget is the store's to set.
+    pub(super) fn worth(&self, versions: &VersionSet) -> Option<FilterWorth> {
+        let settings = Some(*self.settings.read()).filter(|settings| settings.is_automatic)?;
+        let plan = self.plan(&current(versions), settings, 0, &BTreeSet::new());
+        FilterWorth::new(plan.slots(), self.cap(settings))
     }
 
     /// Loads the filters of the tables that `edits` add, after making room for them.
@@ -78,7 +78,7 @@ impl FilterBudgeter {
             let shapes = tree.scan_shapes();
             edit.new_tables().for_each(|table| drop(table.set_scan_shapes(&shapes)));
         }
-        let mut admission = Admission::begin(&self.ledger, settings, obsolete, new);
+        let mut admission = Admission::begin(self.shares.filters(), settings, obsolete, new);
         if admission.new_tables().is_empty() && admission.obsolete_tables().is_empty() {
             return admission;
         }
@@ -99,7 +99,7 @@ impl FilterBudgeter {
     /// For tables that leave with their keyspace.
     pub(crate) fn withdraw(&self, tables: Vec<Arc<LiveTable>>) -> Admission<'_> {
         *self.last_plan.lock() = None;
-        Admission::begin(&self.ledger, self.settings.read(), tables, Vec::new())
+        Admission::begin(self.shares.filters(), self.settings.read(), tables, Vec::new())
     }
 
     /// Shrinks as few filters as it takes to be within the budget.
@@ -231,16 +231,15 @@ impl FilterBudgeter {
             FilterBudget::BitsPerKey(bits) => Some(bits),
             FilterBudget::Bytes(_) => None,
         };
-        let bytes = self.cap(settings).saturating_sub(self.ledger.installing() - own_charge);
+        let bytes =
+            self.cap(settings).saturating_sub(self.shares.filters().installing() - own_charge);
         let is_included =
             |table: &LiveTable| new.contains(&table.number) || !table.filter().is_installing();
         FilterPlan::new(planned, settings.allocation, Limits { bits_per_key, bytes }, is_included)
     }
 
-    /// Makes `plan` the one in force, and leaves the caches what it does not take.
+    /// Makes `plan` the one in force.
     fn adopt(&self, plan: FilterPlan) -> FilterPlan {
-        let (index_bytes, block_bytes) = self.limits.cache_capacities(plan.planned_bytes());
-        self.caches.set_capacities(index_bytes, block_bytes);
         *self.last_plan.lock() = (plan.tables() >= MIN_TABLES_TO_REUSE_PLAN).then(|| LastPlan {
             water_level: plan.water_level(),
             allowed_bytes: plan.allowed_bytes(),
@@ -250,13 +249,13 @@ impl FilterBudgeter {
     }
 
     fn cap(&self, settings: FilterSettings) -> usize {
-        self.limits.filter_cap(settings.budget).unwrap_or(0)
+        self.limits.cap_of(settings)
     }
 
     fn resizer<'a>(&'a self, versions: &'a VersionSet, settings: FilterSettings) -> Resizer<'a> {
         let batch_bytes = 8 * self.limits.max_filter_keys() as usize;
         let (obsolete, cap) = (versions.obsolete(), self.cap(settings));
-        Resizer::new(&self.ledger, obsolete, &self.trimmer, cap, batch_bytes)
+        Resizer::new(&self.shares, obsolete, cap, batch_bytes)
     }
 }
 

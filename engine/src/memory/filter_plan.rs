@@ -53,6 +53,10 @@ impl FilterPlan {
         self.slots.len()
     }
 
+    pub(super) fn slots(&self) -> &[Slot] {
+        &self.slots
+    }
+
     pub(super) fn planned_bytes(&self) -> usize {
         self.slots.iter().map(|slot| slot.target).sum()
     }

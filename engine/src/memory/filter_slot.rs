@@ -13,6 +13,7 @@ use crate::table::scan_filters::read_scan_filter;
 use crate::versions::held_filter::HeldFilter;
 use crate::versions::live_table::LiveTable;
 use crate::versions::scan_filter::TableScanFilter;
+use crate::versions::traffic::Traffic;
 use crate::versions::tree::Tree;
 
 /// A filter is not read again to gain less than this many bits per key.
@@ -99,6 +100,13 @@ impl Slot {
         match &self.kind {
             Kind::Point(_) => self.table.held(),
             Kind::Scan(filter) => filter.held(),
+        }
+    }
+
+    pub(super) fn traffic(&self) -> &Traffic {
+        match &self.kind {
+            Kind::Point(_) => &self.table.traffic,
+            Kind::Scan(filter) => &filter.traffic,
         }
     }
 

@@ -1,21 +1,33 @@
-//! Divides the memory limit.
+//! The bounds that the options set for each part of the memory.
+
+use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
 use crate::options::{FilterAllocation, FilterBudget, Options};
+use crate::table::caches::CacheLayout;
 
 const DEFAULT_MEMTABLE_BYTES: usize = 32 << 20;
 const DEFAULT_CACHE_BYTES: usize = 64 << 20;
 const MAX_SCRATCH_BYTES: usize = 80 << 20;
 const MIN_LIMIT_BYTES: usize = 1 << 20;
-const MEMTABLE_SIZES: std::ops::RangeInclusive<usize> = 1 << 10..=2 << 30;
+const MEMTABLE_SIZES: RangeInclusive<usize> = 1 << 10..=2 << 30;
 /// A filter's builder takes up to 40 bytes per key, and a flush may run beside a compaction.
 const SCRATCH_BYTES_PER_KEY: usize = 2 * 40;
+/// This share of a limit is left to the allocator, and to what is too small to count.
+const SLACK_DIVISOR: usize = 32;
+/// Counters may take this share of the memory.
+const COUNTERS_DIVISOR: usize = 64;
+/// Memory is divided again after one read for each so many of its bytes, within the range.
+const BYTES_PER_PACED_READ: usize = 2048;
+const PERIODS: RangeInclusive<usize> = 1 << 12..=1 << 20;
 
 /// What the user has asked of the filters. It can change while the store is open.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct FilterSettings {
     pub(crate) budget: FilterBudget,
     pub(crate) allocation: FilterAllocation,
+    /// The user has left the budget to the store, which sets its bits per key.
+    pub(crate) is_automatic: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -24,7 +36,9 @@ pub(crate) struct MemoryLimits {
     active_bytes: usize,
     sealed_bytes: usize,
     max_filter_keys: u64,
+    /// For entries and blocks together. `None` if they take what the rest leaves of the limit.
     cache_bytes: Option<usize>,
+    entry_cache_bytes: Option<usize>,
     limit: Option<Limit>,
 }
 
@@ -62,13 +76,22 @@ impl MemoryLimits {
         let active_bytes = (total / 8).clamp(sealed_bytes, memtable_bytes.saturating_mul(8));
         // Enough for the filter of a whole memtable, so that a flush is one run.
         let scratch_bytes = MAX_SCRATCH_BYTES.min(total / 8).max(sealed_bytes);
-        let parts = [sealed_bytes, active_bytes, scratch_bytes, options.cache_size.unwrap_or(0)];
+        let default_cache = options.memory_limit.is_none().then_some(DEFAULT_CACHE_BYTES);
+        let (cache_bytes, entry_cache_bytes) =
+            (options.cache_size.or(default_cache), options.entry_cache_size);
+        if let Some((cache, entries)) = cache_bytes.zip(entry_cache_bytes).filter(|it| it.0 < it.1)
+        {
+            return Err(Error::invalid(format!(
+                "an entry cache of {entries} bytes cannot be part of a cache of {cache}"
+            )));
+        }
+        let least_cache = cache_bytes.or(entry_cache_bytes).unwrap_or(0);
+        let parts = [sealed_bytes, active_bytes, scratch_bytes, least_cache];
         let fixed = parts.into_iter().fold(0, usize::saturating_add);
         if options.memory_limit.is_some() && fixed > total - total / 16 {
             return Err(Error::invalid(format!(
                 "the memory limit of {total} bytes is too small for memtables of {memtable_bytes} \
-                 (which need six times that) and a cache of {}",
-                options.cache_size.unwrap_or(0)
+                 (which need six times that) and a cache of {least_cache}"
             )));
         }
         Ok(Self {
@@ -76,7 +99,8 @@ impl MemoryLimits {
             active_bytes,
             sealed_bytes,
             max_filter_keys: (scratch_bytes / SCRATCH_BYTES_PER_KEY) as u64,
-            cache_bytes: options.cache_size,
+            cache_bytes,
+            entry_cache_bytes,
             limit: options.memory_limit.map(|total| Limit { total, shared: total - fixed }),
         })
     }
@@ -133,15 +157,59 @@ impl MemoryLimits {
         }
     }
 
-    /// The capacities for indexes and for data blocks, while filters take `filter_bytes`.
-    pub(super) fn cache_capacities(&self, filter_bytes: usize) -> (usize, usize) {
-        match (self.limit.map(|limit| limit.shared.saturating_sub(filter_bytes)), self.cache_bytes)
-        {
-            (Some(rest), Some(cache)) => (rest, cache),
-            (Some(rest), None) => (rest / 2, rest / 2),
-            (None, cache) => {
-                (DEFAULT_CACHE_BYTES.max(filter_bytes), cache.unwrap_or(DEFAULT_CACHE_BYTES))
+    /// As [`filter_cap`](Self::filter_cap), for settings that have passed it.
+    pub(super) fn cap_of(&self, settings: FilterSettings) -> usize {
+        match self.limit {
+            Some(limit) if settings.is_automatic => limit.filter_room(),
+            _ => self.filter_cap(settings.budget).unwrap_or(0),
+        }
+    }
+
+    /// Whether filters, the index and cached data all draw on one limit.
+    pub(super) fn is_shared_by_all(&self) -> bool {
+        self.cache_bytes.is_none()
+    }
+
+    /// The most that cached data can come to take.
+    pub(super) fn data_bytes(&self) -> usize {
+        self.cache_bytes.or(self.total()).unwrap_or(0)
+    }
+
+    pub(super) fn entry_cache(&self) -> RangeInclusive<usize> {
+        self.entry_cache_bytes.map_or(0..=self.data_bytes(), |bytes| bytes..=bytes)
+    }
+
+    pub(super) fn block_cache(&self) -> RangeInclusive<usize> {
+        0..=self.data_bytes() - self.entry_cache().start()
+    }
+
+    /// What the index and cached data may take, beside `filter_bytes` and all `other_bytes`.
+    pub(super) fn cache_room(&self, filter_bytes: usize, other_bytes: usize) -> usize {
+        match self.total() {
+            Some(total) => {
+                (total - total / SLACK_DIVISOR).saturating_sub(filter_bytes + other_bytes)
             }
+            None => DEFAULT_CACHE_BYTES.max(filter_bytes).saturating_add(self.data_bytes()),
+        }
+    }
+
+    /// The index's part of `room`, if it does not compete with data.
+    pub(super) fn fixed_index_bytes(&self, room: usize) -> Option<usize> {
+        let least = self.total().map_or(0, |total| room.min(total / 32));
+        self.cache_bytes.map(|cache| room.saturating_sub(cache).max(least))
+    }
+
+    pub(super) fn cache_layout(&self) -> CacheLayout {
+        let (data, is_shared) = (self.data_bytes(), self.is_shared_by_all());
+        let can_move = is_shared || self.entry_cache_bytes.is_none() && data > 0;
+        let period = (data / BYTES_PER_PACED_READ).clamp(*PERIODS.start(), *PERIODS.end());
+        CacheLayout {
+            max_entry_bytes: *self.entry_cache().end(),
+            max_block_bytes: *self.block_cache().end(),
+            sampled_data_bytes: if can_move { data } else { 0 },
+            sampled_index_bytes: if is_shared { data } else { 0 },
+            period: can_move.then_some(period as u64),
+            counter_bytes: self.total().unwrap_or(1 << 30) / COUNTERS_DIVISOR,
         }
     }
 }

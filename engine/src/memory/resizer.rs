@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::filter_slot::{NewFilter, Slot};
 use super::ledger::Ledger;
-use super::trimmer::MallocTrimmer;
+use super::shares::Shares;
 use crate::entry::KeyspaceId;
 use crate::versions::obsolete::Obsolete;
 use crate::versions::tree::Tree;
@@ -17,7 +17,7 @@ const MAX_WAIT_FOR_READERS: Duration = Duration::from_millis(200);
 pub(super) struct Resizer<'a> {
     ledger: &'a Ledger,
     obsolete: &'a Obsolete,
-    trimmer: &'a MallocTrimmer,
+    shares: &'a Shares,
     cap: usize,
     /// Until readers see new filters, the old ones stay in memory. This bounds them.
     batch_bytes: usize,
@@ -27,14 +27,13 @@ pub(super) struct Resizer<'a> {
 
 impl<'a> Resizer<'a> {
     pub(super) fn new(
-        ledger: &'a Ledger,
+        shares: &'a Shares,
         obsolete: &'a Obsolete,
-        trimmer: &'a MallocTrimmer,
         cap: usize,
         batch_bytes: usize,
     ) -> Self {
-        let unpublished = BTreeMap::new();
-        Self { ledger, obsolete, trimmer, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
+        let (ledger, unpublished) = (shares.filters(), BTreeMap::new());
+        Self { ledger, obsolete, shares, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
     }
 
     pub(super) fn shrink(&mut self, slots: &[Slot]) {
@@ -44,6 +43,7 @@ impl<'a> Resizer<'a> {
 
     pub(super) fn grow(&mut self, slots: &[Slot]) {
         let wanted = slots.iter().map(|slot| slot.target.saturating_sub(slot.held_bytes())).sum();
+        let _scratch = self.shares.reserve_scratch(wanted + widest(slots));
         let mut room = self.room(wanted, 0);
         for slot in slots {
             let available = room.saturating_add(slot.held_bytes());
@@ -59,6 +59,7 @@ impl<'a> Resizer<'a> {
     /// Loads the filters of tables that are about to be installed, within that install's `charge`.
     pub(super) fn load_new(&self, slots: &[Slot], charge: usize) {
         let wanted = slots.iter().map(|slot| slot.target).sum();
+        let _scratch = self.shares.reserve_scratch(widest(slots));
         let mut room = self.room(wanted, charge).min(charge);
         for slot in slots {
             if let Some(filter) = slot.load(room) {
@@ -109,11 +110,16 @@ impl<'a> Resizer<'a> {
     fn publish(&mut self) {
         std::mem::take(&mut self.unpublished).values().for_each(|tree| tree.refresh_filters());
         self.obsolete.free_memory();
-        self.trimmer.note_freed(std::mem::take(&mut self.unpublished_bytes));
+        self.shares.note_freed(std::mem::take(&mut self.unpublished_bytes));
     }
 
     /// Each was read at its stored width, and a new table's took more than that to build.
     fn note_loaded(&self, slots: &[Slot]) {
-        self.trimmer.note_freed(slots.iter().map(|slot| 2 * slot.demand.full_bytes).sum());
+        self.shares.note_freed(slots.iter().map(|slot| 2 * slot.demand.full_bytes).sum());
     }
+}
+
+/// Filters are read at their stored width, one at a time.
+fn widest(slots: &[Slot]) -> usize {
+    slots.iter().map(|slot| slot.demand.full_bytes).max().unwrap_or(0)
 }

@@ -11,6 +11,7 @@ use super::atomic::{AtomicU64, AtomicUsize};
 use super::skiplist::{Node, SkipList};
 use crate::entry::{Sequence, Trailer};
 use crate::range_delete::{RangeDelete, RangeDeletes};
+use crate::reservation::Reservation;
 use crate::wal::operation::{Action, Operation};
 
 /// One word of the Bloom filter serves this many bytes of entries.
@@ -28,10 +29,21 @@ pub(crate) struct Memtable {
     capacity: usize,
     reserved: AtomicUsize,
     last_sequence: AtomicU64,
+    _memory: Reservation,
 }
 
 impl Memtable {
+    /// One whose memory is not counted.
     pub(crate) fn new(capacity: usize) -> Arc<Self> {
+        Self::reserving(capacity, |_| Reservation::default())
+    }
+
+    /// Calls `reserve` with what it is about to allocate.
+    pub(crate) fn reserving(
+        capacity: usize,
+        reserve: impl FnOnce(usize) -> Reservation,
+    ) -> Arc<Self> {
+        let memory = reserve(capacity + capacity / BYTES_PER_FILTER_WORD * size_of::<u64>());
         Arc::new(Self {
             list: SkipList::new(capacity),
             filter: bytemuck::zeroed_slice_box(capacity / BYTES_PER_FILTER_WORD + 1),
@@ -40,6 +52,7 @@ impl Memtable {
             capacity,
             reserved: 0.into(),
             last_sequence: 0.into(),
+            _memory: memory,
         })
     }
 

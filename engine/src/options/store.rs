@@ -59,7 +59,8 @@ pub struct Options {
     pub(crate) memory_limit: Option<usize>,
     pub(crate) memtable_size: Option<usize>,
     pub(crate) cache_size: Option<usize>,
-    pub(crate) filter_budget: FilterBudget,
+    pub(crate) entry_cache_size: Option<usize>,
+    pub(crate) filter_budget: Option<FilterBudget>,
     pub(crate) filter_allocation: FilterAllocation,
     pub(crate) scan_filters: bool,
     pub(crate) max_open_files: usize,
@@ -80,7 +81,8 @@ impl Default for Options {
             memory_limit: None,
             memtable_size: None,
             cache_size: None,
-            filter_budget: FilterBudget::default(),
+            entry_cache_size: None,
+            filter_budget: None,
             filter_allocation: FilterAllocation::default(),
             scan_filters: true,
             max_open_files: 512,
@@ -108,8 +110,9 @@ impl Options {
         self
     }
 
-    /// One limit, of 1 MiB or more, for memtables, filters, indexes, cached blocks and the scratch
-    /// memory of background work. Sizes that are not set take their share of it. The default is none.
+    /// One limit, of 1 MiB or more, for memtables, filters, indexes, caches and the scratch memory
+    /// of background work. The store divides what no other option sets by the reads that it saves,
+    /// and caches data in what writes are not using. The default is no limit.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.memory_limit = Some(bytes);
         self
@@ -122,16 +125,24 @@ impl Options {
         self
     }
 
-    /// The memory for data blocks; 0 caches none. Indexes have their own share. The default is
-    /// 64 MiB, or half of what the rest leaves of the memory limit.
+    /// The memory for cached data: blocks and single entries. 0 caches none. Indexes have their own
+    /// share. The default is 64 MiB, or what the rest leaves of the memory limit.
     pub fn cache_size(mut self, bytes: usize) -> Self {
         self.cache_size = Some(bytes);
         self
     }
 
-    /// The memory for filters. The default is 10 bits per key, within half of the memory limit.
+    /// Fixes the part of the [cache](Self::cache_size) that holds single entries. By default it
+    /// follows the workload.
+    pub fn entry_cache_size(mut self, bytes: usize) -> Self {
+        self.entry_cache_size = Some(bytes);
+        self
+    }
+
+    /// The memory for filters. Bits per key hold within half of the memory limit. The default is 10
+    /// bits per key; with a limit and no [`cache_size`](Self::cache_size), it follows the workload.
     pub fn filter_budget(mut self, budget: FilterBudget) -> Self {
-        self.filter_budget = budget;
+        self.filter_budget = Some(budget);
         self
     }
 

@@ -1,13 +1,18 @@
 //! The point read.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use bytes::Bytes;
 use fusekv_filter::{Filter, HashedKey};
 
 use super::resolve::{Resolution, Verdict};
 use super::view::ReadView;
+use crate::cache::{CacheView, Fill};
 use crate::counters::ThreadCounters;
+use crate::entry::{Kind, Trailer};
 use crate::error::Result;
 use crate::prefix::prefix_to_probe;
+use crate::table::file::CacheUse;
 use crate::table::filter_block::may_contain;
 use crate::table::{LastBlock, Lookup};
 use crate::versions::live_table::LiveTable;
@@ -30,12 +35,29 @@ pub(super) enum Answer {
 
 impl ReadView<'_> {
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        let (key, counters) = (HashedKey::new(key), self.counters.local());
+        let (key, counters) = (HashedKey::new(key), self.counters.start_reads(1));
         counters.lookups.add(1);
         match self.in_memtables(key) {
             Resolution::Found(value) => return Ok(Some(value)),
             Resolution::Deleted => return Ok(None),
             Resolution::NotHere => {}
+        }
+        let value = self.past_memtables(key, counters)?;
+        counters.is_finding.store(value.is_some(), Relaxed);
+        Ok(value)
+    }
+
+    /// A thread that is finding its keys asks the entry cache first. Any other asks it only once a
+    /// filter has said "maybe", so that absent keys do not pay for it.
+    #[inline]
+    fn past_memtables(
+        &self,
+        key: HashedKey<'_>,
+        counters: &ThreadCounters,
+    ) -> Result<Option<Bytes>> {
+        let mut has_asked = counters.is_finding.load(Relaxed);
+        if has_asked && let Some(value) = self.in_cache(key, counters).settled() {
+            return Ok(value);
         }
         self.prefetch_oldest_filter(key);
         for candidate in self.candidates(key.bytes()) {
@@ -44,11 +66,14 @@ impl ReadView<'_> {
                 candidate.count_absent(answer, counters);
                 continue;
             }
+            if !std::mem::replace(&mut has_asked, true)
+                && let Some(value) = self.in_cache(key, counters).settled()
+            {
+                return Ok(value);
+            }
             let last = &mut LastBlock::default();
-            match self.in_table(&candidate, key.bytes(), answer, counters, last)? {
-                Resolution::Found(value) => return Ok(Some(value)),
-                Resolution::Deleted => break,
-                Resolution::NotHere => {}
+            if let Some(value) = self.in_table(&candidate, key, answer, counters, last)?.settled() {
+                return Ok(value);
             }
         }
         Ok(None)
@@ -109,26 +134,55 @@ impl ReadView<'_> {
         }
     }
 
+    /// A reader who does not see all the writes in the tables has no use for the entry cache.
+    #[inline]
+    fn cached(&self) -> Option<&CacheView> {
+        self.current.cached.as_ref().filter(|_| self.read_at >= self.current.tables.version.flushed)
+    }
+
+    /// Stands for all the tables. Only the memtables' range deletions can hide what it has.
+    #[inline]
+    pub(super) fn in_cache(
+        &self,
+        key: HashedKey<'_>,
+        counters: &ThreadCounters,
+    ) -> Resolution<Bytes> {
+        let is_use = self.cache_use == CacheUse::Fill;
+        let Some(value) = self.cached().and_then(|cached| cached.get(key, is_use)) else {
+            return Resolution::NotHere;
+        };
+        counters.entry_cache_hits.add(1);
+        let trailer = Trailer::put(self.current.tables.version.flushed);
+        self.resolver().resolve(key.bytes(), trailer, || value)
+    }
+
+    /// No newer table has an entry of the key, so a value that is found here may be cached.
     /// Range deletions apply whatever any filter says, so they are asked once an entry is found.
     pub(super) fn in_table(
         &self,
         candidate: &Candidate<'_>,
-        key: &[u8],
+        key: HashedKey<'_>,
         answer: Answer,
         counters: &ThreadCounters,
         last: &mut LastBlock,
     ) -> Result<Resolution<Bytes>> {
         let level = &counters.levels[candidate.level];
-        let found = candidate.table.file.lookup(key, self.read_at, self.cache_use, level, last)?;
+        let table = &*candidate.table.file;
+        let found = table.lookup(key.bytes(), self.read_at, self.cache_use, level, last)?;
         if matches!(found, Lookup::Absent) {
             candidate.count_absent(answer, counters);
         } else if answer == Answer::Maybe {
             level.true_positives.add(1);
         }
-        Ok(match found {
-            Lookup::Entry(trailer, value) => self.resolver().resolve(key, trailer, || value),
-            Lookup::Newer | Lookup::Absent => Resolution::NotHere,
-        })
+        let Lookup::Entry(trailer, value) = found else { return Ok(Resolution::NotHere) };
+        let resolution = self.resolver().resolve(key.bytes(), trailer, || value);
+        if let (Resolution::Found(value), Some(cached)) = (&resolution, self.cached()) {
+            counters.entry_cache_misses.add(1);
+            if self.cache_use == CacheUse::Fill && trailer.kind() == Kind::Put {
+                cached.fill(key, Fill { value, block: last.sampled(table), reads: last.reads() });
+            }
+        }
+        Ok(resolution)
     }
 }
 

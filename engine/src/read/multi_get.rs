@@ -33,7 +33,7 @@ impl ReadView<'_> {
         keys: &mut dyn Iterator<Item = &[u8]>,
     ) -> Result<Vec<Option<Bytes>>> {
         let keys: Vec<_> = keys.map(HashedKey::new).collect();
-        self.counters.local().lookups.add(keys.len() as u64);
+        self.counters.start_reads(keys.len() as u64).lookups.add(keys.len() as u64);
         let mut values = vec![None; keys.len()];
         let mut order = Vec::with_capacity(keys.len());
         for (place, &key) in keys.iter().enumerate() {
@@ -109,19 +109,14 @@ impl ReadView<'_> {
                     if std::mem::replace(&mut last_table, index) != index {
                         last_block = LastBlock::default();
                     }
-                    match self.in_table(
-                        &candidate,
-                        key.bytes(),
-                        answer,
-                        counters,
-                        &mut last_block,
-                    )? {
-                        Resolution::Found(value) => {
-                            values[place] = Some(value);
-                            continue;
-                        }
-                        Resolution::Deleted => continue,
-                        Resolution::NotHere => {}
+                    let mut resolution = self.in_cache(key, counters);
+                    if matches!(resolution, Resolution::NotHere) {
+                        resolution =
+                            self.in_table(&candidate, key, answer, counters, &mut last_block)?;
+                    }
+                    if let Some(value) = resolution.settled() {
+                        values[place] = value;
+                        continue;
                     }
                 }
             }

@@ -24,6 +24,18 @@ pub(super) enum Resolution<V> {
     NotHere,
 }
 
+impl<V> Resolution<V> {
+    /// The key's value or its absence, unless something older decides.
+    #[inline]
+    pub(super) fn settled(self) -> Option<Option<V>> {
+        match self {
+            Self::Found(value) => Some(Some(value)),
+            Self::Deleted => Some(None),
+            Self::NotHere => None,
+        }
+    }
+}
+
 /// The range deletions that a reader must honour.
 pub(crate) trait Deletions {
     /// Whether a reader at `read_at` sees the entry that wrote `key` at `written_at` as deleted.

@@ -13,7 +13,7 @@ use crate::versions::live_table::LiveTable;
 
 /// Newest first.
 pub(super) fn sources(view: &ReadView<'_>, range: &KeyRange) -> Vec<Source> {
-    view.counters.local().scans.add(1);
+    view.counters.start_reads(1).scans.add(1);
     if !range.ends_after(&range.start) {
         return Vec::new();
     }

@@ -8,6 +8,7 @@ use crc_fast::{CrcAlgorithm, Digest};
 use super::source::{Source, damage_apart};
 use crate::error::{Error, Result};
 use crate::fs::{InputFile, StoreFile};
+use crate::read_counts::Cause;
 use crate::table::compression::Compression;
 use crate::table::file::Table;
 use crate::table::format::{BlockHandle, MAX_BLOCK_BYTES, block_checksum, unseal_block};
@@ -60,7 +61,7 @@ impl<'a> Blocks<'a> {
         let block = match (&self.table, indexed) {
             (Some(table), Some(handle)) if handle.offset == offset => {
                 self.offset = Some(handle.end());
-                table.read_block(handle)
+                table.read_block(handle, Cause::Other)
             }
             _ => {
                 self.offset = indexed.map(|handle| handle.offset);
@@ -77,7 +78,8 @@ impl<'a> Blocks<'a> {
             if !self.indexed.is_empty() || self.next_partition == table.top_index.len() {
                 return Ok(self.indexed.front().copied());
             }
-            let partition = table.read_index(table.top_index.handle(self.next_partition));
+            let partition =
+                table.read_index(table.top_index.handle(self.next_partition), Cause::Other);
             if let Ok(index) = damage_apart(partition)? {
                 self.indexed.extend((0..index.len()).map(|position| index.handle(position)));
             }

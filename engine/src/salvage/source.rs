@@ -4,8 +4,8 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::fs::{Folder, InputFile, LockMode, ReadMode, StoreFile};
-use crate::table::caches::TableCaches;
+use crate::fs::{FilePool, Folder, InputFile, LockMode, ReadMode, StoreFile};
+use crate::table::caches::{CacheLayout, TableCaches};
 use crate::table::file::Table;
 use crate::versions::change::TableRecord;
 
@@ -44,7 +44,10 @@ impl Source {
         if !files.iter().any(|&file| file == StoreFile::Manifest || file.number().is_some()) {
             return Err(not_a_store("it holds no manifest, log or table"));
         }
-        let caches = TableCaches::new(folder.fs.clone(), ReadMode::Buffered, OPEN_TABLES, 0, 0);
+        let caches = TableCaches::new(
+            FilePool::new(folder.fs.clone(), ReadMode::Buffered, OPEN_TABLES),
+            CacheLayout::default(),
+        );
         Ok(Self { folder, files, caches, _lock })
     }
 

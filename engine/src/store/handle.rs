@@ -40,8 +40,10 @@ impl Store {
     /// Nothing in the folder changes until the manifest, the tables and the logs have been read.
     pub(crate) fn open(path: &Path, options: &Options) -> Result<Self> {
         let limits = MemoryLimits::new(options)?;
-        options.filter_budget.check()?;
-        limits.filter_cap(options.filter_budget)?;
+        if let Some(budget) = options.filter_budget {
+            budget.check()?;
+            limits.filter_cap(budget)?;
+        }
         options.default_keyspace.check()?;
         let (folder, folder_lock) =
             lock_or_create(Folder::new(options.fs.clone(), path)?, options)?;
@@ -64,7 +66,7 @@ impl Store {
         let write =
             Arc::new(WritePipeline::new(parts.0, parts.1, parts.2, jobs.clone(), has_threads));
 
-        replay::replay_logs(&env, &versions, memory.limits(), &catalog)?;
+        replay::replay_logs(&env, &versions, &memory, &catalog)?;
         memory.filters().rebalance(&versions, Effort::Exact);
         if options.read_only {
             env.health().set(Some(Error::ReadOnly));
@@ -73,9 +75,12 @@ impl Store {
             recover::start_afresh(&mut Quiesced::new(&jobs, &write), &env, &versions, &jobs)?;
             memory.filters().rebalance(&versions, Effort::Exact);
         }
+        memory.refit();
         for tree in versions.trees() {
             tree.version().tables().for_each(|(_, table)| table.file.preload_index());
         }
+        // Now the index's size is known.
+        memory.refit();
 
         let (scheduler, folder_lock) =
             (Scheduler::new(jobs.wakeups().clone()), Some(folder_lock).into());
@@ -87,6 +92,12 @@ impl Store {
     }
 
     fn start_threads(&self, options: &Options) -> Result<()> {
+        let wakeups = self.jobs.wakeups().clone();
+        self.memory
+            .caches()
+            .counters
+            .pacer
+            .set_waker(move || wakeups.wake(BackgroundJob::Housekeeping));
         let writing = [BackgroundJob::Flush, BackgroundJob::Compaction];
         let writing = writing.into_iter().filter(|_| !options.read_only);
         for job in writing.chain([BackgroundJob::Housekeeping]) {

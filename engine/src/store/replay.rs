@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::env::Env;
 use crate::error::Result;
-use crate::memory::MemoryLimits;
+use crate::memory::Memory;
 use crate::memtable::Memtable;
 use crate::versions::VersionSet;
 use crate::versions::catalog::Catalog;
@@ -15,11 +15,12 @@ use crate::wal::replay::replay;
 pub(super) fn replay_logs(
     env: &Env,
     versions: &VersionSet,
-    limits: &MemoryLimits,
+    memory: &Memory,
     catalog: &Catalog,
 ) -> Result<()> {
     let trees: BTreeMap<_, _> =
         versions.trees().into_iter().map(|tree| (tree.id(), tree)).collect();
+    let limits = memory.limits();
     let least = limits.least_memtable_bytes(trees.len());
     let mut last = catalog.keyspaces.values().map(|keyspace| keyspace.flushed).max().unwrap_or(0);
     let mut recovered = 0u64;
@@ -36,7 +37,7 @@ pub(super) fn replay_logs(
                 if !active.is_empty() {
                     tree.seal_active();
                 }
-                tree.set_active(Memtable::new(capacity.max(cost)));
+                tree.set_active(memory.new_memtable(capacity.max(cost)));
             }
             tree.current().active.apply(&operation, sequence);
             recovered += 1;

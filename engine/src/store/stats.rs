@@ -1,11 +1,12 @@
 //! Gathers statistics. It waits for no writer and no background job.
 
 use super::scan_stats;
-use crate::counters::{Counter, LEVELS, LevelCounters, RATE_UNIT};
+use crate::counters::{Counter, LEVELS, LevelCounters, RATE_UNIT, ThreadCounters};
 use crate::fs::StoreFile;
 use crate::jobs::Jobs;
 use crate::memory::Memory;
-use crate::stats::{CacheStats, KeyspaceStats, LevelStats, Stats, TableStats};
+use crate::read_counts::Cause;
+use crate::stats::{CacheStats, KeyspaceStats, LevelStats, ReadStats, Stats, TableStats};
 use crate::versions::live_table::LiveTable;
 use crate::versions::reach::shares_by_shape;
 use crate::versions::tree::Tree;
@@ -28,16 +29,35 @@ pub(super) fn gather(
             })
             .sum()
     };
-    let (blocks, indexes) = (caches.blocks.as_ref(), &caches.indexes);
+    let sum = |counter: fn(&ThreadCounters) -> &Counter| -> u64 {
+        trees.iter().map(|tree| tree.counters().sum(counter)).sum()
+    };
+    let (held, reads, indexes) = (memory.stats(), &caches.reads, &caches.indexes);
     let mut stats = Stats {
+        memory: held,
+        reads: ReadStats {
+            found: reads.get(Cause::Found),
+            false_positives: reads.get(Cause::FalsePositive),
+            index: reads.get(Cause::Index),
+            scans: reads.get(Cause::Scan),
+            filter_loads: reads.get(Cause::FilterLoad),
+            compaction: reads.get(Cause::Compaction),
+            other: reads.get(Cause::Other),
+        },
+        entry_cache: CacheStats {
+            bytes: held.entries,
+            capacity: caches.entries.capacity(),
+            hits: sum(|thread| &thread.entry_cache_hits),
+            misses: sum(|thread| &thread.entry_cache_misses),
+        },
         data_cache: CacheStats {
-            bytes: blocks.map_or(0, |cache| cache.weight() as usize),
-            capacity: blocks.map_or(0, |cache| cache.capacity() as usize),
+            bytes: held.blocks,
+            capacity: caches.blocks.capacity(),
             hits: count(|level| &level.data_cache_hits),
             misses: count(|level| &level.blocks_read),
         },
         index_cache: CacheStats {
-            bytes: indexes.weight(),
+            bytes: indexes.memory_bytes(),
             capacity: indexes.capacity(),
             hits: count(|level| &level.index_cache_hits),
             misses: count(|level| &level.index_blocks_read),

@@ -1,81 +1,91 @@
-//! What the tables of one store share: open files, and two caches.
+//! What the tables of one store share: open files, three caches, and counts.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use foldhash::fast::FixedState;
-use quick_cache::sync::Cache;
-use quick_cache::{OptionsBuilder, Weighter};
-
-use super::block::Block;
 use super::index::Index;
-use crate::fs::{FilePool, FileSystem, ReadMode};
-use crate::pool::Pool;
+use crate::cache::{BlockCache, CacheView, EntryCache, IndexCache};
+use crate::counters::CounterPool;
+use crate::fs::{FilePool, FileSystem};
+use crate::pacer::Pacer;
+use crate::read_counts::ReadCounts;
+use crate::reservation::Account;
 
-/// What the allocator and the cache's own tables spend on each entry.
-pub(super) const ENTRY_OVERHEAD_BYTES: usize = 192;
-const TYPICAL_BLOCK_BYTES: usize = 4096;
-const MAX_ESTIMATED_BLOCKS: usize = 1 << 24;
-const SHARDS: usize = 32;
-
-/// A table's number and a block's offset.
-type BlockId = (u64, u64);
+/// What the caches are laid out for. They start with no capacity. The default caches no data.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct CacheLayout {
+    pub(crate) max_entry_bytes: usize,
+    pub(crate) max_block_bytes: usize,
+    /// Up to these sizes, the caches learn what more or less memory would do.
+    pub(crate) sampled_data_bytes: usize,
+    pub(crate) sampled_index_bytes: usize,
+    /// The reads between two divisions of memory.
+    pub(crate) period: Option<u64>,
+    pub(crate) counter_bytes: usize,
+}
 
 pub(crate) struct TableCaches {
     pub(crate) files: FilePool,
-    pub(crate) indexes: Pool<Index>,
-    pub(crate) blocks: Option<Cache<BlockId, Block, BlockWeight, FixedState>>,
+    pub(crate) indexes: Arc<IndexCache<Index>>,
+    pub(crate) entries: Arc<EntryCache>,
+    pub(crate) blocks: Arc<BlockCache>,
+    /// What open tables take beside their partitions and filters.
+    pub(crate) open_tables: Account,
+    pub(crate) reads: ReadCounts,
+    pub(crate) counters: Arc<CounterPool>,
     /// Once the store's lock is given up, its file names may come to mean other files.
     pub(crate) closed: AtomicBool,
-}
-
-#[derive(Clone)]
-pub(crate) struct BlockWeight;
-
-impl Weighter<BlockId, Block> for BlockWeight {
-    fn weight(&self, _: &BlockId, block: &Block) -> u64 {
-        (block.len() + ENTRY_OVERHEAD_BYTES) as u64
-    }
+    caches_entries: bool,
 }
 
 impl TableCaches {
-    pub(crate) fn new(
-        fs: Arc<dyn FileSystem>,
-        read_mode: ReadMode,
-        open_files: usize,
-        index_bytes: usize,
-        block_bytes: usize,
-    ) -> Arc<Self> {
-        Self::with_files(FilePool::new(fs, read_mode, open_files), index_bytes, block_bytes)
-    }
-
-    fn with_files(files: FilePool, index_bytes: usize, block_bytes: usize) -> Arc<Self> {
-        // Neither the shards nor the hash vary, so a simulation reads the same blocks everywhere.
-        let options = OptionsBuilder::new()
-            .shards(SHARDS)
-            .estimated_items_capacity(
-                (block_bytes / TYPICAL_BLOCK_BYTES).clamp(1, MAX_ESTIMATED_BLOCKS),
-            )
-            .weight_capacity(block_bytes as u64)
-            .build();
-        let blocks = (options.ok().filter(|_| block_bytes > 0)).map(|options| {
-            Cache::with_options(options, BlockWeight, FixedState::default(), Default::default())
-        });
+    pub(crate) fn new(files: FilePool, layout: CacheLayout) -> Arc<Self> {
+        let CacheLayout { max_entry_bytes, max_block_bytes, sampled_data_bytes, .. } = layout;
+        let blocks = BlockCache::new(max_block_bytes, sampled_data_bytes);
+        let (pacer, quota_bytes) = (Pacer::new(layout.period), layout.counter_bytes);
         Arc::new(Self {
             files,
-            indexes: Pool::new(index_bytes),
+            indexes: IndexCache::new(layout.sampled_index_bytes),
+            entries: EntryCache::new(max_entry_bytes, sampled_data_bytes, blocks.clone()),
             blocks,
+            open_tables: Account::default(),
+            reads: ReadCounts::default(),
+            counters: Arc::new(CounterPool { pacer, memory: Account::default(), quota_bytes }),
             closed: AtomicBool::new(false),
+            caches_entries: max_entry_bytes > 0,
         })
-    }
-
-    pub(crate) fn set_capacities(&self, index_bytes: usize, block_bytes: usize) {
-        self.indexes.set_capacity(index_bytes);
-        self.blocks.iter().for_each(|blocks| blocks.set_capacity(block_bytes as u64));
     }
 
     /// For one table outside a store: its file stays open and its index stays in memory.
     pub(crate) fn standalone(fs: Arc<dyn FileSystem>) -> Arc<Self> {
-        Self::with_files(FilePool::single(fs), usize::MAX, 0)
+        let caches = Self::new(FilePool::single(fs), CacheLayout::default());
+        caches.indexes.set_capacity(usize::MAX);
+        caches
+    }
+
+    /// `None` if the store caches no entries.
+    pub(crate) fn entries_of_new_keyspace(&self) -> Option<CacheView> {
+        self.caches_entries.then(|| self.entries.add_keyspace())
+    }
+
+    /// Of the index, the entries and the blocks.
+    pub(crate) fn capacities(&self) -> [usize; 3] {
+        [self.indexes.capacity(), self.entries.capacity(), self.blocks.capacity()]
+    }
+
+    /// Returns once each cache fits.
+    pub(crate) fn set_capacities(&self, [index, entries, blocks]: [usize; 3]) {
+        self.indexes.set_capacity(index);
+        self.entries.set_capacity(entries);
+        self.blocks.set_capacity(blocks);
+    }
+
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.indexes.memory_bytes() + self.entries.memory_bytes() + self.blocks.memory_bytes()
+    }
+
+    /// What the caches take to follow reuse, beside their capacities.
+    pub(crate) fn sampler_bytes(&self) -> usize {
+        self.indexes.sampler_bytes() + self.entries.sampler_bytes() + self.blocks.sampler_bytes()
     }
 }

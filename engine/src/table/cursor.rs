@@ -11,6 +11,7 @@ use super::index::Index;
 use crate::counters::{Counters, LevelCounters};
 use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
+use crate::read_counts::Cause;
 
 const MAX_READAHEAD_BYTES: u64 = 128 << 10;
 
@@ -25,6 +26,10 @@ pub(crate) struct ScanContext {
 impl ScanContext {
     /// For the store's own passes over whole tables.
     pub(crate) const UNCOUNTED: Self = Self { cache_use: CacheUse::Bypass, counters: None };
+
+    fn cause(&self) -> Cause {
+        if self.cache_use == CacheUse::Bypass { Cause::Compaction } else { Cause::Scan }
+    }
 
     fn count<T>(&self, work: impl FnOnce(&LevelCounters) -> T) -> T {
         match &self.counters {
@@ -194,7 +199,7 @@ impl TableCursor {
             if handle == self.handle && handle.len > 0 {
                 self.block.rewind();
             } else {
-                let read = |will_cache| self.readahead.read(table, handle, will_cache);
+                let read = || self.readahead.read(table, handle, self.context.cause());
                 self.block.reset(table.data_block(
                     handle,
                     self.context.cache_use,
@@ -218,7 +223,7 @@ struct Readahead {
 }
 
 impl Readahead {
-    fn read(&mut self, table: &Table, block: BlockHandle, will_cache: bool) -> Result<Bytes> {
+    fn read(&mut self, table: &Table, block: BlockHandle, cause: Cause) -> Result<Bytes> {
         if self.streak.end() != block.offset {
             self.streak = BlockHandle { offset: block.offset, len: 0 };
         }
@@ -228,18 +233,12 @@ impl Readahead {
         if block.offset < buffered.offset || block.end() > buffered.end() {
             let len = ahead.min(table.properties.data_bytes.saturating_sub(block.offset));
             if len / 2 < block.len {
-                return Ok(table.read(block)?.into());
+                return Ok(table.read(block, cause)?.into());
             }
-            self.bytes = table.read(BlockHandle { offset: block.offset, len })?.into();
+            self.bytes = table.read(BlockHandle { offset: block.offset, len }, cause)?.into();
             self.offset = block.offset;
         }
         let start = (block.offset - self.offset) as usize;
-        let range = start..start + block.len as usize;
-        // A cached slice would pin the whole buffer.
-        Ok(if will_cache {
-            Bytes::copy_from_slice(&self.bytes[range])
-        } else {
-            self.bytes.slice(range)
-        })
+        Ok(self.bytes.slice(start..start + block.len as usize))
     }
 }

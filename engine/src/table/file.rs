@@ -7,15 +7,22 @@ use std::sync::atomic::Ordering::Acquire;
 use bytes::Bytes;
 
 use super::block::{Block, Malformed};
-use super::caches::{ENTRY_OVERHEAD_BYTES, TableCaches};
+use super::caches::TableCaches;
 use super::format::{BlockHandle, FOOTER_BYTES, Footer, block_checksum, unseal_block};
 use super::index::Index;
 use super::properties::{FIELDS_CHECKSUM, TableProperties};
+use crate::cache::{BlockId, Partitions, SampledBlock};
 use crate::counters::LevelCounters;
 use crate::entry::{Sequence, Trailer};
 use crate::error::{Error, Result};
 use crate::fs::InputFile;
 use crate::pool::Slot;
+use crate::read_counts::{Cause, ReadCount};
+use crate::reservation::Reservation;
+
+/// About what the store keeps for an open table, and for each place of one of its partitions.
+const TABLE_BYTES: usize = 2048;
+const PARTITION_PLACE_BYTES: usize = 80;
 
 /// The first property of a table with scan filters: its tag, its length, and two `u32`.
 const LEAD_BYTES: usize = 10;
@@ -41,7 +48,8 @@ pub(crate) struct Table {
     number: u64,
     caches: Arc<TableCaches>,
     file: Arc<Slot<InputFile>>,
-    partitions: Vec<Arc<Slot<Index>>>,
+    partitions: Partitions<Index>,
+    memory: Reservation,
 }
 
 impl Table {
@@ -51,6 +59,7 @@ impl Table {
         let size = file.size()?;
         let footer_offset = size.saturating_sub(FOOTER_BYTES as u64);
         let footer = file.read(footer_offset, size - footer_offset)?;
+        caches.reads.add(Cause::Other, ReadCount::one(size - footer_offset));
         let footer = Footer::decode(&footer, path, footer_offset)?;
         let mut table = Self {
             path: path.to_owned(),
@@ -61,24 +70,31 @@ impl Table {
             number,
             caches: caches.clone(),
             file: slot,
-            partitions: Vec::new(),
+            partitions: caches.indexes.add_table(number, std::iter::empty()),
+            memory: Reservation::default(),
         };
         table.properties.file_bytes = size;
         table.properties = table.read_properties()?;
         if table.properties.entries > 0 {
-            table.top_index = table.read_index(table.properties.top_index)?;
-            table.partitions = (0..table.top_index.len()).map(|_| Slot::empty()).collect();
+            table.top_index = table.read_index(table.properties.top_index, Cause::Other)?;
         }
+        let (top, properties) = (&table.top_index, &table.properties);
+        table.partitions =
+            caches.indexes.add_table(number, (0..top.len()).map(|at| top.handle(at).len));
+        let keys = properties.smallest_key.len() + properties.largest_key.len();
+        let index = top.memory_bytes() + top.len() * PARTITION_PLACE_BYTES;
+        table.memory = caches.open_tables.reserve(TABLE_BYTES + keys + index);
         Ok(table)
     }
 
     /// Reads the properties, and none of the scan filters that follow them.
     fn read_properties(&self) -> Result<TableProperties> {
         let (handle, salt) = (self.footer.properties, self.footer.salt);
-        let first = self.read(BlockHandle { len: handle.len.min(FIRST_READ_BYTES), ..handle })?;
+        let first = self
+            .read(BlockHandle { len: handle.len.min(FIRST_READ_BYTES), ..handle }, Cause::Other)?;
         let up_to = |len: u64, first: Vec<u8>| match len <= first.len() as u64 {
             true => Ok(first),
-            false => self.read(BlockHandle { len: len.min(handle.len), ..handle }),
+            false => self.read(BlockHandle { len: len.min(handle.len), ..handle }, Cause::Other),
         };
         let decode = |fields: &[u8]| {
             TableProperties::decode(fields, self.properties.file_bytes)
@@ -116,8 +132,19 @@ impl Table {
         Error::corruption(&self.path, block.offset, "the block does not parse")
     }
 
-    /// Reads bytes as they are stored, reopening the file if the pool has closed it.
-    pub(crate) fn read(&self, handle: BlockHandle) -> Result<Vec<u8>> {
+    /// Reads bytes as they are stored.
+    pub(crate) fn read(&self, handle: BlockHandle, cause: Cause) -> Result<Vec<u8>> {
+        self.count(cause, ReadCount::one(handle.len));
+        self.read_uncounted(handle)
+    }
+
+    #[inline]
+    pub(super) fn count(&self, cause: Cause, reads: ReadCount) {
+        self.caches.reads.add(cause, reads);
+    }
+
+    /// For a read whose cause shows only afterwards. It reopens a file that the pool has closed.
+    pub(super) fn read_uncounted(&self, handle: BlockHandle) -> Result<Vec<u8>> {
         if handle.end() > self.properties.file_bytes {
             return Err(Error::corruption(
                 &self.path,
@@ -136,12 +163,12 @@ impl Table {
     }
 
     /// Reads, checks and decompresses one block.
-    pub(crate) fn read_block(&self, handle: BlockHandle) -> Result<Bytes> {
-        unseal_block(self.read(handle)?.into(), &self.path, self.footer.salt, handle.offset)
+    pub(crate) fn read_block(&self, handle: BlockHandle, cause: Cause) -> Result<Bytes> {
+        unseal_block(self.read(handle, cause)?.into(), &self.path, self.footer.salt, handle.offset)
     }
 
-    pub(crate) fn read_index(&self, handle: BlockHandle) -> Result<Index> {
-        Index::parse(self.read_block(handle)?).map_err(|Malformed| self.malformed(handle))
+    pub(crate) fn read_index(&self, handle: BlockHandle, cause: Cause) -> Result<Index> {
+        Index::parse(self.read_block(handle, cause)?).map_err(|Malformed| self.malformed(handle))
     }
 
     /// Lends index partition `number` to `consult`, from the cache or the file.
@@ -153,7 +180,7 @@ impl Table {
         counters: &LevelCounters,
         consult: impl FnOnce(&Arc<Index>) -> T,
     ) -> Result<T> {
-        if let Some(cached) = &*self.partitions[number].get() {
+        if let Some(cached) = &*self.partitions.get(number) {
             counters.index_cache_hits.add(1);
             return Ok(consult(&cached.value));
         }
@@ -170,41 +197,37 @@ impl Table {
         cache_use: CacheUse,
         counters: &LevelCounters,
     ) -> Result<Option<(BlockHandle, bool)>> {
-        if let Some(cached) = &*self.partitions[number].get() {
+        if let Some(cached) = &*self.partitions.get(number) {
             counters.index_cache_hits.add(1);
             return Ok(cached.value.locate(key));
         }
         counters.index_blocks_read.add(1);
         let handle = self.top_index.handle(number);
-        if self.would_cache_partition(cache_use, handle.len as usize) {
+        // A read that must not evict anything may still use room that is free.
+        let indexes = &self.caches.indexes;
+        let may_evict = cache_use == CacheUse::Fill && indexes.capacity() > 0;
+        if may_evict || indexes.has_room_for(handle.len as usize) {
             return Ok(self.load_partition(number, cache_use)?.locate(key));
         }
         // Loading a partition costs many searches, so one that will not be kept is not loaded.
-        Index::locate_in_stored(self.read_block(handle)?, key)
+        Index::locate_in_stored(self.read_block(handle, Cause::Index)?, key)
             .map_err(|Malformed| self.malformed(handle))
     }
 
-    /// A read that must not evict anything may still use room that is free.
-    fn would_cache_partition(&self, cache_use: CacheUse, weight: usize) -> bool {
-        let indexes = &self.caches.indexes;
-        cache_use == CacheUse::Fill || indexes.weight().saturating_add(weight) <= indexes.capacity()
-    }
-
     fn load_partition(&self, number: usize, cache_use: CacheUse) -> Result<Arc<Index>> {
-        let index = Arc::new(self.read_index(self.top_index.handle(number))?);
-        let weight = index.memory_bytes() + ENTRY_OVERHEAD_BYTES;
-        if self.would_cache_partition(cache_use, weight) {
-            self.caches.indexes.insert(&self.partitions[number], index.clone(), weight);
-        }
+        let cause = if cache_use == CacheUse::Bypass { Cause::Compaction } else { Cause::Index };
+        let index = Arc::new(self.read_index(self.top_index.handle(number), cause)?);
+        let may_evict = cache_use == CacheUse::Fill;
+        self.partitions.insert(number, index.clone(), index.memory_bytes(), may_evict);
         Ok(index)
     }
 
     /// Fills free room in the index cache. A failure is left for the read that needs the partition.
     pub(crate) fn preload_index(&self) {
-        let indexes = &self.caches.indexes;
-        for number in 0..self.partitions.len() {
-            let is_full = indexes.weight() >= indexes.capacity() - indexes.capacity() / 16;
-            if is_full || self.load_partition(number, CacheUse::ReadOnly).is_err() {
+        for number in (0..self.top_index.len()).filter(|&number| !self.partitions.holds(number)) {
+            let has_room =
+                self.caches.indexes.has_room_for(self.top_index.handle(number).len as usize);
+            if !has_room || self.load_partition(number, CacheUse::ReadOnly).is_err() {
                 return;
             }
         }
@@ -217,24 +240,34 @@ impl Table {
         handle: BlockHandle,
         cache_use: CacheUse,
         counters: &LevelCounters,
-        read: impl FnOnce(bool) -> Result<Bytes>,
+        read: impl FnOnce() -> Result<Bytes>,
     ) -> Result<Block> {
-        let id = (self.number, handle.offset);
-        let cache = self.caches.blocks.as_ref().filter(|_| cache_use != CacheUse::Bypass);
-        let will_cache = cache.is_some() && cache_use == CacheUse::Fill;
-        let cached =
-            cache.and_then(|cache| if will_cache { cache.get(&id) } else { cache.peek(&id) });
-        if let Some(block) = cached {
+        let (cache, id) =
+            (&self.caches.blocks, BlockId { table: self.number, offset: handle.offset });
+        let cache_use = if cache.is_enabled() { cache_use } else { CacheUse::Bypass };
+        let cached = match cache_use {
+            CacheUse::Fill => cache.get(id),
+            CacheUse::ReadOnly => cache.peek(id),
+            CacheUse::Bypass => None,
+        };
+        let bytes = if let Some(bytes) = cached {
             counters.data_cache_hits.add(1);
-            return Ok(block);
-        }
-        counters.blocks_read.add(1);
-        counters.bytes_read.add(handle.len);
-        let bytes = unseal_block(read(will_cache)?, &self.path, self.footer.salt, handle.offset)?;
-        let block = Block::parse(bytes).map_err(|Malformed| self.malformed(handle))?;
-        if let Some(cache) = cache.filter(|_| will_cache) {
-            cache.insert(id, block.clone());
-        }
-        Ok(block)
+            bytes
+        } else {
+            counters.blocks_read.add(1);
+            counters.bytes_read.add(handle.len);
+            let bytes = unseal_block(read()?, &self.path, self.footer.salt, handle.offset)?;
+            if cache_use == CacheUse::Fill {
+                cache.insert(id, &bytes);
+            }
+            bytes
+        };
+        Block::parse(bytes).map_err(|Malformed| self.malformed(handle))
+    }
+
+    /// `Some` if the cache follows the reuse of the block at `offset`.
+    #[inline]
+    pub(super) fn sampled(&self, offset: u64, block: &Block) -> Option<SampledBlock> {
+        self.caches.blocks.sampled(BlockId { table: self.number, offset }, block.len())
     }
 }

@@ -13,6 +13,7 @@ use super::options::TableOptions;
 use super::properties::TableProperties;
 use crate::error::{Error, Result, catch_panic};
 use crate::prefix::{FilterKeys, PrefixExtractor, RuleCheck};
+use crate::read_counts::Cause;
 
 /// Whether a table's filter is in use. In every state but the first, it answers "maybe".
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -85,7 +86,7 @@ impl FilterScope {
 /// Reads the filter at its stored width.
 pub(crate) fn read_filter(table: &Table, policy: &dyn FilterPolicy) -> Result<Box<dyn Filter>> {
     let handle = table.properties.filter;
-    let mut bytes = table.read(handle)?;
+    let mut bytes = table.read(handle, Cause::FilterLoad)?;
     let len = check_block(&bytes, &table.path, table.footer.salt, handle.offset)?.0.len();
     bytes.truncate(len);
     let damaged = |reason: String| Error::corruption(&table.path, handle.offset, reason);

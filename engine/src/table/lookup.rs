@@ -8,10 +8,12 @@ use bytes::Bytes;
 use super::block::{Block, Found, Malformed};
 use super::file::{CacheUse, Table};
 use super::format::BlockHandle;
+use crate::cache::{MAX_SHARED_BLOCK_BYTES, SampledBlock};
 use crate::counters::LevelCounters;
 use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
 use crate::key::successor;
+use crate::read_counts::{Cause, ReadCount};
 
 pub(crate) enum Lookup {
     Entry(Trailer, Bytes),
@@ -22,7 +24,23 @@ pub(crate) enum Lookup {
 
 /// The block of the previous lookup in the same table, so that neighbours share one read.
 #[derive(Default)]
-pub(crate) struct LastBlock(Option<(u64, Block)>);
+pub(crate) struct LastBlock {
+    /// After its offset.
+    block: Option<(u64, Block)>,
+    /// The reads of data that the previous lookup made.
+    reads: ReadCount,
+}
+
+impl LastBlock {
+    pub(crate) fn reads(&self) -> u32 {
+        self.reads.calls as u32
+    }
+
+    #[inline]
+    pub(crate) fn sampled(&self, table: &Table) -> Option<SampledBlock> {
+        self.block.as_ref().and_then(|(offset, block)| table.sampled(*offset, block))
+    }
+}
 
 impl Table {
     /// The newest version of `key` at or before `read_at`.
@@ -34,6 +52,7 @@ impl Table {
         counters: &LevelCounters,
         last: &mut LastBlock,
     ) -> Result<Lookup> {
+        last.reads = ReadCount::default();
         if self.min_sequence() > read_at {
             return Ok(Lookup::Newer);
         }
@@ -46,10 +65,15 @@ impl Table {
             return Ok(Lookup::Absent);
         };
         let mut search = Search { table: self, key, read_at, cache_use, counters, last };
-        match search.in_block(handle)? {
-            Lookup::Newer if ends_with_key => search.in_later_blocks(partition),
-            outcome => Ok(outcome),
+        let outcome = match search.in_block(handle) {
+            Ok(Lookup::Newer) if ends_with_key => search.in_later_blocks(partition),
+            outcome => outcome,
+        };
+        if last.reads.calls > 0 {
+            let is_wasted = matches!(outcome, Ok(Lookup::Absent));
+            self.count(if is_wasted { Cause::FalsePositive } else { Cause::Found }, last.reads);
         }
+        outcome
     }
 }
 
@@ -66,10 +90,14 @@ impl Search<'_> {
     #[inline]
     fn in_block(&mut self, handle: BlockHandle) -> Result<Lookup> {
         let table = self.table;
-        let block = match &mut self.last.0 {
+        let LastBlock { block, reads } = &mut *self.last;
+        let block = match block {
             Some((offset, block)) if *offset == handle.offset => block,
             other => {
-                let read = |_| Ok(table.read(handle)?.into());
+                let read = || {
+                    *reads = reads.plus(ReadCount::one(handle.len));
+                    Ok(table.read_uncounted(handle)?.into())
+                };
                 let block = table.data_block(handle, self.cache_use, self.counters, read)?;
                 &other.insert((handle.offset, block)).1
             }
@@ -77,7 +105,13 @@ impl Search<'_> {
         Ok(
             match block.find(self.key, self.read_at).map_err(|Malformed| table.malformed(handle))? {
                 Found::Entry(trailer, value) => {
-                    Lookup::Entry(table.effective_trailer(trailer), block.value(value))
+                    // A small block from the cache lies in one allocation with others.
+                    let is_alone = reads.calls > 0 || block.len() > MAX_SHARED_BLOCK_BYTES;
+                    let value = match is_alone {
+                        true => block.value(value),
+                        false => Bytes::copy_from_slice(block.slice(value)),
+                    };
+                    Lookup::Entry(table.effective_trailer(trailer), value)
                 }
                 Found::Newer => Lookup::Newer,
                 Found::Nothing => Lookup::Absent,

@@ -18,6 +18,7 @@ use super::output::BlockOutput;
 use super::properties::{FIELDS_CHECKSUM, SCAN_FILTER_BYTES, StoredScanFilter, TableProperties};
 use crate::coding::{checksum, put_varint};
 use crate::error::{Error, Result};
+use crate::read_counts::Cause;
 
 /// Builds a filter of each shape from the keys of one table.
 pub(crate) struct ScanFilterBuilders(Vec<ScanFilterBuilder>);
@@ -80,7 +81,7 @@ pub(crate) fn read_scan_filter(table: &Table, stored: &StoredScanFilter) -> Resu
     let payload_end = table.footer.properties.end().saturating_sub(TRAILER_BYTES as u64);
     let offset = payload_end.saturating_sub(stored.from_end);
     let damaged = |reason: &str| Error::corruption(&table.path, offset, reason);
-    let bytes = table.read(BlockHandle { offset, len: stored.bytes })?;
+    let bytes = table.read(BlockHandle { offset, len: stored.bytes }, Cause::FilterLoad)?;
     if checksum(&bytes, 0) != stored.checksum {
         return Err(damaged("the scan filter fails its checksum"));
     }

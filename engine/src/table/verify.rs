@@ -13,6 +13,7 @@ use super::scan_filters::read_scan_filter;
 use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_to_probe};
+use crate::read_counts::Cause;
 
 impl Table {
     /// Without the table's policy or extractor, the filter's checksum is all that can be checked.
@@ -41,7 +42,7 @@ impl Table {
         let mut walk = Walk::new(self);
         for number in 0..self.top_index.len() {
             let handle = self.top_index.handle(number);
-            let partition = self.read_index(handle)?;
+            let partition = self.read_index(handle, Cause::Other)?;
             let last_separator =
                 partition.len().checked_sub(1).map(|last| partition.separator(last));
             if last_separator != Some(self.top_index.separator(number)) {
@@ -97,7 +98,7 @@ impl<'a> Walk<'a> {
             return Err(self.damaged(handle, "the block does not follow the one before"));
         }
         self.offset = handle.end();
-        self.table.read_block(handle)
+        self.table.read_block(handle, Cause::Other)
     }
 
     fn check_entries(

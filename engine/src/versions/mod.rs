@@ -1,5 +1,6 @@
 //! Which memtables and tables form each keyspace's tree, and the manifest that records them.
 
+mod cached_entries;
 pub(crate) mod catalog;
 pub(crate) mod change;
 mod edit;

@@ -42,6 +42,7 @@ pub(crate) struct VersionSet {
     sampling: Arc<Sampling>,
     /// The keyspaces that have learned something since the last commit.
     unrecorded: Mutex<BTreeMap<KeyspaceId, Arc<Tree>>>,
+    caches: Arc<TableCaches>,
     /// The entries in the tables of all keyspaces.
     table_entries: AtomicU64,
 }
@@ -75,9 +76,16 @@ impl VersionSet {
         let mut trees = Trees::default();
         for (&id, record) in &catalog.keyspaces {
             let (name, settings) = (record.name.clone(), record.settings.clone());
-            let tree =
-                Tree::new(id, name, settings, registry.clone(), obsolete.clone(), sampling.clone());
-            tree.install(open_version(env.folder(), caches, record)?, &[]);
+            let tree = Tree::new(
+                id,
+                name,
+                settings,
+                registry.clone(),
+                obsolete.clone(),
+                sampling.clone(),
+                caches,
+            );
+            tree.install(open_version(env.folder(), caches, record)?, &Edit::default(), &[]);
             trees.insert(&tree);
         }
         let table_entries =
@@ -92,6 +100,7 @@ impl VersionSet {
             obsolete,
             sampling,
             unrecorded: Mutex::default(),
+            caches: caches.clone(),
             table_entries,
         }))
     }
@@ -157,7 +166,7 @@ impl VersionSet {
         for (TreeEdit { tree, edit, flushed }, version) in edits.iter().zip(versions) {
             self.table_entries
                 .fetch_add(version.entries().wrapping_sub(tree.version().entries()), Relaxed);
-            tree.install(version, flushed);
+            tree.install(version, edit, flushed);
             edit.obsolete_tables().for_each(|table| self.obsolete.add_table(table));
         }
         if cfg!(feature = "invariants") && !self.trees_match(manifest.catalog()) {
@@ -180,8 +189,15 @@ impl VersionSet {
         }
         self.append(&mut manifest, vec![Change::Keyspace(id, name.to_owned(), settings.clone())])?;
         let (registry, obsolete) = (self.registry.clone(), self.obsolete.clone());
-        let tree =
-            Tree::new(id, name.to_owned(), settings, registry, obsolete, self.sampling.clone());
+        let tree = Tree::new(
+            id,
+            name.to_owned(),
+            settings,
+            registry,
+            obsolete,
+            self.sampling.clone(),
+            &self.caches,
+        );
         self.trees.write().insert(&tree);
         Ok(tree)
     }

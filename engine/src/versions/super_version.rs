@@ -10,6 +10,7 @@ use super::live_table::LiveTable;
 use super::run::Run;
 use super::scan_filter::TableScanFilter;
 use super::version::Version;
+use crate::cache::CacheView;
 use crate::counters::RATE_UNIT;
 use crate::error::{Error, Result, catch_panic};
 use crate::memtable::Memtable;
@@ -23,13 +24,21 @@ pub(crate) struct SuperVersion {
     /// The memtables that wait for a flush, newest first.
     pub(crate) sealed: Vec<Arc<Memtable>>,
     pub(crate) tables: Arc<FilteredVersion>,
+    /// What is cached of the entries of `tables`. `None` if the store caches no entries.
+    pub(crate) cached: Option<CacheView>,
     /// Why nothing can be read: the keyspace was dropped, or the store closed.
     pub(crate) ended: Option<Error>,
 }
 
 impl SuperVersion {
     pub(crate) fn empty() -> Self {
-        Self { active: Memtable::new(0), sealed: Vec::new(), tables: Arc::default(), ended: None }
+        Self {
+            active: Memtable::new(0),
+            sealed: Vec::new(),
+            tables: Arc::default(),
+            cached: None,
+            ended: None,
+        }
     }
 
     #[inline]

@@ -35,6 +35,8 @@ pub(crate) struct Stripe {
 struct Recent {
     /// The count at the last observation.
     seen: u64,
+    /// The count when memory was last divided.
+    divided: u64,
     probes: f64,
     /// The misses of the whole store while the table lived, aged as `probes` is.
     exposure: f64,
@@ -43,6 +45,12 @@ struct Recent {
 impl Traffic {
     pub(crate) fn sum(&self, counter: impl Fn(&Stripe) -> &Counter) -> u64 {
         self.stripes.iter().map(|stripe| counter(stripe).get()).sum()
+    }
+
+    /// The probes since the last call.
+    pub(crate) fn take_probes(&self) -> u64 {
+        let probes = self.probes();
+        probes.saturating_sub(std::mem::replace(&mut self.recent.lock().divided, probes))
     }
 
     fn probes(&self) -> u64 {

@@ -8,6 +8,8 @@ use arc_swap::{ArcSwap, Guard};
 use fusekv_filter::{FilterPolicy, ScanShape};
 use parking_lot::Mutex;
 
+use super::cached_entries;
+use super::edit::Edit;
 use super::obsolete::Obsolete;
 use super::registry::Registry;
 use super::scan_sampler::{Sampling, ScanSampler};
@@ -20,6 +22,7 @@ use crate::memtable::Memtable;
 use crate::prefix::PrefixExtractor;
 use crate::scan_settings::{ScanSettings, ShapeUse};
 use crate::settings::Settings;
+use crate::table::caches::TableCaches;
 use crate::table::file::Table;
 
 pub(crate) struct Tree {
@@ -53,12 +56,14 @@ impl Tree {
         registry: Arc<Registry>,
         obsolete: Arc<Obsolete>,
         sampling: Arc<Sampling>,
+        caches: &TableCaches,
     ) -> Arc<Self> {
         let sampler = ScanSampler::new(sampling);
         sampler.switch(settings.scans.is_learning());
         let extractor = settings.extractor.as_deref().and_then(|name| registry.extractor(name));
         let tables = FilteredVersion::new(Arc::default(), extractor);
-        let empty = Arc::new(SuperVersion { tables, ..SuperVersion::empty() });
+        let cached = caches.entries_of_new_keyspace();
+        let empty = Arc::new(SuperVersion { tables, cached, ..SuperVersion::empty() });
         Arc::new(Self {
             id,
             name,
@@ -69,7 +74,7 @@ impl Tree {
             has_new_shapes: (!settings.scans.in_force().is_empty()).into(),
             sampler,
             config: Mutex::new(Config { settings, given_policy: None }),
-            counters: Arc::default(),
+            counters: Counters::new(caches.counters.clone()),
             registry,
             obsolete,
         })
@@ -208,10 +213,13 @@ impl Tree {
         });
     }
 
-    /// Shows readers `version` in place of the last one, and of the memtables that it has `flushed`.
-    pub(super) fn install(&self, version: Version, flushed: &[Arc<Memtable>]) {
+    /// Shows readers `version`, which `edit` made of the last one, in place of that and of the
+    /// memtables that it has `flushed`. One install runs at a time.
+    pub(super) fn install(&self, version: Version, edit: &Edit, flushed: &[Arc<Memtable>]) {
         let entries = flushed.iter().map(|memtable| memtable.entries() as u64).sum();
         self.entries_flushed.fetch_add(entries, Relaxed);
+        let cached = self.current().cached.clone();
+        let cached = cached.map(|view| cached_entries::updated(&view, edit, flushed));
         let is_flushed = |memtable: &_| flushed.iter().any(|done| Arc::ptr_eq(done, memtable));
         self.publish(|next| {
             next.sealed.retain(|memtable| !is_flushed(memtable));
@@ -219,6 +227,7 @@ impl Tree {
                 next.active = Memtable::new(0);
             }
             next.tables = next.tables.followed_by(Arc::new(version));
+            next.cached = cached;
         });
     }
 

@@ -13,7 +13,6 @@ use crate::env::Env;
 use crate::error::{Error, Result};
 use crate::jobs::{FlushGuard, FlushJob, Jobs};
 use crate::memory::Memory;
-use crate::memtable::Memtable;
 use crate::options::WriteOptions;
 use crate::versions::VersionSet;
 use crate::versions::tree::Tree;
@@ -187,7 +186,7 @@ impl<'a> WriteGuard<'a> {
             if !memtables.has_room(share) {
                 let unclaimed = (limits.active_bytes() + least).saturating_sub(claimed(memtables));
                 let capacity = unclaimed.clamp(least, limits.memtable_bytes()).max(share.cost);
-                memtables.replace(share.tree, Memtable::new(capacity));
+                memtables.replace(share.tree, self.context.memory.new_memtable(capacity));
             }
         }
         Ok(())

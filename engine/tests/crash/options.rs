@@ -12,9 +12,11 @@ use rand::RngExt;
 use crate::support::{Rng, options_on, pick};
 
 pub(crate) fn store_options(rng: &mut Rng, fs: &SimFileSystem) -> Options {
+    let cache_bytes = pick(rng, &[0, 6 << 10, 1 << 20]);
     let options = options_on(fs)
         .memtable_size(pick(rng, &[1 << 10, 4 << 10, 16 << 10, 256 << 10]))
-        .cache_size(pick(rng, &[0, 2 << 10, 1 << 20]))
+        .cache_size(cache_bytes)
+        .entry_cache_size(cache_bytes / 2)
         .max_open_files(pick(rng, &[2, 16, 500]))
         .filter_budget(budget(rng))
         .filter_allocation(allocation(rng))

@@ -4,11 +4,13 @@
 
 mod background;
 mod budget;
+mod caches;
 mod checkpoints;
 mod compaction;
 mod concurrency;
 #[cfg(unix)]
 mod descriptors;
+mod division;
 mod filters;
 #[cfg(unix)]
 mod folders;

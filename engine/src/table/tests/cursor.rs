@@ -1,10 +1,9 @@
-use std::sync::Arc;
-
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::{Entry, draw_key, get, write};
 use crate::counters::Counters;
 use crate::table::TableOptions;
+use crate::table::caches::TableCaches;
 use crate::table::cursor::{ScanContext, TableCursor};
 use crate::table::file::CacheUse;
 
@@ -42,7 +41,8 @@ fn any_moves_agree_with_a_list() {
 fn seeks_read_each_block_once_while_they_stay_in_it() {
     let entries: Vec<Entry> = (0..3000u32).map(|at| (at.to_be_bytes().into(), 1, vec![])).collect();
     let (table, _) = write(&entries, TableOptions::default());
-    let counters = Arc::new(Counters::default());
+    let caches = TableCaches::standalone(TableOptions::default().fs);
+    let counters = Counters::new(caches.counters.clone());
     let context =
         ScanContext { cache_use: CacheUse::Bypass, counters: Some((counters.clone(), 0)) };
     let mut cursor = TableCursor::new(table.clone(), context);

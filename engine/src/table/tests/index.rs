@@ -2,6 +2,7 @@ use bytes::Bytes;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::{draw_key, write};
+use crate::read_counts::Cause;
 use crate::table::TableOptions;
 use crate::table::block_builder::BlockBuilder;
 use crate::table::format::BlockHandle;
@@ -78,7 +79,8 @@ fn bytes_per_block(mut keys: Vec<Vec<u8>>) -> f64 {
     let entries: Vec<_> = keys.into_iter().map(|key| (key, 1, vec![7; 100])).collect();
     let (table, _) = write(&entries, TableOptions::default().block_size(900));
     let top = &table.top_index;
-    let partitions = (0..top.len()).map(|at| table.read_index(top.handle(at)).unwrap());
+    let partitions =
+        (0..top.len()).map(|at| table.read_index(top.handle(at), Cause::Other).unwrap());
     let bytes = top.memory_bytes() + partitions.map(|it| it.memory_bytes()).sum::<usize>();
     bytes as f64 / table.properties.data_blocks as f64
 }

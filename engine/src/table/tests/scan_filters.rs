@@ -6,6 +6,7 @@ use fusekv_filter::ScanShape;
 use super::PATH;
 use crate::fs::OutputFile;
 use crate::fs::sim::SimFileSystem;
+use crate::read_counts::Cause;
 use crate::table::caches::TableCaches;
 use crate::table::file::Table;
 use crate::table::{TableOptions, TableProperties, TableReader, TableWriter};
@@ -46,7 +47,7 @@ fn a_reader_that_knows_no_scan_filters_finds_an_ordinary_block_of_properties() {
     let (_, options, written) = write(1);
     let table = Table::open(&TableCaches::standalone(options.fs), Path::new(PATH), 0).unwrap();
     assert_eq!(written.filter.end(), table.footer.properties.offset);
-    let whole = table.read_block(table.footer.properties).unwrap();
+    let whole = table.read_block(table.footer.properties, Cause::Other).unwrap();
     assert_eq!(TableProperties::decode(&whole, written.file_bytes), Some(written));
 }
 

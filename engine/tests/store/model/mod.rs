@@ -157,9 +157,14 @@ impl Model {
 }
 
 fn options(fs: &SimFileSystem, config: Config, rng: &mut StdRng) -> Options {
-    support::tiny(fs)
+    let options = match rng.random_range(0..5) {
+        0 => support::tiny(fs).cache_size(0),
+        1 => support::tiny(fs).memory_limit(1 << 20),
+        2 => support::tiny(fs).cache_size(1 << 20),
+        _ => support::tiny(fs).cache_size(12 << 10).entry_cache_size(4 << 10),
+    };
+    options
         .background_threads(config.threads)
-        .cache_size(*[0, 8 << 10, 1 << 20].choose(rng).unwrap())
         .max_open_files(*[16, 1000].choose(rng).unwrap())
         .default_keyspace(keyspace_options(config, rng))
 }

@@ -1,0 +1,246 @@
+//! One shard of a cache: its two queues of segments, and the choice of what to evict.
+
+use std::collections::VecDeque;
+
+use super::ghost::Ghost;
+use super::segment::{MAX_SEGMENT_BYTES, MIN_RECORDS_PER_SEGMENT, Segment};
+use super::slots::{Hash, Place, Slot, Slots};
+
+/// The small queue's share of the memory is one in this many.
+const SMALL_QUEUE_DIVISOR: usize = 16;
+/// A shard has at least this many segments, so that the open ones waste little.
+const MIN_SEGMENTS: usize = 48;
+const MIN_SEGMENT_BYTES: usize = 256;
+/// Each time this many segments in a row have freed too little, a record needs one more use to stay.
+const PATIENCE: usize = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Small,
+    Main,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// Oldest first.
+    segments: VecDeque<u16>,
+    /// The segment that takes new records.
+    open: Option<u16>,
+    bytes: usize,
+}
+
+#[derive(Default)]
+pub(in crate::cache) struct Shard<S> {
+    capacity: usize,
+    slots: Slots,
+    ghost: Ghost,
+    queues: [Queue; 2],
+    /// By number. Those that `free_numbers` lists are empty.
+    segments: Vec<S>,
+    free_numbers: Vec<u16>,
+    /// An evicted segment, for the next that is needed. Allocators keep memory by thread, so
+    /// without it a cache that one thread filled and another refills would be resident twice.
+    spare: Option<S>,
+    /// The size of new segments. The capacity keeps room for one, for the spare.
+    segment_bytes: usize,
+}
+
+impl<S: Segment> Shard<S> {
+    /// Everything that the shard has allocated.
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.used_bytes() + self.spare.as_ref().map_or(0, |_| self.segment_bytes)
+    }
+
+    #[inline]
+    fn used_bytes(&self) -> usize {
+        let [small, main] = &self.queues;
+        let lists = self.segments.capacity() * (size_of::<S>() + 3 * size_of::<u16>());
+        small.bytes + main.bytes + self.slots.memory_bytes() + self.ghost.memory_bytes() + lists
+    }
+
+    /// What `read` makes of the record with this hash, which may be another key's. If it
+    /// gives `Some` and `is_use` is set, the record is kept for longer.
+    #[inline]
+    pub(in crate::cache) fn get<T>(
+        &self,
+        hash: u64,
+        is_use: bool,
+        read: impl FnOnce(&S::Record) -> Option<T>,
+    ) -> Option<T> {
+        let (index, slot) = self.slots.find(Hash::new(hash))?;
+        let Place { segment, position } = slot.place();
+        let found = read(self.segments[usize::from(segment)].record(position)?)?;
+        if is_use {
+            self.slots.count_use(index, slot);
+        }
+        Some(found)
+    }
+
+    /// Adds the record that `parts` make up, in place of any with the same hash.
+    #[inline]
+    pub(in crate::cache) fn insert(&mut self, hash: u64, parts: &[&[u8]]) {
+        let short = Hash::new(hash);
+        self.put(
+            short,
+            if self.ghost.contains(short) { Kind::Main } else { Kind::Small },
+            0,
+            parts,
+        );
+    }
+
+    /// Replaces the record with this hash, if there is one, and keeps its standing.
+    pub(in crate::cache) fn replace(&mut self, hash: u64, parts: &[&[u8]]) {
+        let hash = Hash::new(hash);
+        let Some((_, slot)) = self.slots.find(hash) else { return };
+        let Place { segment, position } = slot.place();
+        if !self.segments[usize::from(segment)].overwrite(position, parts, len_of(parts)) {
+            match slot.uses().checked_sub(1) {
+                Some(uses) => self.put(hash, Kind::Main, uses, parts),
+                None => self.put(hash, Kind::Small, 0, parts),
+            }
+        }
+    }
+
+    /// The record's bytes stay until its segment is evicted.
+    pub(in crate::cache) fn remove(&mut self, hash: u64) {
+        self.forget(Hash::new(hash));
+    }
+
+    /// Lowers the capacity by a few segments at most. Returns whether it has reached `capacity`.
+    pub(super) fn step_toward(&mut self, capacity: usize) -> bool {
+        self.capacity = capacity.max(self.memory_bytes().saturating_sub(4 * MAX_SEGMENT_BYTES));
+        let share = (self.capacity / MIN_SEGMENTS).clamp(MIN_SEGMENT_BYTES, MAX_SEGMENT_BYTES);
+        if std::mem::replace(&mut self.segment_bytes, 1 << share.ilog2()) != self.segment_bytes {
+            self.spare = None;
+        }
+        self.evict_to_capacity();
+        self.capacity == capacity
+    }
+
+    fn forget(&mut self, hash: Hash) {
+        if let Some((index, _)) = self.slots.find(hash) {
+            self.slots.remove(index);
+        }
+    }
+
+    #[inline]
+    fn put(&mut self, hash: Hash, kind: Kind, uses: u8, parts: &[&[u8]]) {
+        let fits = len_of(parts) <= self.capacity / 4;
+        match fits.then(|| self.append(kind, hash, parts)).flatten() {
+            Some(place) => {
+                self.fit_tables(1);
+                self.slots.insert(Slot::new(hash, uses, place));
+            }
+            None => self.forget(hash),
+        }
+        if self.is_over() {
+            self.evict_to_capacity();
+        }
+    }
+
+    #[inline]
+    fn is_over(&self) -> bool {
+        self.used_bytes() + self.segment_bytes > self.capacity
+            || self.segments.len() - self.free_numbers.len() > usize::from(u16::MAX) - PATIENCE
+    }
+
+    #[inline]
+    fn fit_tables(&mut self, extra: usize) {
+        if self.slots.fit(extra) {
+            self.ghost.resize(self.slots.len());
+        }
+    }
+
+    #[inline]
+    fn append(&mut self, kind: Kind, hash: Hash, parts: &[&[u8]]) -> Option<Place> {
+        let (len, open) = (len_of(parts), self.queues[kind as usize].open);
+        open.and_then(|number| self.push(kind, number, hash, parts, len)).or_else(|| {
+            let number = self.add_segment(kind, S::room_for(len))?;
+            self.push(kind, number, hash, parts, len)
+        })
+    }
+
+    #[inline]
+    fn push(
+        &mut self,
+        kind: Kind,
+        number: u16,
+        hash: Hash,
+        parts: &[&[u8]],
+        len: usize,
+    ) -> Option<Place> {
+        let segment = &mut self.segments[usize::from(number)];
+        let before = segment.memory_bytes();
+        let position = segment.push(hash.0, parts, len)?;
+        self.queues[kind as usize].bytes += segment.memory_bytes() - before;
+        Some(Place { segment: number, position })
+    }
+
+    #[cold]
+    fn add_segment(&mut self, kind: Kind, room: usize) -> Option<u16> {
+        let is_large = room > self.segment_bytes / MIN_RECORDS_PER_SEGMENT;
+        let number = self.free_numbers.pop().or_else(|| {
+            let number = self.segments.len().try_into().ok()?;
+            self.segments.push(S::default());
+            Some(number)
+        })?;
+        let segment = (self.spare.take_if(|_| !is_large))
+            .unwrap_or_else(|| S::with_capacity(if is_large { room } else { self.segment_bytes }));
+        let queue = &mut self.queues[kind as usize];
+        queue.bytes += segment.memory_bytes();
+        queue.segments.push_back(number);
+        if !is_large {
+            queue.open = Some(number);
+        }
+        self.segments[usize::from(number)] = segment;
+        Some(number)
+    }
+
+    fn evict_to_capacity(&mut self) {
+        let mut evicted = 0;
+        while self.is_over() {
+            let [small, main] = &self.queues;
+            let is_small_due = small.bytes > self.capacity / SMALL_QUEUE_DIVISOR;
+            let kind = if is_small_due || main.bytes == 0 { Kind::Small } else { Kind::Main };
+            if !self.evict_segment(kind, 1 + evicted / PATIENCE) {
+                let Self { capacity, segment_bytes, .. } = *self;
+                *self = Self { capacity, segment_bytes, ..Self::default() };
+                return;
+            }
+            self.fit_tables(0);
+            evicted += 1;
+        }
+    }
+
+    /// Frees a queue's oldest segment, if it has one. Records with `min_uses` move to the main queue.
+    fn evict_segment(&mut self, kind: Kind, min_uses: usize) -> bool {
+        let queue = &mut self.queues[kind as usize];
+        let Some(number) = queue.segments.pop_front() else { return false };
+        let mut segment = std::mem::take(&mut self.segments[usize::from(number)]);
+        queue.bytes -= segment.memory_bytes();
+        queue.open.take_if(|open| *open == number);
+        for (hash, position, record) in segment.records() {
+            let (hash, place) = (Hash(hash), Place { segment: number, position });
+            let live = self.slots.find(hash).filter(|(_, slot)| slot.place() == place);
+            let Some((index, slot)) = live else { continue };
+            let stays = usize::from(slot.uses()) >= min_uses;
+            match stays.then(|| self.append(Kind::Main, hash, &[record])).flatten() {
+                Some(place) => self.slots.replace(index, Slot::new(hash, slot.uses() - 1, place)),
+                None => {
+                    self.slots.remove(index);
+                    self.ghost.insert(hash);
+                }
+            }
+        }
+        self.free_numbers.push(number);
+        if self.spare.is_none() && segment.clear(self.segment_bytes) {
+            self.spare = Some(segment);
+        }
+        true
+    }
+}
+
+#[inline]
+fn len_of(parts: &[&[u8]]) -> usize {
+    parts.iter().map(|part| part.len()).sum()
+}
