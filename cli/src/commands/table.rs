@@ -4,14 +4,14 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use fusekv::table::{TableOptions, TableProperties, TableReader};
+use fusekv::table::{StoredScanFilter, TableOptions, TableProperties, TableReader};
 use fusekv::{FilterKeys, FilterState};
 use indicatif::HumanCount;
 
 use crate::grid::write_facts;
 use crate::text::{PLAIN, Spelling, count, false_positives, filter_state, per_key, size};
 
-/// Explain one table file: its keys, its parts and its filter
+/// Explain one table file: its keys, its parts and its filters
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
   fusekv table data/fkv-000002.sst")]
@@ -33,9 +33,16 @@ impl Table {
         );
         let table = TableReader::open(&self.file, &TableOptions::default())?;
         let properties = table.properties();
-        let facts = [contents(properties, self.spelling), parts(properties), filter(&table)];
+        let facts = [
+            contents(properties, self.spelling),
+            parts(properties),
+            filter(&table),
+            scan_filters(&table),
+        ];
         write_facts(out, facts.concat())?;
         ensure!(table.filter_state() != FilterState::Damaged, "the filter of {name} is damaged");
+        let are_usable = table.scan_filters().len() == properties.scan_filters.len();
+        ensure!(are_usable, "a scan filter of {name} is damaged, or from a newer release");
         Ok(())
     }
 }
@@ -84,4 +91,14 @@ fn filter(reader: &TableReader) -> Facts {
         facts.push(("false positives", false_positives(filter.false_positive_rate())));
     }
     facts
+}
+
+fn scan_filters(reader: &TableReader) -> Facts {
+    let describe = |stored: &StoredScanFilter| {
+        let is_usable = reader.scan_filters().iter().any(|filter| filter.shape() == stored.shape);
+        let (cells, bits) = (count(stored.cells, "cell"), per_key(stored.bytes, stored.cells));
+        let state = if is_usable { "" } else { ", not in use" };
+        format!("{}: {cells} in {}, {bits} bits per cell{state}", stored.shape, size(stored.bytes))
+    };
+    reader.properties().scan_filters.iter().map(|it| ("scan filter", describe(it))).collect()
 }

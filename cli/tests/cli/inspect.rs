@@ -1,6 +1,8 @@
 //! `stats` and `table`.
 
+use fusekv::filter::ScanShape;
 use fusekv::table::{TableOptions, TableReader, TableWriter};
+use fusekv::{Db, KeyspaceOptions, Options};
 
 use crate::sandbox::{Sandbox, numbered_rows};
 
@@ -108,4 +110,23 @@ fn table_refuses_other_files() {
         sandbox.fails(&format!("table {name}"), name);
     }
     sandbox.fails("table db", "fusekv stats");
+}
+
+#[test]
+fn stats_and_table_show_scan_shapes() {
+    let sandbox = Sandbox::new();
+    let named = KeyspaceOptions::default().scan_shapes([ScanShape::delimiter(b'/', 1)]);
+    let db = Db::open(sandbox.path("db"), Options::default().default_keyspace(named)).unwrap();
+    (0..4000).for_each(|row| db.put(format!("{}/{row}", row / 4), "").unwrap());
+    db.compact().unwrap();
+    db.close().unwrap();
+
+    let stats = sandbox.json("stats db --json");
+    let shape = &stats["keyspaces"][0]["scan_shapes"][0];
+    assert!(shape["shape"] == "delimiter:/:1" && shape["named"] == true, "{stats}");
+    assert_eq!([&shape["tables"], &shape["cells"]], [1, 1000]);
+    assert!((4800..=5000).contains(&stats["filter_memory_bytes"].as_u64().unwrap()), "{stats}");
+    assert!(sandbox.ok("stats db").contains("Scans use the named shape delimiter:/:1: "));
+    let explained = sandbox.ok(&format!("table {}", sandbox.tables("db")[0]));
+    assert!(fact(&explained, "scan filter").starts_with("delimiter:/:1: 1,000 cells in "));
 }

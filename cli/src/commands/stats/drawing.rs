@@ -48,7 +48,24 @@ fn draw_keyspace(out: &mut impl Write, keyspace: &Keyspace) -> io::Result<()> {
         }
         reads => writeln!(out, "Expect {reads:.2} wasted reads in each lookup of an absent key.")?,
     }
+    draw_scan_shapes(out, keyspace)?;
     draw_unused_filters(out, keyspace)
+}
+
+fn draw_scan_shapes(out: &mut impl Write, keyspace: &Keyspace) -> io::Result<()> {
+    for shape in &keyspace.scan_shapes {
+        writeln!(
+            out,
+            "Scans use the {} shape {}: {} in memory for {} of {}, {} on disk.",
+            if shape.named { "named" } else { "learned" },
+            shape.shape,
+            size(shape.memory_bytes as u64),
+            HumanCount(shape.tables as u64),
+            count(keyspace.tree.tables as u64, "table"),
+            size(shape.disk_bytes),
+        )?;
+    }
+    Ok(())
 }
 
 fn level_row(level: &Level, tree_bytes: u64) -> [String; 9] {

@@ -1,6 +1,6 @@
 //! The figures of `stats`. The names of the fields are those of its JSON.
 
-use fusekv::{FilterState, KeyspaceStats, LevelStats, Stats};
+use fusekv::{FilterState, KeyspaceStats, LevelStats, ScanShapeStats, Stats};
 use serde::Serialize;
 
 use crate::text::filter_state;
@@ -20,6 +20,19 @@ pub(super) struct Keyspace {
     pub(super) tree: Tree,
     /// Tables that were meant to have a filter, and answer "maybe" to every key.
     pub(super) unused_filters: Vec<UnusedFilter>,
+    pub(super) scan_shapes: Vec<ScanShape>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct ScanShape {
+    pub(super) shape: String,
+    /// By the keyspace's options. Otherwise it was learned.
+    pub(super) named: bool,
+    /// Those that have a filter of it in memory.
+    pub(super) tables: usize,
+    pub(super) cells: u64,
+    pub(super) memory_bytes: usize,
+    pub(super) disk_bytes: u64,
 }
 
 #[derive(Debug, Serialize)]
@@ -82,7 +95,16 @@ impl Keyspace {
             filter: stats.filter_policy.clone(),
             tree: Tree::new(&stats.levels, stats.memtable_entries),
             unused_filters: unused_filters.collect(),
+            scan_shapes: stats.scan_shapes.iter().map(ScanShape::new).collect(),
         }
+    }
+}
+
+impl ScanShape {
+    fn new(stats: &ScanShapeStats) -> Self {
+        let &ScanShapeStats { shape, is_named, tables, cells, memory_bytes, disk_bytes, .. } =
+            stats;
+        Self { shape: shape.to_string(), named: is_named, tables, cells, memory_bytes, disk_bytes }
     }
 }
 
@@ -93,7 +115,7 @@ impl Tree {
             log_entries,
             tables: levels.iter().map(|level| level.tables).sum(),
             bytes: levels.iter().map(|level| level.bytes).sum(),
-            filter_memory_bytes: levels.iter().map(|level| level.filter_memory_bytes).sum(),
+            filter_memory_bytes: levels.iter().map(all_filter_bytes).sum(),
             expected_wasted_reads: levels.iter().map(|level| level.expected_wasted_reads).sum(),
             levels: levels.iter().filter(|level| level.tables > 0).map(Level::new).collect(),
         }
@@ -108,10 +130,14 @@ impl Level {
             tables: stats.tables,
             entries: stats.entries,
             bytes: stats.bytes,
-            filter_memory_bytes: stats.filter_memory_bytes,
+            filter_memory_bytes: all_filter_bytes(stats),
             memory_bits_per_key: stats.memory_bits_per_key(),
             disk_bits_per_key: stats.disk_bits_per_key(),
             expected_wasted_reads: stats.expected_wasted_reads,
         }
     }
+}
+
+fn all_filter_bytes(level: &LevelStats) -> usize {
+    level.filter_memory_bytes + level.scan_filter_memory_bytes
 }
