@@ -54,6 +54,17 @@ pub enum Error {
         /// The key that was looked up.
         key: Vec<u8>,
     },
+    /// A scan found other rows than the store was given.
+    #[error("a scan from \"{}\" found {found} rows where {stored} were stored", start.escape_ascii())]
+    #[non_exhaustive]
+    WrongScan {
+        /// Its lower bound.
+        start: Vec<u8>,
+        /// The rows that it found.
+        found: usize,
+        /// The rows that it should have found.
+        stored: usize,
+    },
     /// The plot could not be drawn.
     #[error("cannot draw the plot: {0}")]
     Plot(String),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use fusekv::MAX_KEY_BYTES;
 use fusekv::filter::{FilterPolicy, POLICY_NAMES, policy_by_name};
 
-use crate::{Error, Progress, Report, Shape, runner};
+use crate::{Error, Prefixes, Progress, Report, ScanPattern, ScanReport, Shape, runner, scans};
 
 /// As many as fit in 900 tables, which a process may keep open under the usual limit.
 const MOST_GENERATED_KEYS: usize = 50_000_000;
@@ -33,6 +33,8 @@ pub struct Experiment {
     pub(crate) seed: u64,
     pub(crate) direct_io: bool,
     pub(crate) sweep: Vec<f64>,
+    pub(crate) scan_patterns: Vec<ScanPattern>,
+    pub(crate) prefixes: Prefixes,
     pub(crate) scratch_dir: PathBuf,
 }
 
@@ -49,6 +51,8 @@ impl Default for Experiment {
             seed: 1,
             direct_io: false,
             sweep: Vec::new(),
+            scan_patterns: ScanPattern::ALL.to_vec(),
+            prefixes: Prefixes::default(),
             scratch_dir: std::env::temp_dir(),
         }
     }
@@ -122,6 +126,19 @@ impl Experiment {
         self
     }
 
+    /// The keys and scans that [`run_scans`](Self::run_scans) generates. The default is all kinds.
+    pub fn scan_patterns(mut self, patterns: &[ScanPattern]) -> Self {
+        self.scan_patterns = patterns.to_vec();
+        self
+    }
+
+    /// What [`run_scans`](Self::run_scans) scans given keys for. A tenth of these prefixes are held
+    /// out of the store, with their keys. The default is those of 4 to 8 bytes.
+    pub fn prefixes(mut self, prefixes: Prefixes) -> Self {
+        self.prefixes = prefixes;
+        self
+    }
+
     /// The folder in which temporary stores are made, by default the system's. It needs room for
     /// twice the keys and values.
     pub fn scratch_dir(mut self, dir: impl Into<PathBuf>) -> Self {
@@ -147,6 +164,20 @@ impl Experiment {
     ) -> Result<Report, Error> {
         self.check().map_err(Error::InvalidSetting)?;
         runner::run(self, &mut on_progress)
+    }
+
+    /// Measures scans in place of lookups: the reads that the default policy's store makes without
+    /// scan filters, and with those that it learns. [`misses`](Self::misses) sets the number of empty
+    /// scans, by default 100,000. The policies and the sweep play no part.
+    ///
+    /// # Errors
+    /// As for [`run_with`](Self::run_with).
+    pub fn run_scans(
+        &self,
+        mut on_progress: impl FnMut(Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<ScanReport, Error> {
+        self.check().map_err(Error::InvalidSetting)?;
+        scans::run(self, &mut on_progress)
     }
 
     fn check(&self) -> Result<(), String> {

@@ -8,10 +8,14 @@ pub mod parts;
 mod progress;
 mod report;
 mod runner;
+mod scan_pattern;
+mod scans;
 mod shape;
 
 pub use error::Error;
 pub use experiment::Experiment;
 pub use progress::Progress;
 pub use report::{Report, Row};
+pub use scan_pattern::{Prefixes, ScanPattern};
+pub use scans::{ScanReport, ScanRow};
 pub use shape::Shape;

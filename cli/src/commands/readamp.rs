@@ -1,12 +1,14 @@
 //! `readamp`.
 
+use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fusekv_readamp::{Error, Experiment, Report, Shape};
+use fusekv_readamp::{Error, Experiment, Prefixes, ScanPattern, Shape};
+use serde::Serialize;
 
 use crate::flags::{Policy, check_new_path, parse_bits_per_key, policy_parser};
 use crate::input::KeyList;
@@ -15,12 +17,15 @@ use crate::progress::Progress;
 
 const PROGRESS_STEPS: u64 = 1000;
 
+type OnProgress<'a> = &'a mut dyn FnMut(fusekv_readamp::Progress<'_>) -> ControlFlow<()>;
+
 /// Load a temporary store, and report the disk reads that each filter avoids
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   fusekv readamp
   fusekv readamp --input keys.txt --filters bloom,fuse-ring
-  fusekv readamp --shape busy --sweep --plot reads.svg")]
+  fusekv readamp --shape busy --sweep --plot reads.svg
+  fusekv readamp --scans --input keys.txt --prefixes /:2")]
 pub(super) struct Readamp {
     /// Generate this many keys [default: 1000000]
     #[arg(long, value_name = "N", conflicts_with_all = ["input", "hex", "encoding"])]
@@ -28,6 +33,20 @@ pub(super) struct Readamp {
     /// A file with one key per line, or - for stdin. Up to half are held out as misses
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
+    /// Measure scans, without and with scan filters: these generated kinds [default: all], or prefixes of --input
+    #[arg(long, value_name = "a,b", num_args = 0..=1, value_delimiter = ',', conflicts_with_all = ["filters", "sweep", "plot"])]
+    #[arg(value_parser = PossibleValuesParser::new(ScanPattern::NAMES).try_map(|name| name.parse::<ScanPattern>()))]
+    scans: Option<Vec<ScanPattern>>,
+    /// The prefixes of your keys to scan for: 8 bytes, 4-8 bytes, or /:2 for through the second slash [default: 4-8]
+    #[arg(
+        long,
+        value_name = "WHICH",
+        requires = "scans",
+        requires = "input",
+        conflicts_with = "keys",
+        allow_hyphen_values = true
+    )]
+    prefixes: Option<Prefixes>,
     /// The filters to compare [default: all]
     #[arg(long, alias = "filter", value_name = "a,b", value_delimiter = ',', value_parser = policy_parser())]
     filters: Vec<Policy>,
@@ -64,12 +83,15 @@ pub(super) struct Readamp {
 
 impl Readamp {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
+        if let Some(patterns) = &self.scans {
+            return self.run_scans(out, patterns);
+        }
         if let Some(plot) = &self.plot {
             check_new_path(plot)?;
             let is_svg = plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
             anyhow::ensure!(is_svg, "the plot is an SVG file, so its name must end in .svg");
         }
-        let report = match self.measure(self.experiment()?)? {
+        let report = match self.measure(self.experiment()?, |it, progress| it.run_with(progress))? {
             Ok(report) => report,
             Err(error) => {
                 if let Error::FalseNegatives { report, .. } = &error {
@@ -85,6 +107,19 @@ impl Readamp {
                 .with_context(|| format!("cannot write {}", plot.display()))?;
         }
         printed
+    }
+
+    fn run_scans(&self, out: &mut impl Write, patterns: &[ScanPattern]) -> Result<()> {
+        anyhow::ensure!(
+            patterns.is_empty() || self.input.is_none(),
+            "the kinds after --scans are of generated keys: with --input, use --prefixes"
+        );
+        let mut experiment = with(self.experiment()?, self.prefixes, Experiment::prefixes);
+        if !patterns.is_empty() {
+            experiment = experiment.scan_patterns(patterns);
+        }
+        let report = self.measure(experiment, |it, progress| it.run_scans(progress))??;
+        self.print(out, &report)
     }
 
     fn experiment(&self) -> Result<Experiment> {
@@ -111,18 +146,22 @@ impl Readamp {
         Ok(experiment)
     }
 
-    fn measure(&self, experiment: Experiment) -> Result<Result<Report, Error>> {
+    fn measure<T>(
+        &self,
+        experiment: Experiment,
+        run: impl FnOnce(Experiment, OnProgress<'_>) -> T,
+    ) -> Result<T> {
         let parent = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
         let scratch = scratch_folder(&parent, "fusekv-")?;
         let bar = Progress::steps("starting", PROGRESS_STEPS);
-        Ok(experiment.scratch_dir(scratch.path().to_owned()).run_with(|progress| {
+        Ok(run(experiment.scratch_dir(scratch.path().to_owned()), &mut |progress| {
             bar.set_task(progress.stage);
             bar.set((progress.fraction * PROGRESS_STEPS as f64) as u64);
             ControlFlow::Continue(())
         }))
     }
 
-    fn print(&self, out: &mut impl Write, report: &Report) -> Result<()> {
+    fn print(&self, out: &mut impl Write, report: &(impl Serialize + Display)) -> Result<()> {
         if self.json {
             writeln!(out, "{}", serde_json::to_string_pretty(report)?)?;
         } else {

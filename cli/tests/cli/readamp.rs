@@ -75,3 +75,43 @@ fn bad_settings_are_refused_and_leave_nothing() {
     }
     assert!(sandbox.files().is_empty());
 }
+
+#[test]
+fn scans_of_every_generated_kind_read_less_with_what_the_store_learns() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.json("readamp --scans --keys 12000 --misses 1000 --json");
+    let rows = report["rows"].as_array().unwrap();
+    assert_eq!(rows.len(), 5);
+    for row in rows {
+        let number = |field: &str| row[field].as_f64().unwrap();
+        assert!(
+            number("reads_per_empty_scan") * 4.0 < number("unfiltered_reads_per_empty_scan"),
+            "{row}"
+        );
+        assert!(
+            number("reads_per_found_scan") < number("unfiltered_reads_per_found_scan"),
+            "{row}"
+        );
+        assert!(number("filter_bits_per_key") <= 10.0, "{row}");
+    }
+    assert!(sandbox.files().is_empty());
+}
+
+#[test]
+fn scans_of_your_own_keys_name_the_shape_or_what_is_wrong() {
+    let sandbox = Sandbox::new();
+    sandbox.write("keys", String::from_iter((0..6000).map(|row| format!("u/{}/{row}\n", row / 3))));
+    let report = sandbox.ok("readamp --scans --input keys --prefixes /:2 --misses 1000");
+    let (_, avoided) = report.split_once("learned delimiter:/:2, and avoids ").expect(&report);
+    assert!(avoided.split('%').next().unwrap().parse::<f64>().unwrap() > 98.0, "{report}");
+    for (flags, cause) in [
+        ("--scans --input keys --prefixes /:3", "too few distinct prefixes"),
+        ("--scans --input keys --prefixes 8-4", "names no prefixes"),
+        ("--scans fixed --input keys", "use --prefixes"),
+        ("--scans --prefixes 8", "--input"),
+        ("--scans --sweep", "cannot be used with"),
+        ("--scans --keys 2", "at least 3 distinct keys"),
+    ] {
+        sandbox.fails(&format!("readamp {flags}"), cause);
+    }
+}

@@ -32,6 +32,16 @@ impl KeyList {
         &self.bytes[start..self.ends[index]]
     }
 
+    /// The keys must be sorted.
+    pub(crate) fn count_below(&self, key: &[u8]) -> usize {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) = if self.get(middle) < key { (middle + 1, high) } else { (low, middle) };
+        }
+        low
+    }
+
     pub(crate) fn slice(
         &self,
         range: Range<usize>,

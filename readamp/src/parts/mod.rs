@@ -5,6 +5,9 @@
 mod count;
 mod key_list;
 mod misses;
+mod scan_count;
+mod scan_keys;
+mod scan_workload;
 mod scratch_fs;
 mod store;
 pub mod theory;
@@ -12,6 +15,8 @@ mod workload;
 
 pub use count::{Enough, Subject, Tally, count_hits, count_misses};
 pub use misses::{Misses, Traffic};
+pub use scan_count::{ScanSubject, WARM_UP_SCANS, reads_per_scan, warm_up_scans};
+pub use scan_workload::{MOST_ROWS, Scan, ScanWorkload};
 pub use store::{CountedStore, load_tree, store_options};
 pub use workload::{VALUE_BYTES, Workload, value_of};
 

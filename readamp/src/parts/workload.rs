@@ -71,7 +71,7 @@ impl Workload {
         keys.sort_unstable();
         let absent = Absent::Generated(keys[0] + 1..keys[count - 1]);
         let sorted = keys.iter().map(|key| key.to_be_bytes());
-        Ok(Self::deal(sorted, absent, shape, seed))
+        Ok(Self::deal(sorted, 1, absent, shape, seed))
     }
 
     /// The distinct keys of a list. Half of them, or `most_misses` if that is fewer, are held out.
@@ -98,21 +98,36 @@ impl Workload {
         }
         let mut flags = is_held_out.into_iter();
         keys.retain(|_| flags.next() == Some(false));
-        Ok(Self::deal(keys.iter(), Absent::HeldOut(held_out), shape, seed))
+        Ok(Self::deal(keys.iter(), 1, Absent::HeldOut(held_out), shape, seed))
+    }
+
+    /// All of these sorted and distinct keys, of which each `group` in a row go into one run.
+    pub(super) fn grouped(
+        keys: &[impl AsRef<[u8]>],
+        group: usize,
+        shape: Shape,
+        seed: u64,
+    ) -> Result<Self, Error> {
+        if keys.len() < FEWEST_KEYS {
+            return Err(Error::TooFewKeys { distinct: keys.len() });
+        }
+        Ok(Self::deal(keys.iter(), group, Absent::HeldOut(KeyList::default()), shape, seed))
     }
 
     /// Deals at random, so that every run spans the key range.
     fn deal(
         sorted: impl ExactSizeIterator<Item = impl AsRef<[u8]>>,
+        group: usize,
         absent: Absent,
         shape: Shape,
         seed: u64,
     ) -> Self {
-        let sizes = shape.run_sizes(sorted.len());
+        let sizes = shape.run_sizes(sorted.len().div_ceil(group));
         let mut owners: Vec<u8> =
             (0..).zip(&sizes).flat_map(|(run, &size)| std::iter::repeat_n(run, size)).collect();
         owners.shuffle(&mut Stream::Dealing.of(seed));
         let mut runs = vec![KeyList::default(); sizes.len()];
+        let owners = owners.into_iter().flat_map(|owner| std::iter::repeat_n(owner, group));
         for (key, owner) in sorted.zip(owners) {
             runs[usize::from(owner)].push(key.as_ref());
         }
@@ -152,6 +167,12 @@ impl Workload {
     /// Every stored key, run by run.
     pub fn keys(&self) -> impl Iterator<Item = &[u8]> {
         self.runs.iter().flat_map(KeyList::iter)
+    }
+
+    /// The number of stored keys from `start` up to, but not including, `end`.
+    pub(super) fn count_between(&self, start: &[u8], end: Option<&[u8]>) -> usize {
+        let before_end = |run: &KeyList| end.map_or(run.len(), |end| run.count_below(end));
+        self.runs.iter().map(|run| before_end(run) - run.count_below(start)).sum()
     }
 
     /// Up to `count` distinct stored keys, in random order.

@@ -3,8 +3,8 @@
 mod chart;
 mod plot;
 mod summary;
-mod text;
-mod words;
+pub(crate) mod text;
+pub(crate) mod words;
 
 use serde::Serialize;
 

@@ -130,7 +130,7 @@ fn sweep_cell(row: &Row) -> String {
 }
 
 /// Aligns the first column to the left and the others to the right.
-fn write_columns(f: &mut Formatter<'_>, lines: &[Vec<String>]) -> fmt::Result {
+pub(crate) fn write_columns(f: &mut Formatter<'_>, lines: &[Vec<String>]) -> fmt::Result {
     let width_of = |column: usize| {
         let cells = lines.iter().filter_map(|line| line.get(column));
         cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
@@ -148,7 +148,7 @@ fn write_columns(f: &mut Formatter<'_>, lines: &[Vec<String>]) -> fmt::Result {
     Ok(())
 }
 
-fn write_paragraph(f: &mut Formatter<'_>, text: &str) -> fmt::Result {
+pub(crate) fn write_paragraph(f: &mut Formatter<'_>, text: &str) -> fmt::Result {
     let mut column = 0;
     for word in text.split(' ') {
         let width = word.chars().count();

@@ -1,7 +1,7 @@
 //! Numbers as a reader wants them.
 
 /// `1234567` becomes `1,234,567`.
-pub(super) fn count(number: u64) -> String {
+pub(crate) fn count(number: u64) -> String {
     match number {
         0..1_000 => number.to_string(),
         _ => format!("{},{:03}", count(number / 1_000), number % 1_000),
@@ -9,7 +9,7 @@ pub(super) fn count(number: u64) -> String {
 }
 
 /// Three significant digits, or the whole number if it has more.
-pub(super) fn figure(number: f64) -> String {
+pub(crate) fn figure(number: f64) -> String {
     if number == 0.0 || number >= 99.95 {
         return count(number.round() as u64);
     }
@@ -18,21 +18,21 @@ pub(super) fn figure(number: f64) -> String {
 }
 
 /// Rounds to half of the first digit: 1.5, 2, 30, 35.
-pub(super) fn rough_ratio(ratio: f64) -> String {
+pub(crate) fn rough_ratio(ratio: f64) -> String {
     let step = 10_f64.powf(ratio.log10().floor()).max(1.0) / 2.0;
     ((ratio / step).round() * step).to_string()
 }
 
-pub(super) fn per_thousand(reads_per_miss: f64) -> String {
+pub(crate) fn per_thousand(reads_per_miss: f64) -> String {
     figure(1_000.0 * reads_per_miss)
 }
 
 /// Rounds down, so that only all of something is 100%.
-pub(super) fn percent(share: f64) -> String {
+pub(crate) fn percent(share: f64) -> String {
     format!("{:.2}%", (share * 10_000.0).floor() / 100.0)
 }
 
-pub(super) fn bytes(bytes: f64) -> String {
+pub(crate) fn bytes(bytes: f64) -> String {
     const KIB: f64 = 1024.0;
     match bytes {
         ..KIB => format!("{bytes:.0} B"),
@@ -41,7 +41,7 @@ pub(super) fn bytes(bytes: f64) -> String {
     }
 }
 
-pub(super) fn time(nanoseconds: f64) -> String {
+pub(crate) fn time(nanoseconds: f64) -> String {
     format!("{} µs", figure(nanoseconds / 1_000.0))
 }
 
