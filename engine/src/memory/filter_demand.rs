@@ -8,7 +8,7 @@ use crate::scan_settings::ShapeUse;
 use crate::versions::live_table::LiveTable;
 use crate::versions::run::Run;
 use crate::versions::scan_filter::TableScanFilter;
-use crate::versions::traffic::{self, Traffic};
+use crate::versions::traffic::{self, Estimate};
 use crate::versions::tree::Tree;
 use crate::versions::{Version, reach};
 
@@ -28,8 +28,9 @@ struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
-    fn traffic(&self) -> &Traffic {
-        self.scan.as_ref().map_or(&self.table.traffic, |scan| &scan.traffic)
+    fn estimate(&self) -> Estimate<'_> {
+        let traffic = self.scan.as_ref().map_or(&self.table.traffic, |scan| &scan.traffic);
+        Estimate { traffic, is_for_scans: self.scan.is_some(), probes: self.guess }
     }
 
     fn slot(&self, misses: f64) -> Option<Slot> {
@@ -62,13 +63,13 @@ pub(super) fn slots(
             }
         }
     }
-    let mut misses: Vec<_> = all.iter().map(|it| (it.traffic(), it.guess)).collect();
+    let mut misses: Vec<_> = all.iter().map(Candidate::estimate).collect();
     if allocation == FilterAllocation::Traffic {
         let runs = versions.iter().map(|(_, version)| version.runs.len()).max().unwrap_or(0);
         traffic::refine(&mut misses, runs);
     }
-    let with_guess = |(candidate, (_, misses)): (&Candidate<'_>, (_, f64))| {
-        let slot = candidate.slot(misses)?;
+    let with_guess = |(candidate, misses): (&Candidate<'_>, Estimate<'_>)| {
+        let slot = candidate.slot(misses.probes)?;
         // No read can ask some filters, whatever the traffic.
         let guess = if slot.demand.probes > 0.0 { candidate.guess } else { 0.0 };
         Some((slot, guess * candidate.probes_each))

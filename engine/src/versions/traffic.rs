@@ -58,33 +58,45 @@ impl Traffic {
     }
 }
 
-/// Takes in the probes since the last call, and moves each table's guess toward what was observed.
-/// The guesses may have any scale. One miss probes about `runs` tables.
-pub(crate) fn refine(tables: &mut [(&Traffic, f64)], runs: usize) {
-    let fresh: Vec<_> = (tables.iter())
-        .map(|(traffic, _)| {
+/// One filter's traffic, and the probes to plan for.
+pub(crate) struct Estimate<'a> {
+    pub(crate) traffic: &'a Traffic,
+    pub(crate) is_for_scans: bool,
+    pub(crate) probes: f64,
+}
+
+/// Takes in the probes since the last call, and moves each guess toward what was observed. The
+/// guesses may have any scale. One miss probes about `runs` tables.
+pub(crate) fn refine(filters: &mut [Estimate<'_>], runs: usize) {
+    let fresh: Vec<_> = (filters.iter())
+        .map(|Estimate { traffic, .. }| {
             let (probes, mut recent) = (traffic.probes(), traffic.recent.lock());
             probes.saturating_sub(std::mem::replace(&mut recent.seen, probes)) as f64
         })
         .collect();
     let misses = fresh.iter().sum::<f64>() / runs.max(1) as f64;
-    let half_life = HALF_LIFE_MISSES + HALF_LIFE_MISSES_PER_TABLE * tables.len() as f64;
+    let half_life = HALF_LIFE_MISSES + HALF_LIFE_MISSES_PER_TABLE * filters.len() as f64;
     let decay = (-misses / half_life).exp2().max(MIN_RETAINED_WEIGHT);
 
-    let (mut observed, mut guessed) = (0.0, 0.0);
-    for ((traffic, guess), fresh) in tables.iter().zip(fresh) {
-        let mut recent = traffic.recent.lock();
+    // For gets, and for scans.
+    let (mut observed, mut guessed) = ([0.0; 2], [0.0; 2]);
+    for (filter, fresh) in filters.iter().zip(fresh) {
+        let mut recent = filter.traffic.recent.lock();
         recent.probes = recent.probes * decay + fresh;
         recent.exposure = recent.exposure * decay + misses;
-        observed += recent.probes;
-        guessed += recent.exposure * guess;
+        observed[usize::from(filter.is_for_scans)] += recent.probes;
+        guessed[usize::from(filter.is_for_scans)] += recent.exposure * filter.probes;
     }
-    if observed <= 0.0 || guessed <= 0.0 {
+    let scale = observed.iter().sum::<f64>() / guessed.iter().sum::<f64>();
+    if !scale.is_normal() {
         return;
     }
-    for (traffic, guess) in tables {
-        let recent = *traffic.recent.lock();
-        let expected = recent.exposure * *guess * observed / guessed;
-        *guess *= (recent.probes + PRIOR_PROBES) / (expected + PRIOR_PROBES);
+    let correction = |observed, expected| (observed + PRIOR_PROBES) / (expected + PRIOR_PROBES);
+    for filter in filters {
+        // All tables together show the mix of gets and scans long before any one of them does.
+        let kind = usize::from(filter.is_for_scans);
+        filter.probes *= correction(observed[kind], guessed[kind] * scale);
+        let recent = *filter.traffic.recent.lock();
+        filter.probes *= correction(recent.probes, recent.exposure * filter.probes * scale);
     }
 }

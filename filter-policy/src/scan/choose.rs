@@ -12,8 +12,8 @@ use super::shape::ScanShape;
 
 const MAX_SHAPES: usize = 6;
 const MAX_CANDIDATES: usize = 96;
-/// The chance that an absent cell passes, with the 8 or so bits that a budget leaves it.
-const PASS_RATE: f64 = 1.0 / 256.0;
+/// The chance that an absent cell passes, on average over a tree: its small runs get many bits.
+const PASS_RATE: f64 = 1.0 / 1024.0;
 /// A shape must save this share of the scans.
 const MIN_GAIN: f64 = 0.03;
 /// A shape whose filters exist is credited this share more, so that noise does not replace it.
