@@ -127,6 +127,7 @@ impl TableFactory {
         let policy = tree.policy_named(&settings.policy);
         let mut options = settings.table_options(policy, tree.extractor(), self.env.folder());
         options.scan_shapes = tree.scan_shapes();
+        options.bits_per_cell = Some(self.stored_bits(true, purpose));
         let (context, most_keys) = (&mut options.context, self.memory.limits().max_filter_keys());
         context.bits_per_key = self.stored_bits(can_narrow(&*options.policy), purpose);
         (context.level, context.reason) = (purpose.level, purpose.reason);

@@ -45,7 +45,7 @@ impl TableBuilder {
             filter: FilterBlockBuilder::new(options),
             scan_filters: ScanFilterBuilders::new(
                 &options.scan_shapes,
-                options.context.bits_per_key,
+                options.bits_per_cell.unwrap_or(options.context.bits_per_key),
             ),
             properties: TableProperties {
                 compression: options.compression,

@@ -22,6 +22,8 @@ pub struct TableOptions {
     pub(crate) extractor: Option<Arc<dyn PrefixExtractor>>,
     pub(crate) filter_keys: FilterKeys,
     pub(crate) scan_shapes: Vec<ScanShape>,
+    /// In place of the bits per key, for each cell of a scan filter.
+    pub(crate) bits_per_cell: Option<f64>,
     pub(crate) compression: Compression,
     pub(crate) block_size: usize,
     pub(crate) fs: Arc<dyn FileSystem>,
@@ -36,6 +38,7 @@ impl Default for TableOptions {
             extractor: None,
             filter_keys: FilterKeys::default(),
             scan_shapes: Vec::new(),
+            bits_per_cell: None,
             compression: Compression::default(),
             block_size: 4096,
             fs: guarded(Arc::new(RealFileSystem)),
@@ -53,7 +56,7 @@ impl TableOptions {
 
     /// The size that the policy is asked for. The default is 10.
     pub fn bits_per_key(mut self, bits: f64) -> Self {
-        self.context.bits_per_key = bits;
+        (self.context.bits_per_key, self.bits_per_cell) = (bits, None);
         self
     }
 

@@ -141,6 +141,8 @@ fn a_keyspace_with_no_point_filter_can_name_a_shape() {
     let fs = SimFileSystem::new();
     let db = users(paused(&fs).default_keyspace(with_policy("none").scan_shapes([BY_USER])));
     assert!(reads_per_absent_user(&fs, &db) < 0.02);
+    let stats = shape_stats(&db)[0];
+    assert!(8 * stats.disk_bytes > 20 * stats.cells, "it is stored as wide as any that can narrow");
 }
 
 #[test]
