@@ -1,4 +1,4 @@
-//! Compiles the C++ shim against the headers of the RocksDB that `librocksdb-sys` wraps.
+//! Compiles the C++ against the headers of the RocksDB that `librocksdb-sys` wraps.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -8,8 +8,6 @@ use std::{env, fs};
 const ROCKSDB_VERSION: &str = "11.8.1";
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed=src/shim.cc");
-    println!("cargo::rerun-if-changed=src/copy/key_order.cc");
     println!("cargo::rerun-if-env-changed=ROCKSDB_LIB_DIR");
 
     if let Some(lib_dir) = env::var_os("ROCKSDB_LIB_DIR").map(PathBuf::from) {
@@ -20,19 +18,29 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     }
 
-    let sources = PathBuf::from(env::var("DEP_ROCKSDB_CARGO_MANIFEST_DIR")?).join("rocksdb");
+    let plugin = PathBuf::from(env::var("DEP_FUSEKV_ROCKSDB_PLUGIN_CPP")?);
+    let mut sources = vec![plugin.join("policy.cc"), plugin.join("registration.cc")];
+    if cfg!(feature = "copy") {
+        sources.push("src/copy/key_order.cc".into());
+    }
+    if cfg!(feature = "command") {
+        sources.push("src/bin/fusekv-rocksdb/advise/inspect.cc".into());
+    }
+    for path in sources.iter().chain([&plugin]) {
+        println!("cargo::rerun-if-changed={}", path.display());
+    }
     cc::Build::new()
         .cpp(true)
         .std("c++20")
-        // RocksDB is built without assertions, and some of its classes change shape with them.
         .define("NDEBUG", None)
+        // A class without type information links against a RocksDB built with it or without.
+        .flag_if_supported("-fno-rtti")
         .debug(false)
         .extra_warnings(false)
-        .include(sources.join("include"))
-        .include(sources)
-        .file("src/shim.cc")
-        .file("src/copy/key_order.cc")
-        .try_compile("fusekv_rocksdb_shim")?;
+        .include(Path::new(&env::var("DEP_ROCKSDB_CARGO_MANIFEST_DIR")?).join("rocksdb/include"))
+        .include(plugin)
+        .files(sources)
+        .try_compile("fusekv_rocksdb_cpp")?;
     Ok(())
 }
 

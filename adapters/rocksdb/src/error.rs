@@ -13,15 +13,18 @@ pub enum Error {
     /// The options ask for plain or cuckoo tables, which take no filter policy.
     #[error("fuse filters need block-based tables, and these options ask for another format")]
     NotBlockBased,
-    /// The shim implements internal interfaces of RocksDB, which change between releases.
+    /// The policy implements internal interfaces of RocksDB, which change between releases.
     #[error("fusekv-rocksdb was built for RocksDB {expected}, but {found} is loaded")]
     #[non_exhaustive]
     VersionMismatch {
-        /// The version of the headers that the shim was compiled with.
+        /// The version of the headers that the policy was compiled with.
         expected: String,
         /// The version of the library in this process.
         found: String,
     },
+    /// The loaded RocksDB has the right version, but was built with other layouts.
+    #[error("fusekv-rocksdb cannot use this RocksDB: {0}")]
+    IncompatibleBuild(String),
     /// RocksDB could not open or read the database to copy.
     #[cfg(feature = "copy")]
     #[error("cannot read the RocksDB database: {0}")]

@@ -1,7 +1,5 @@
 #![doc = include_str!("../README.md")]
 
-mod block;
-mod config;
 #[cfg(feature = "copy")]
 mod copy;
 mod error;
@@ -9,15 +7,13 @@ mod error;
 mod ffi;
 #[cfg(feature = "copy")]
 mod options_file;
-mod widths;
 
-pub use config::FuseConfig;
 #[cfg(feature = "copy")]
 pub use copy::{
     CopiedFamily, CopyReport, SourceOptions, copy_database, copy_database_with, copy_open_database,
 };
 pub use error::Error;
-pub use fusekv_filter::FuseKind;
+pub use fusekv_rocksdb_plugin::{FuseConfig, FuseKind};
 
 /// Adds [`set_fuse_filter`](Self::set_fuse_filter) to [`rocksdb::Options`].
 pub trait FuseOptionsExt: sealed::Sealed {
@@ -36,8 +32,8 @@ pub trait FuseOptionsExt: sealed::Sealed {
 impl FuseOptionsExt for rocksdb::Options {
     fn set_fuse_filter(&mut self, config: FuseConfig) -> Result<(), Error> {
         register()?;
-        let settings = config.resolve(ffi::level_multiplier(self))?;
-        ffi::install(self, &settings.id())
+        let id = config.option_string(ffi::level_multiplier(self)).map_err(Error::InvalidConfig)?;
+        ffi::install(self, &id)
     }
 }
 
@@ -50,8 +46,7 @@ impl FuseOptionsExt for rocksdb::Options {
 /// If the loaded RocksDB is not the supported version.
 pub fn register() -> Result<(), Error> {
     ffi::check_version()?;
-    ffi::register_factory();
-    Ok(())
+    ffi::register()
 }
 
 mod sealed {

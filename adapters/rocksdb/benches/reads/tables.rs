@@ -10,7 +10,10 @@ use rocksdb::{AsRawPtr, DB};
 /// The size of all filter blocks in live tables.
 pub(crate) fn filter_bytes(db: &DB) -> Result<u64, Box<dyn Error>> {
     let properties = db.property_value("rocksdb.aggregated-table-properties")?;
-    let properties = properties.unwrap_or_default();
+    filter_bytes_in(&properties.unwrap_or_default())
+}
+
+pub(crate) fn filter_bytes_in(properties: &str) -> Result<u64, Box<dyn Error>> {
     let mut fields = properties.split("; ");
     let size = fields.find_map(|field| field.strip_prefix("filter block size="));
     Ok(size.ok_or("RocksDB gave no filter block size")?.parse()?)

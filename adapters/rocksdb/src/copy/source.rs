@@ -50,6 +50,7 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn open(path: &Path, stated: &SourceOptions) -> Result<Self, Error> {
+        crate::ffi::check_version()?;
         // The manifest decides which families exist: a read-only open would skip one that a stale
         // OPTIONS file leaves out.
         let families = Database::list_cf(&rocksdb::Options::default(), path)?;

@@ -8,6 +8,7 @@ mod copy;
 mod copy_names;
 mod model;
 mod options;
+mod panics;
 mod setup;
 #[path = "../../benches/reads/tables.rs"]
 mod tables;

@@ -7,7 +7,7 @@ use rocksdb::{BlockBasedOptions, CuckooTableOptions, DB, IteratorMode, Options, 
 
 use crate::setup::Feature::{self, *};
 use crate::setup::{Answers, fuse_options, stock_options, table_keys, write_table};
-use crate::tables::{compact_level_0_into, filter_bytes};
+use crate::tables::{compact_level_0_into, filter_bytes, filter_bytes_in};
 
 const TABLE_KEYS: f64 = 5000.0;
 
@@ -110,4 +110,26 @@ fn level_widths_favour_the_upper_levels_of_a_leveled_tree() {
     let config = FuseConfig::default().level_widths(true);
     assert_near(widths(&[], config), [9.57, 12.89, 16.21, 10.0]);
     assert_near(widths(&[Universal], config), [10.0; 4]);
+}
+
+#[test]
+fn level_widths_stay_equal_if_the_last_level_has_no_filter_to_pay_for_them() {
+    let folder = tempfile::tempdir().unwrap();
+    let new_options = || {
+        let mut options = fuse_options(&[], FuseConfig::default().level_widths(true));
+        options.set_optimize_filters_for_hits(true);
+        options
+    };
+    let mut db = DB::open(&new_options(), &folder).unwrap();
+    write_table(&db, 0);
+    assert_near([8.0 * filter_bytes(&db).unwrap() as f64 / TABLE_KEYS; 4], [10.0; 4]);
+
+    // RocksDB does not show a policy the options of a family that is created after the open.
+    db.create_cf("later", &new_options()).unwrap();
+    let later = db.cf_handle("later").unwrap();
+    table_keys(0).for_each(|key| db.put_cf(later, key, "").unwrap());
+    db.flush_cf(later).unwrap();
+    let properties = db.property_value_cf(later, "rocksdb.aggregated-table-properties");
+    let bytes = filter_bytes_in(&properties.unwrap().unwrap()).unwrap();
+    assert_near([8.0 * bytes as f64 / TABLE_KEYS; 4], [10.0; 4]);
 }

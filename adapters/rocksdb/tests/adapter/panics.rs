@@ -1,21 +1,8 @@
 //! Panics injected into the callbacks while real RocksDB calls them.
 
-use std::cell::Cell;
-
+use fusekv_rocksdb::{FuseConfig, FuseOptionsExt};
+use fusekv_rocksdb_plugin::faults::COUNTDOWN;
 use rocksdb::{BlockBasedIndexType, BlockBasedOptions, DB, Options, SliceTransform, SstFileWriter};
-
-use crate::{FuseConfig, FuseOptionsExt};
-
-thread_local! {
-    /// Callbacks on this thread until one panics.
-    static COUNTDOWN: Cell<Option<u32>> = const { Cell::new(None) };
-}
-
-pub(super) fn panic_if_due() {
-    let left = COUNTDOWN.get();
-    COUNTDOWN.set(left.and_then(|left| left.checked_sub(1)));
-    assert_ne!(left, Some(0), "injected");
-}
 
 /// Runs `work` with its first callback panicking, then its second, and so on to its last.
 fn with_each_callback_panicking(mut work: impl FnMut()) -> u32 {

@@ -15,17 +15,16 @@ pub(crate) fn open(block: &[u8]) -> Option<Result<FuseView<'_>, FilterError>> {
     block.strip_suffix(&TRAILER).map(FuseView::open)
 }
 
-/// A filter failed the check that `detect_filter_construct_corruption` asks for.
-#[derive(Debug)]
-pub(crate) struct LostKey;
-
 /// Builds the filter block of a table, or one partition after another.
 #[derive(Debug)]
 pub(crate) struct BlockBuilder {
     filter: FuseBuilder,
     /// Holds the block that `finish` returned until RocksDB has copied it.
     finished: Vec<u8>,
+    /// Whether `detect_filter_construct_corruption` is set.
     verify: bool,
+    /// The hashes in `finished`, until it is verified.
+    unverified: Vec<u64>,
     pending: Pending,
 }
 
@@ -45,6 +44,7 @@ impl BlockBuilder {
             filter: FuseBuilder::new(kind, FilterSize::BitsPerKey(bits_per_key)).ok()?,
             finished: Vec::new(),
             verify,
+            unverified: Vec::new(),
             pending: Pending::default(),
         })
     }
@@ -79,21 +79,27 @@ impl BlockBuilder {
     }
 
     /// Returns the block and starts the next. A failed build costs reads, not the table.
-    pub(crate) fn finish(&mut self) -> Result<&[u8], LostKey> {
+    pub(crate) fn finish(&mut self) -> &[u8] {
         let pending = std::mem::take(&mut self.pending);
+        self.unverified = Vec::new();
         let Ok(filter) = self.filter.finish() else {
-            return Ok(ALWAYS_MAYBE);
+            return ALWAYS_MAYBE;
         };
-        if self.verify {
-            let view = FuseView::open(&filter).map_err(|_| LostKey)?;
-            if !pending.to_verify.iter().all(|h| view.contains_hash(*h)) {
-                return Err(LostKey);
-            }
-        }
+        self.unverified = pending.to_verify;
         self.finished = filter;
         self.finished.reserve_exact(TRAILER.len());
         self.finished.extend_from_slice(&TRAILER);
-        Ok(&self.finished)
+        &self.finished
+    }
+
+    pub(crate) fn awaits_verification(&self) -> bool {
+        !self.unverified.is_empty()
+    }
+
+    /// Whether `block`, RocksDB's copy of the one last finished, still passes every key.
+    pub(crate) fn verify(&mut self, block: &[u8]) -> bool {
+        let hashes = std::mem::take(&mut self.unverified);
+        matches!(open(block), Some(Ok(view)) if hashes.iter().all(|h| view.contains_hash(*h)))
     }
 }
 
@@ -120,17 +126,24 @@ mod tests {
         for _partition in 0..2 {
             builder.add_with_prefix(b"user/1", b"user");
             assert_eq!(builder.entries(), 2);
-            let view = open(builder.finish().unwrap()).unwrap().unwrap();
+            let view = open(builder.finish()).unwrap().unwrap();
             assert!(view.contains_hash(hash_key(b"user")));
             assert!(view.contains_hash(hash_key(b"user/1")));
         }
     }
 
     #[test]
-    fn verification_notices_a_key_that_the_filter_lacks() {
-        let mut builder = builder();
-        (0..1000_u32).for_each(|i| builder.add(&i.to_be_bytes()));
-        builder.pending.to_verify[7] ^= 1;
-        assert!(builder.finish().is_err());
+    fn verification_notices_damage_to_the_header_the_slots_or_the_trailer() {
+        for (damage, passes) in [(0, true), (0xff, false)] {
+            for share in [0.0, 0.5, 1.0] {
+                let mut builder = builder();
+                (0..1000_u32).for_each(|i| builder.add(&i.to_be_bytes()));
+                let mut block = builder.finish().to_vec();
+                let start = (share * (block.len() - 16) as f64) as usize;
+                block[start..][..16].iter_mut().for_each(|byte| *byte ^= damage);
+                assert!(builder.awaits_verification());
+                assert_eq!(builder.verify(&block), passes);
+            }
+        }
     }
 }

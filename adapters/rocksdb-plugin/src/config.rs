@@ -4,9 +4,7 @@ use std::ops::RangeInclusive;
 
 use fusekv_filter::FuseKind;
 
-use crate::Error;
-
-/// The shim registers its factory for ids that start with this name.
+/// `cpp/policy.cc` registers its factory for ids that start with this name.
 const POLICY_NAME: &str = "fusekv.fuse";
 const KIND_NAMES: [(FuseKind, &str); 3] =
     [(FuseKind::Ring, "fuse-ring"), (FuseKind::ThreeWise, "fuse3"), (FuseKind::FourWise, "fuse4")];
@@ -46,19 +44,29 @@ impl FuseConfig {
     /// The total is unchanged when each level is `max_bytes_for_level_multiplier` times the one
     /// above it, so set that option first. A table keeps its width when RocksDB moves it down
     /// without rewriting it: leave this off for keys that arrive in order. Universal and FIFO
-    /// compaction keep equal widths.
+    /// compaction keep equal widths, as does `optimize_filters_for_hits`.
     pub fn level_widths(mut self, enabled: bool) -> Self {
         self.level_widths = enabled;
         self
     }
 
-    pub(crate) fn resolve(self, level_multiplier: f64) -> Result<Settings, Error> {
+    /// The value for `filter_policy=` in an option string, such as `fusekv.fuse:fuse-ring:10`.
+    /// Level widths need the options' `max_bytes_for_level_multiplier`.
+    ///
+    /// # Errors
+    /// Says which setting is out of range.
+    #[doc(hidden)]
+    pub fn option_string(self, level_multiplier: f64) -> Result<String, String> {
+        Ok(self.resolve(level_multiplier)?.id())
+    }
+
+    pub(crate) fn resolve(self, level_multiplier: f64) -> Result<Settings, String> {
         let settings = Settings {
             kind: self.kind,
             bits_per_key: self.bits_per_key,
             level_multiplier: self.level_widths.then_some(level_multiplier),
         };
-        settings.checked().map_err(Error::InvalidConfig)
+        settings.checked()
     }
 }
 
@@ -85,6 +93,8 @@ impl Settings {
     pub(crate) fn from_id(id: &[u8]) -> Option<Self> {
         let fields: Vec<&str> = str::from_utf8(id).ok()?.split(':').collect();
         let (kind, bits_per_key, level_multiplier) = match fields[..] {
+            // RocksDB's C interface records a policy's name without its settings.
+            [POLICY_NAME] => ("fuse-ring", "10", None),
             [POLICY_NAME, kind, bits] => (kind, bits, None),
             [POLICY_NAME, kind, bits, multiplier] => (kind, bits, Some(multiplier.parse().ok()?)),
             _ => return None,

@@ -16,7 +16,7 @@ const LEVEL_0_SHARE: f64 = 0.01;
 /// Where a new table is bound.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Position {
-    /// Not known (`SstFileWriter`), or not in a leveled tree.
+    /// Not known (`SstFileWriter`), or not in a tree that level widths suit.
     Unknown,
     /// This many levels above the oldest data.
     AboveLast(u32),

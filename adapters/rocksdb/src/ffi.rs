@@ -1,51 +1,23 @@
-//! The boundary with `shim.cc`: calls into it here, and its calls back in [`callbacks`].
-
-mod callbacks;
-#[cfg(test)]
-mod tests;
+//! The calls into C++.
 
 use std::ffi::{CStr, c_char};
-use std::sync::Once;
 
+use fusekv_rocksdb_plugin::RawBytes;
 use librocksdb_sys::{rocksdb_options_get_max_bytes_for_level_multiplier, rocksdb_options_t};
 use rocksdb::{AsRawPtr, Options};
 
 use crate::Error;
 
-/// Borrowed bytes. Unlike a slice's, the pointer may be null when there are none.
-#[repr(C)]
-#[derive(Clone, Copy)]
-struct RawBytes {
-    data: *const u8,
-    len: usize,
-}
-
-impl RawBytes {
-    fn new(bytes: &[u8]) -> Self {
-        Self { data: bytes.as_ptr(), len: bytes.len() }
-    }
-
-    /// # Safety
-    /// The bytes must stay readable and unchanged for `'a`.
-    unsafe fn get<'a>(self) -> &'a [u8] {
-        if self.len == 0 {
-            return &[];
-        }
-        // SAFETY: the caller vouches for the bytes, and there are some, so `data` is not null.
-        unsafe { std::slice::from_raw_parts(self.data, self.len) }
-    }
-}
-
 unsafe extern "C" {
-    safe fn fusekv_shim_header_version() -> *const c_char;
-    safe fn fusekv_shim_library_version() -> *const c_char;
-    safe fn fusekv_shim_register();
-    fn fusekv_shim_install(options: *mut rocksdb_options_t, id: RawBytes) -> bool;
+    safe fn fusekv_rocksdb_header_version() -> *const c_char;
+    safe fn fusekv_rocksdb_library_version() -> *const c_char;
+    safe fn fusekv_rocksdb_register() -> *const c_char;
+    fn fusekv_rocksdb_set_policy(options: *mut rocksdb_options_t, id: RawBytes) -> bool;
 }
 
-/// Must pass before anything else here is called: the shim assumes the layout of RocksDB's classes.
+/// Must pass before anything else here is called: the C++ assumes the layout of RocksDB's classes.
 pub(crate) fn check_version() -> Result<(), Error> {
-    let [expected, found] = [fusekv_shim_header_version(), fusekv_shim_library_version()]
+    let [expected, found] = [fusekv_rocksdb_header_version(), fusekv_rocksdb_library_version()]
         // SAFETY: both point into static C++ strings.
         .map(|version| unsafe { CStr::from_ptr(version) }.to_string_lossy());
     if expected == found {
@@ -54,9 +26,13 @@ pub(crate) fn check_version() -> Result<(), Error> {
     Err(Error::VersionMismatch { expected: expected.into_owned(), found: found.into_owned() })
 }
 
-pub(crate) fn register_factory() {
-    static REGISTERED: Once = Once::new();
-    REGISTERED.call_once(|| fusekv_shim_register());
+pub(crate) fn register() -> Result<(), Error> {
+    let refusal = fusekv_rocksdb_register();
+    if refusal.is_null() {
+        return Ok(());
+    }
+    // SAFETY: it points into a static C++ string.
+    Err(Error::IncompatibleBuild(unsafe { CStr::from_ptr(refusal) }.to_string_lossy().into_owned()))
 }
 
 pub(crate) fn level_multiplier(options: &Options) -> f64 {
@@ -72,7 +48,7 @@ pub(crate) fn wal_dir(options: &Options) -> &[u8] {
     // borrow keeps alive and unchanged.
     unsafe {
         let data = librocksdb_sys::rocksdb_options_get_wal_dir(options.as_raw_ptr(), &raw mut len);
-        RawBytes { data: data.cast(), len }.get()
+        std::slice::from_raw_parts(data.cast(), len)
     }
 }
 
@@ -89,8 +65,8 @@ pub(crate) fn table_is_in_order(path: &std::path::Path, reversed: bool) -> bool 
 
 /// Changes `options` in place, so that they go on owning the user's comparator and caches.
 pub(crate) fn install(options: &mut Options, id: &str) -> Result<(), Error> {
-    // SAFETY: the options are borrowed exclusively, and the shim copies `id`.
+    // SAFETY: the options are borrowed exclusively, and the call copies `id`.
     let installed =
-        unsafe { fusekv_shim_install(options.as_raw_ptr(), RawBytes::new(id.as_bytes())) };
+        unsafe { fusekv_rocksdb_set_policy(options.as_raw_ptr(), RawBytes::new(id.as_bytes())) };
     installed.then_some(()).ok_or(Error::NotBlockBased)
 }

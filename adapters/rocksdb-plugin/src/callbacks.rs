@@ -1,5 +1,5 @@
-//! What the shim calls, on RocksDB's threads. No panic leaves these functions: each falls back to
-//! the answer that cannot lose a key.
+//! What `cpp/policy.cc` calls, on RocksDB's threads. No panic leaves these functions: each falls
+//! back to the answer that cannot lose a key.
 
 use std::ffi::c_int;
 use std::mem::{MaybeUninit, needs_drop};
@@ -7,9 +7,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fusekv_filter::{FuseView, hash_key};
 
-use super::RawBytes;
-use crate::block::{self, ALWAYS_MAYBE, BlockBuilder, LostKey};
+use crate::block::{self, ALWAYS_MAYBE, BlockBuilder};
 use crate::config::Settings;
+use crate::raw::RawBytes;
 use crate::widths::{self, Position};
 
 /// The most keys that RocksDB's MultiGet asks about at once.
@@ -21,14 +21,15 @@ struct RawTable {
     /// Negative if unknown, as is `num_levels`.
     level: c_int,
     num_levels: c_int,
-    leveled: bool,
+    /// The tree is leveled, and its last level has filters.
+    level_widths_apply: bool,
     bottommost: bool,
     verify: bool,
 }
 
 impl RawTable {
     fn position(&self) -> Position {
-        if !self.leveled || !(0..self.num_levels).contains(&self.level) {
+        if !self.level_widths_apply || !(0..self.num_levels).contains(&self.level) {
             Position::Unknown
         } else if self.bottommost {
             Position::AboveLast(0)
@@ -60,8 +61,8 @@ enum Opened {
 
 fn unless_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(|| {
-        #[cfg(test)]
-        super::tests::panic_if_due();
+        #[cfg(feature = "fault-injection")]
+        crate::faults::panic_if_due();
         work()
     }))
     .ok()
@@ -83,7 +84,7 @@ fn add_entries(builder: &mut Builder, add: impl FnOnce(&mut BlockBuilder)) -> us
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fusekv_id_is_valid(id: RawBytes) -> bool {
-    // SAFETY: the shim lends the bytes for this call.
+    // SAFETY: the caller lends the bytes for this call.
     let id = unsafe { id.get() };
     unless_panic(|| Settings::from_id(id)).flatten().is_some()
 }
@@ -95,7 +96,7 @@ unsafe extern "C" fn fusekv_builder_new(
     table: &RawTable,
     bits_per_key: &mut f64,
 ) -> Option<Box<Builder>> {
-    // SAFETY: the shim lends the bytes for this call.
+    // SAFETY: the caller lends the bytes for this call.
     let id = unsafe { id.get() };
     let builder = unless_panic(|| {
         let settings = Settings::from_id(id)?;
@@ -107,7 +108,7 @@ unsafe extern "C" fn fusekv_builder_new(
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fusekv_builder_add(builder: &mut Builder, key: RawBytes) -> usize {
-    // SAFETY: the shim lends the bytes for this call.
+    // SAFETY: the caller lends the bytes for this call.
     let key = unsafe { key.get() };
     add_entries(builder, |builder| builder.add(key))
 }
@@ -118,27 +119,30 @@ unsafe extern "C" fn fusekv_builder_add_with_prefix(
     key: RawBytes,
     prefix: RawBytes,
 ) -> usize {
-    // SAFETY: the shim lends the bytes for this call.
+    // SAFETY: the caller lends the bytes for this call.
     let (key, prefix) = unsafe { (key.get(), prefix.get()) };
     add_entries(builder, |builder| builder.add_with_prefix(key, prefix))
 }
 
-/// Lends the block until the next call on `builder`. Returns `false` if verification failed.
+/// Lends the block until the next call on `builder`.
 #[unsafe(no_mangle)]
-extern "C" fn fusekv_builder_finish(
-    builder: &mut Builder,
-    block: &mut MaybeUninit<RawBytes>,
-) -> bool {
+extern "C" fn fusekv_builder_finish(builder: &mut Builder) -> RawBytes {
     let finished =
-        builder.as_mut().and_then(|builder| unless_panic(|| builder.finish().map(RawBytes::new)));
-    block.write(match finished {
-        Some(Ok(bytes)) => bytes,
-        Some(Err(LostKey)) | None => RawBytes::new(ALWAYS_MAYBE),
-    });
-    if finished.is_none() {
+        builder.as_mut().and_then(|builder| unless_panic(|| RawBytes::new(builder.finish())));
+    finished.unwrap_or_else(|| {
         *builder = None;
-    }
-    !matches!(finished, Some(Err(LostKey)))
+        RawBytes::new(ALWAYS_MAYBE)
+    })
+}
+
+/// Returns `false` if `block` denies a key of the block last finished, or could not be checked.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn fusekv_builder_verify(builder: &mut Builder, block: RawBytes) -> bool {
+    // SAFETY: the caller lends the bytes for this call.
+    let block = unsafe { block.get() };
+    builder.as_mut().is_none_or(|builder| {
+        !builder.awaits_verification() || unless_panic(|| builder.verify(block)).unwrap_or(false)
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -164,7 +168,7 @@ unsafe extern "C" fn fusekv_view_open(block: RawBytes, view: *mut ViewStorage) -
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fusekv_view_may_match(view: *const ViewStorage, key: RawBytes) -> bool {
-    // SAFETY: the shim passes storage that `fusekv_view_open` filled, and lends the key.
+    // SAFETY: the caller passes storage that `fusekv_view_open` filled, and lends the key.
     let (view, key) = unsafe { (&*view.cast::<FuseView>(), key.get()) };
     unless_panic(|| view.contains_hash(hash_key(key))).unwrap_or(true)
 }
@@ -176,7 +180,7 @@ unsafe extern "C" fn fusekv_view_may_match_batch(
     count: usize,
     answers: *mut bool,
 ) {
-    // SAFETY: the shim passes storage that `fusekv_view_open` filled, and two initialised arrays
+    // SAFETY: the caller passes storage that `fusekv_view_open` filled, and two initialised arrays
     // of `count` elements.
     let (view, keys, answers) = unsafe {
         (
@@ -189,7 +193,7 @@ unsafe extern "C" fn fusekv_view_may_match_batch(
         let mut hashes = [0; BATCH];
         for (keys, answers) in keys.chunks(BATCH).zip(answers.chunks_mut(BATCH)) {
             for (hash, key) in hashes.iter_mut().zip(keys) {
-                // SAFETY: the shim lends the bytes for this call.
+                // SAFETY: the caller lends the bytes for this call.
                 *hash = hash_key(unsafe { key.get() });
             }
             view.contains_hashes(&hashes[..keys.len()], answers);
