@@ -1,0 +1,1 @@
+../rocksdb-legacy/build.rs
