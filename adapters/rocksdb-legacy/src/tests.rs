@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use rocksdb::statistics::Ticker;
 use rocksdb::{BlockBasedOptions, Cache, DB, Options};
 
 use crate::{Error, FuseConfig, FuseOptionsExt};
@@ -26,7 +25,11 @@ fn false_positives(path: &Path, set_filter: impl FnOnce(&mut BlockBasedOptions))
     }
     assert!((0..KEYS).all(|key| db.get(key.to_string()).unwrap().is_some()));
     assert!((0..4 * KEYS).all(|key| db.get(format!("{key}.")).unwrap().is_none()));
-    options.get_ticker_count(Ticker::BloomFilterFullPositive) - u64::from(KEYS)
+    // By name, since the numbers of RocksDB's counters change between releases.
+    let statistics = options.get_statistics().unwrap();
+    let name = "rocksdb.bloom.filter.full.positive COUNT : ";
+    let positives = statistics.lines().find_map(|line| line.strip_prefix(name));
+    positives.unwrap().parse::<u64>().unwrap() - u64::from(KEYS)
 }
 
 #[test]
