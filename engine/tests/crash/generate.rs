@@ -6,7 +6,7 @@ use fusekv::{BackgroundJob, Bytes};
 use rand::{RngExt, SeedableRng};
 
 use crate::history::{Crash, Edit};
-use crate::op::{DEFAULT, Durability, Ending, Entry, Name, Op, Reaction};
+use crate::op::{DEFAULT, Durability, Ending, Entry, Intruder, Name, Op, Reaction};
 use crate::support::{Rng, pick};
 
 const KEYSPACES: [Name; 3] = [DEFAULT, "left", "right"];
@@ -35,6 +35,9 @@ const STEPS: &[(u32, Maker)] = &[
     (2, |g| Op::TuneFilters(g.rng.random())),
     (1, |_| Op::Resume),
     (1, |g| Op::FillDisk(g.rng.random_range(0..3000))),
+    (1, |g| Op::LimitOpenFiles(g.rng.random_range(0..10))),
+    (2, |g| Op::Displace(g.intruder(), g.rng.random_range(1..20))),
+    (1, |g| Op::RemoveFolder(g.intruder())),
     (3, |g| Op::HoldView(g.name())),
     (2, |_| Op::ReleaseView),
     (15, |g| Op::Read(g.name(), g.rng.random())),
@@ -158,6 +161,10 @@ impl Generator {
     fn compact_range(&mut self) -> Op {
         let (start, end) = self.range();
         Op::CompactRange(self.name(), start, end)
+    }
+
+    fn intruder(&mut self) -> Intruder {
+        pick(&mut self.rng, &[Intruder::None, Intruder::Store, Intruder::Copy, Intruder::OpenCopy])
     }
 
     fn checkpoint(&mut self) -> Op {

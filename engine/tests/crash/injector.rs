@@ -1,6 +1,7 @@
 //! Decides at each I/O call whether it fails, and whether a crash at that moment is examined.
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use fusekv::fs::sim::{Call, CallKind, Fault, SimFileSystem};
@@ -8,11 +9,13 @@ use parking_lot::Mutex;
 use rand::{RngExt, SeedableRng};
 
 use crate::history::Crash;
-use crate::support::{Rng, name_ends, pick};
+use crate::support::{Rng, STORE, name_ends, pick};
 
 /// What happens to a run. Calls are numbered across every process of the run.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Plan {
+    /// The disk has no directory descriptors, like a user's file system.
+    pub(crate) has_only_paths: bool,
     pub(crate) crashes: Crashes,
     /// The chance that a call meets a random fault.
     pub(crate) fault_rate: f64,
@@ -66,6 +69,18 @@ pub(crate) fn faults_for(kind: CallKind) -> &'static [Fault] {
         CallKind::Sync => &[Fail, FailAndForget, FailAfterEffect],
         _ if changes_disk(kind) => &[Fail, FailAfterEffect],
         _ => &[Fail],
+    }
+}
+
+/// Also draws from the faults that the sweeps leave out.
+pub(crate) fn random_fault(rng: &mut Rng, call: &Call<'_>) -> Fault {
+    if rng.random_bool(0.15) {
+        Fault::Panic
+    } else if call.kind == CallKind::SyncDir && call.path == Path::new(STORE) && rng.random() {
+        // Not for the folders above: a store cannot make their names again.
+        Fault::LoseNames
+    } else {
+        pick(rng, faults_for(call.kind))
     }
 }
 
@@ -134,7 +149,7 @@ impl State {
         } else if self.rng.random_bool(0.2) {
             Some(Fault::Halt)
         } else {
-            Some(pick(&mut self.rng, faults_for(kind)))
+            Some(random_fault(&mut self.rng, call))
         }
     }
 

@@ -42,6 +42,11 @@ pub(crate) enum Op {
     Resume,
     /// Leaves this many bytes free, until a call fails.
     FillDisk(u64),
+    /// Allows this many open files, until a call fails.
+    LimitOpenFiles(u64),
+    /// Renames the store's folder for this many calls, or until one fails.
+    Displace(Intruder, u32),
+    RemoveFolder(Intruder),
     /// Takes a snapshot and opens an iterator, and keeps both.
     HoldView(Name),
     ReleaseView,
@@ -56,6 +61,16 @@ pub(crate) enum Durability {
     Unlogged,
     Logged,
     Synced,
+}
+
+/// What takes the path of a store whose folder is gone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Intruder {
+    None,
+    Store,
+    Copy,
+    /// A copy that another writer has open.
+    OpenCopy,
 }
 
 /// How a process lets go of the store.

@@ -18,6 +18,7 @@ fn simulate(seed: u64) -> Driver {
     ));
     let rng = &mut Rng::seed_from_u64(seed);
     let plan = Plan {
+        has_only_paths: rng.random_bool(0.25),
         crashes: Crashes::Some(pick(rng, &[0.01, 0.04])),
         fault_rate: pick(rng, &[0.0, 0.003, 0.02]),
         ..Plan::default()
@@ -41,8 +42,12 @@ fn random_steps_faults_and_crashes_lose_nothing() {
         tally += simulate(seed).tally;
         seed += 1;
     }
-    let Tally { crashes, errors } = tally;
-    println!("simulation: seeds {first_seed}..{seed}, {crashes} crashes, {errors} failed calls");
+    println!("simulation: seeds {first_seed}..{seed}, {tally:?}");
+    // A replay of one seed need not meet everything.
+    if wanted >= DEFAULT_CRASHES {
+        let Tally { panics, descriptor_shortages, displaced_calls, .. } = tally;
+        assert!(panics > 0 && descriptor_shortages > 0 && displaced_calls > 0);
+    }
 }
 
 #[test]

@@ -73,7 +73,7 @@ impl Workload {
             // A disk that stays broken for a while also fails the cleaning up.
             tally += self.fail(number..number + 4, Fault::Fail);
         }
-        let (calls, Tally { crashes, errors }) = (calls.len(), tally);
+        let (calls, Tally { crashes, errors, .. }) = (calls.len(), tally);
         assert!(errors > 0, "no call failed");
         println!("sweep: {calls} calls, {crashes} crashes, {errors} failed calls");
     }

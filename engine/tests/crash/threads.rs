@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rand::{RngExt, SeedableRng};
 
 use crate::history::Crash;
-use crate::injector::faults_for;
+use crate::injector::random_fault;
 use crate::ledger::{self, Acknowledged, Progress, WRITERS};
 use crate::support::{OnFailure, Rng, STORE, open, options_on, pick, setting};
 
@@ -73,6 +73,7 @@ fn persist<T>(db: &Db, call: impl Fn() -> Result<T>) -> T {
 fn run_with_threads(seed: u64) -> usize {
     let _context = OnFailure(format!("seed {seed} failed, with threads"));
     let (fs, run) = (SimFileSystem::new(), Arc::new(Run::default()));
+    let fs = if seed % 3 == 2 { fs.paths_only() } else { fs };
     let options = ledger::with_small_files(options_on(&fs).background_threads(true));
     let db = Db::open(STORE, options).unwrap();
     let (disk, watched) = (fs.clone(), run.clone());
@@ -87,7 +88,7 @@ fn run_with_threads(seed: u64) -> usize {
             watched.crash(&disk, Crash::random(rng));
         }
         let is_faulty = seed % 2 == 1 && rng.random_bool(if is_sync { 0.01 } else { 0.002 });
-        let fault = is_faulty.then(|| pick(rng, faults_for(call.kind)));
+        let fault = is_faulty.then(|| random_fault(rng, call));
         watched.lost_cache.fetch_or(fault == Some(Fault::FailAndForget), SeqCst);
         fault
     });
@@ -102,6 +103,8 @@ fn run_with_threads(seed: u64) -> usize {
     ledger::audit(&db, run.returned.load());
     drop(db);
     let wrecks = run.wrecks.lock();
+    let owes_writes = |(.., owed): &(_, _, Progress)| *owed != Progress::default();
+    assert!(wrecks.iter().any(owes_writes), "no crash came after an acknowledged write");
     for (disk, crash, owed) in wrecks.iter() {
         let _context = OnFailure(format!("after {crash:?}"));
         ledger::audit(&open(disk), *owed);
@@ -114,5 +117,6 @@ fn crashes_among_threads_lose_nothing() {
     let first_seed = setting("FUSEKV_SEED", 0);
     let seeds = first_seed..first_seed + setting("FUSEKV_THREADED_RUNS", 6);
     let crashes: usize = seeds.map(run_with_threads).sum();
+    assert!(crashes > 0, "no seed was run");
     println!("threads: {crashes} crashes");
 }

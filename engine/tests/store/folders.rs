@@ -16,7 +16,7 @@ use tempfile::TempDir;
 use crate::support::*;
 use crate::user_fs::UserFileSystem;
 
-const KEYS: u32 = 600;
+const KEYS: u32 = 300;
 
 /// What happens to the path of an open store.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -11,6 +11,7 @@ mod concurrency;
 #[cfg(unix)]
 mod descriptors;
 mod division;
+mod faulty_fs;
 mod filters;
 #[cfg(unix)]
 mod folders;

@@ -1,5 +1,6 @@
 //! Runs steps on a store and on the model side by side, while the injector does its worst.
 
+mod folders;
 mod recovery;
 mod steps;
 
@@ -14,12 +15,18 @@ use crate::injector::{self, Injector, Plan};
 use crate::op::{DEFAULT, Durability, Ending, Op, Reaction};
 use crate::reads::View;
 use crate::support::{Rng, contents_of};
+use folders::Displacement;
 use recovery::Checkpoint;
 
 /// Another device, for checkpoints that cannot link.
 const OTHER_DEVICE: &str = "/backup";
 /// How much of the trace a failure prints.
 const TRACE_LINES: usize = 60;
+const NO_DESCRIPTORS: &str = "Too many open files";
+
+fn says(error: &Error, text: &str) -> bool {
+    error.to_string().contains(text)
+}
 
 pub(crate) struct Driver {
     pub(crate) fs: SimFileSystem,
@@ -35,6 +42,12 @@ pub(crate) struct Driver {
     /// An open has returned, so the store must never again be missing.
     created: bool,
     disk_is_limited: bool,
+    /// How many files the store may have open, until a call fails.
+    open_file_limit: Option<u64>,
+    may_lack_descriptors: bool,
+    has_only_paths: bool,
+    displacement: Option<Displacement>,
+    may_lose_folder: bool,
     views: VecDeque<View>,
     checkpoint: Option<Checkpoint>,
     /// Numbers checkpoints, ingested tables and probes.
@@ -51,12 +64,21 @@ pub(crate) struct Tally {
     pub(crate) crashes: u64,
     /// Calls that returned an error.
     pub(crate) errors: u64,
+    /// Those of them that came of a panic in the file system.
+    pub(crate) panics: u64,
+    /// Those that came of a lack of descriptors.
+    pub(crate) descriptor_shortages: u64,
+    /// Calls that were made while the store's path led elsewhere.
+    pub(crate) displaced_calls: u64,
 }
 
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.crashes += other.crashes;
         self.errors += other.errors;
+        self.panics += other.panics;
+        self.descriptor_shortages += other.descriptor_shortages;
+        self.displaced_calls += other.displaced_calls;
     }
 }
 
@@ -64,6 +86,7 @@ impl Driver {
     /// An empty disk. The first step must be [`Op::Reopen`], which creates the store.
     pub(crate) fn new(seed: u64, plan: Plan) -> Self {
         let fs = SimFileSystem::new();
+        let fs = if plan.has_only_paths { fs.paths_only() } else { fs };
         fs.mount(OTHER_DEVICE).unwrap();
         let empty = Contents::from([(DEFAULT.into(), Default::default())]);
         Self::on(fs, History::starting_from(empty), seed, plan)
@@ -71,6 +94,7 @@ impl Driver {
 
     fn on(fs: SimFileSystem, history: History, seed: u64, plan: Plan) -> Self {
         let mut rng = Rng::seed_from_u64(seed);
+        let has_only_paths = plan.has_only_paths;
         let injector = injector::new(plan, rng.random());
         injector::attach(&injector, &fs);
         Self {
@@ -84,6 +108,11 @@ impl Driver {
             history,
             created: false,
             disk_is_limited: false,
+            open_file_limit: None,
+            may_lack_descriptors: false,
+            has_only_paths,
+            displacement: None,
+            may_lose_folder: false,
             views: VecDeque::new(),
             checkpoint: None,
             serial: 0,
@@ -126,9 +155,15 @@ impl Driver {
 
     /// Makes a call on the store with the injector armed, and examines the crashes during it.
     fn exposed<T>(&mut self, call: impl FnOnce() -> T) -> T {
-        self.injector.lock().armed = true;
-        let result = call();
-        self.injector.lock().armed = false;
+        let (fs, injector, limit) = (self.fs.clone(), self.injector.clone(), self.open_file_limit);
+        let result = self.displaced(|| {
+            fs.set_open_file_limit(limit);
+            injector.lock().armed = true;
+            let result = call();
+            injector.lock().armed = false;
+            fs.set_open_file_limit(None);
+            result
+        });
         self.examine_wrecks();
         result
     }
@@ -144,13 +179,19 @@ impl Driver {
         let faults = self.injector.lock().faults.clone();
         self.note(format!("  failed: {error}; faults: {faults:?}"));
         self.tally.errors += 1;
+        self.tally.panics += u64::from(says(error, "simulated panic"));
+        self.tally.descriptor_shortages += u64::from(says(error, NO_DESCRIPTORS));
         self.insist_on_cause(error);
+        (self.open_file_limit, self.displacement) = (None, None);
     }
 
     /// Insists that the test caused `error`.
     fn insist_on_cause(&self, error: &Error) {
         let has_faults = !self.injector.lock().faults.is_empty();
-        let is_caused = has_faults || (self.disk_is_limited && error.is_disk_full());
+        let is_caused = has_faults
+            || (self.disk_is_limited && error.is_disk_full())
+            || (self.may_lack_descriptors && says(error, NO_DESCRIPTORS))
+            || (self.may_lose_folder && says(error, "moved, removed or replaced"));
         assert!(is_caused, "an error with no cause: {error:?}");
         assert!(matches!(error, Error::Io { .. }), "misreported: {error:?}");
     }

@@ -7,7 +7,7 @@ use fusekv::fs::sim::{Fault, SimFileSystem};
 use fusekv::{Db, Error, Options, Result};
 use rand::RngExt;
 
-use super::{Driver, OTHER_DEVICE};
+use super::{Driver, OTHER_DEVICE, folders};
 use crate::history::{Contents, Crash, Edit, History, assert_same};
 use crate::injector::{self, Crashes, Plan, Wreck};
 use crate::op::{DEFAULT, Durability, Ending, Op};
@@ -58,8 +58,12 @@ impl Driver {
     }
 
     fn crash(&mut self, crash: Crash) {
+        self.go_on_from(crash.strike(&self.fs), crash);
+    }
+
+    /// Ends the process, and takes the disk that `crash` has left.
+    pub(super) fn go_on_from(&mut self, next: SimFileSystem, crash: Crash) {
         self.note(format!("  {crash:?}"));
-        let next = crash.strike(&self.fs);
         halt(&mem::replace(&mut self.fs, next));
         injector::attach(&self.injector, &self.fs);
         self.tally.crashes += 1;
@@ -69,7 +73,8 @@ impl Driver {
     }
 
     /// Opens the store, as often as it takes, and starts a new history from what it holds.
-    fn recover(&mut self) {
+    pub(super) fn recover(&mut self) {
+        self.displacement = None;
         let mut seen_read_only = None;
         let db = loop {
             if self.fs.is_halted() {
@@ -100,7 +105,7 @@ impl Driver {
         self.created = true;
         let mut injector = self.injector.lock();
         injector.lost_cache = false;
-        if injector.faults.is_empty() {
+        if injector.faults.is_empty() && self.open_file_limit.is_none() {
             let tables = files_ending(&self.fs_unwatched(), ".sst").len();
             assert_eq!(tables as u64, db.stats().tables as u64, "tables leaked");
         }
@@ -158,7 +163,8 @@ impl Driver {
     }
 
     fn examine(&mut self, wreck: Wreck) {
-        let mut plan = Plan::default();
+        folders::bring_back(&wreck.disk);
+        let mut plan = Plan { has_only_paths: self.has_only_paths, ..Plan::default() };
         if self.depth < 2 {
             plan.crashes = Crashes::Some(NESTED_CRASH_RATE);
         }

@@ -23,6 +23,10 @@ impl Driver {
             self.reopen(*ending);
             return Ok(());
         }
+        if let Op::RemoveFolder(intruder) = op {
+            self.remove_folder(*intruder);
+            return Ok(());
+        }
         let db = self.db();
         let keyspace = |name: &str| db.open_keyspace(name).unwrap();
         match op {
@@ -79,6 +83,10 @@ impl Driver {
                 self.disk_is_limited = true;
                 self.fs.set_capacity(Some(self.fs.used_bytes() + room));
             }
+            Op::LimitOpenFiles(limit) => {
+                (self.open_file_limit, self.may_lack_descriptors) = (Some(*limit), true);
+            }
+            Op::Displace(intruder, calls) => self.displace(*intruder, *calls),
             Op::HoldView(name) => {
                 let entries = self.entries(name).clone();
                 let view = self.exposed(|| View::take(&db, name, &entries))?;
@@ -100,7 +108,9 @@ impl Driver {
                 self.views = views;
                 result?;
             }
-            Op::Reopen(_) => unreachable!("handled above, with no handle held"),
+            Op::Reopen(_) | Op::RemoveFolder(_) => {
+                unreachable!("handled above, with no handle held")
+            }
         }
         Ok(())
     }
