@@ -52,6 +52,7 @@ pub(crate) fn check_replaceable(path: &Path) -> Result<()> {
 
 impl FilterFile {
     pub(crate) fn open(path: &Path) -> Result<Self> {
+        crate::foreign::refuse(path)?;
         let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
         Self::read(file).with_context(|| path.display().to_string())
     }

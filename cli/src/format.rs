@@ -4,13 +4,15 @@ use std::path::Path;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
-    /// Comma-separated values (on import, semicolons and tabs too)
+    /// Comma-separated values (on import, semicolons, tabs and pipes too)
     Csv,
     /// Tab-separated values, quoted as CSV is
     Tsv,
     /// JSON Lines: one object a line
     #[value(alias = "ndjson")]
     Jsonl,
+    /// A JSON array of objects (on import, JSON in any layout)
+    Json,
     /// What RocksDB's `ldb scan --hex` and `ldb dump --hex` print
     Ldb,
 }
@@ -27,7 +29,8 @@ impl Format {
         match extension {
             "csv" => Some(Self::Csv),
             "tsv" | "tab" => Some(Self::Tsv),
-            "jsonl" | "ndjson" | "json" => Some(Self::Jsonl),
+            "jsonl" | "ndjson" => Some(Self::Jsonl),
+            "json" => Some(Self::Json),
             _ => None,
         }
     }

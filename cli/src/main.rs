@@ -3,6 +3,7 @@
 mod commands;
 mod filter_file;
 mod flags;
+mod foreign;
 mod format;
 mod formula;
 mod grid;
@@ -27,7 +28,7 @@ const EXIT_ERROR: u8 = 2;
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let mut out = BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout().lock());
-    let result = cli.run(&mut out);
+    let result = cli.run(&mut out).map_err(foreign::explain);
     interrupt::exit_if_interrupted();
     let flushed = out.flush();
     match result.and_then(|outcome| Ok(flushed.map(|()| outcome)?)) {

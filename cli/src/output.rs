@@ -8,8 +8,8 @@ use crate::format::Format;
 use crate::formula;
 use crate::text::{HEX, Spelling};
 
-pub(crate) const CSV_HEADER: &[u8] = b"key,value\n";
-pub(crate) const TSV_HEADER: &[u8] = b"key\tvalue\n";
+const CSV_HEADER: &[u8] = b"key,value\n";
+const TSV_HEADER: &[u8] = b"key\tvalue\n";
 /// JSON strings hold only text, so other bytes go in hexadecimal under `key_hex` or `value_hex`.
 pub(crate) const HEX_FIELD_SUFFIX: &str = "_hex";
 /// JSON may spend six bytes on one, and a line longer than the hexadecimal would not be read back.
@@ -37,6 +37,7 @@ impl<W: Write> EntryWriter<W> {
         match format {
             Format::Csv => out.write_all(CSV_HEADER)?,
             Format::Tsv => out.write_all(TSV_HEADER)?,
+            Format::Json => out.write_all(b"[")?,
             Format::Jsonl | Format::Ldb => {}
         }
         Ok(Self { out, format, spelling, guards_formulas, entries: 0, bare_formulas: 0 })
@@ -47,10 +48,10 @@ impl<W: Write> EntryWriter<W> {
         match self.format {
             Format::Csv => self.write_row(key, b',', value),
             Format::Tsv => self.write_row(key, b'\t', value),
-            Format::Jsonl => {
-                self.write_field("{\"key", key)?;
-                self.write_field(",\"value", value)?;
-                self.out.write_all(b"}\n")
+            Format::Jsonl => self.write_object(key, value).and_then(|()| self.out.write_all(b"\n")),
+            Format::Json => {
+                self.out.write_all(if self.entries == 1 { b"\n" } else { b",\n" })?;
+                self.write_object(key, value)
             }
             Format::Ldb => {
                 let (key, value) = (hex::encode_upper(key), hex::encode_upper(value));
@@ -61,8 +62,10 @@ impl<W: Write> EntryWriter<W> {
 
     /// Returns the number of cells that a spreadsheet would run.
     pub(crate) fn finish(mut self) -> io::Result<u64> {
-        if self.format == Format::Ldb {
-            writeln!(self.out, "Keys in range: {}", self.entries)?;
+        match self.format {
+            Format::Ldb => writeln!(self.out, "Keys in range: {}", self.entries)?,
+            Format::Json => self.out.write_all(b"\n]\n")?,
+            Format::Csv | Format::Tsv | Format::Jsonl => {}
         }
         self.out.flush()?;
         Ok(self.bare_formulas)
@@ -100,6 +103,12 @@ impl<W: Write> EntryWriter<W> {
             }
         }
         self.out.write_all(quote)
+    }
+
+    fn write_object(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
+        self.write_field("{\"key", key)?;
+        self.write_field(",\"value", value)?;
+        self.out.write_all(b"}")
     }
 
     fn write_field(&mut self, opening: &str, bytes: &[u8]) -> io::Result<()> {

@@ -6,6 +6,8 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, anyhow, ensure};
 use fusekv::{FilterState, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
+pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
 /// How keys and values are spelled, in and out.
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub(crate) struct Spelling {
@@ -45,6 +47,11 @@ impl Spelling {
     /// The longest text that can stand for `bytes` bytes.
     pub(crate) fn longest_text(self, bytes: usize) -> usize {
         if self.hex { 2 + 2 * bytes } else { bytes }
+    }
+
+    /// The fewest bytes that a text of this length can stand for.
+    pub(crate) fn fewest_bytes(self, text: usize) -> usize {
+        if self.hex { text.saturating_sub(2) / 2 } else { text }
     }
 
     /// Writes `bytes` so that they take one line and cannot steer a terminal.
@@ -135,7 +142,7 @@ pub(crate) fn check_value_length(bytes: usize) -> Result<()> {
 }
 
 fn check_length(name: &str, bytes: usize, limit: usize) -> Result<()> {
-    ensure!(bytes <= limit, "the {name} is too long: {bytes} bytes, and the limit is {limit}");
+    ensure!(bytes <= limit, "the {name} is too long: the limit is {limit} bytes");
     Ok(())
 }
 

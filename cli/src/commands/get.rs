@@ -22,7 +22,7 @@ pub(super) struct Get {
     #[command(flatten)]
     store: StoreFlags,
     /// The key
-    #[arg(allow_negative_numbers = true, required_unless_present = "keys_from", conflicts_with_all = ["keys_from", "encoding"])]
+    #[arg(allow_negative_numbers = true, required_unless_present = "keys_from", conflicts_with_all = ["keys_from", "encoding", "verbatim"])]
     key: Option<OsString>,
     /// A file with one key per line, or - for stdin. Prints `key TAB value` for those found
     #[arg(long, value_name = "FILE")]

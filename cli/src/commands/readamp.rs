@@ -28,7 +28,7 @@ type OnProgress<'a> = &'a mut dyn FnMut(fusekv_readamp::Progress<'_>) -> Control
   fusekv readamp --scans --input keys.txt --prefixes /:2")]
 pub(super) struct Readamp {
     /// Generate this many keys [default: 1000000]
-    #[arg(long, value_name = "N", conflicts_with_all = ["input", "hex", "encoding"])]
+    #[arg(long, value_name = "N", conflicts_with_all = ["input", "hex", "encoding", "verbatim"])]
     keys: Option<usize>,
     /// A file with one key per line, or - for stdin. Up to half are held out as misses
     #[arg(long, value_name = "FILE")]

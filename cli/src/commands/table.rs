@@ -8,6 +8,7 @@ use fusekv::table::{StoredScanFilter, TableOptions, TableProperties, TableReader
 use fusekv::{FilterKeys, FilterState};
 use indicatif::HumanCount;
 
+use crate::foreign;
 use crate::grid::write_facts;
 use crate::text::{PLAIN, Spelling, count, false_positives, filter_state, per_key, size};
 
@@ -27,6 +28,7 @@ type Facts = Vec<(&'static str, String)>;
 impl Table {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
         let name = self.file.display();
+        foreign::refuse(&self.file)?;
         ensure!(
             !self.file.is_dir(),
             "{name} is a folder: give an .sst file, or try `fusekv stats`"

@@ -4,7 +4,9 @@ use anyhow::{Context, Result, ensure};
 use fusekv::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 use super::lines::Lines;
-use super::{ColumnFlags, Entry, Rows, Source, longest_line};
+use super::notes::Notes;
+use super::source::first_lines;
+use super::{Entry, Rows, Source, longest_line};
 use crate::progress::warn;
 use crate::text::{HEX, excerpt};
 
@@ -31,6 +33,34 @@ fn split(line: &[u8]) -> Option<(&[u8], Separator, &[u8])> {
 pub(super) fn starts_like_output(text: &[u8]) -> bool {
     let is_hex = |key: &[u8]| key[2..].iter().all(u8::is_ascii_hexdigit);
     text.starts_with(CLOSING_COUNT) || split(text).is_some_and(|(key, ..)| is_hex(key))
+}
+
+/// Whether `line` is a key as `ldb scan --hex --no_value` prints it.
+pub(super) fn is_printed_hex(line: &[u8]) -> bool {
+    let is_digit = |byte: &u8| matches!(byte, b'0'..=b'9' | b'A'..=b'F');
+    line.strip_prefix(b"0x").is_some_and(|rest| rest.len() % 2 == 0 && rest.iter().all(is_digit))
+}
+
+/// Describes a sample that RocksDB's tools printed in a form that cannot be read back for certain.
+pub(super) fn unreadable_output(sample: &[u8]) -> Option<&'static str> {
+    let holds = |line: &[u8], part: &str| memchr::memmem::find(line, part.as_bytes()).is_some();
+    let lines: Vec<_> = first_lines(sample).collect();
+    let first = lines.first()?;
+    let is_dumped = |line: &&[u8]| line.starts_with(b"'") && holds(line, "' seq:");
+    if lines.iter().take(8).any(is_dumped) {
+        return Some("the output of sst_dump, which has deleted keys too: use `ldb scan --hex`");
+    }
+    // The separator must come before any delimiter of a table. A value may span lines.
+    let has = |line: &[u8], separator| {
+        holds(line.split(|byte| b",;\t".contains(byte)).next().unwrap_or_default(), separator)
+    };
+    let is_separator = |separator| {
+        let entries = lines.iter().filter(|line| has(line, separator)).count();
+        let is_enough = entries > 1 || first.starts_with(b"0x") || separator != " : ";
+        has(first, separator) && is_enough && 2 * entries >= lines.len()
+    };
+    (is_separator(" : ") || is_separator(" ==> "))
+        .then_some("the output of ldb without --hex, which is ambiguous: use `ldb scan --hex`")
 }
 
 /// The word that a line has reached, so that one too long is refused before the line is loaded.
@@ -70,12 +100,8 @@ pub(super) struct LdbRows {
 }
 
 impl LdbRows {
-    pub(super) fn new(source: Source, columns: &ColumnFlags) -> Result<Self> {
-        ensure!(
-            columns.key.is_none() && columns.value.is_none(),
-            "the output of ldb has no columns to choose from: leave out --key and --value"
-        );
-        Ok(Self { lines: Lines::new(source, longest_line(HEX)), uncounted: 0, is_dump: false })
+    pub(super) fn new(source: Source) -> Self {
+        Self { lines: Lines::new(source, longest_line(HEX)), uncounted: 0, is_dump: false }
     }
 
     fn advance(&mut self) -> Result<bool> {
@@ -85,7 +111,7 @@ impl LdbRows {
 }
 
 impl Rows for LdbRows {
-    fn read(&mut self, entry: &mut Entry) -> Result<bool> {
+    fn read(&mut self, entry: &mut Entry, _: &mut Notes) -> Result<bool> {
         while self.advance()? {
             let has_line_end = self.lines.has_line_end();
             let line = self.lines.text()?.trim_ascii();

@@ -10,11 +10,19 @@ pub(super) struct Lines {
     spool: Spool,
     number: u64,
     has_line_end: bool,
+    keeps_marks: bool,
+    had_mark: bool,
 }
 
 impl Lines {
     pub(super) fn new(source: Source, longest_line: usize) -> Self {
-        Self { source, spool: Spool::new(longest_line), number: 0, has_line_end: true }
+        let spool = Spool::new(longest_line);
+        Self { source, spool, number: 0, has_line_end: true, keeps_marks: false, had_mark: false }
+    }
+
+    /// Makes a byte-order mark at the start of a line part of its text.
+    pub(super) fn keep_marks(&mut self) {
+        self.keeps_marks = true;
     }
 
     /// Moves to the next line, or returns `false` at the end.
@@ -25,6 +33,7 @@ impl Lines {
     /// `check` sees the line piece by piece, and can refuse it before the rest is read.
     fn advance_checking(&mut self, mut check: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
         let previous = std::mem::replace(&mut self.number, self.source.line());
+        self.had_mark = !self.keeps_marks && self.source.eat_marks()?;
         if self.source.ahead()?.is_empty() {
             self.number = previous;
             return Ok(false);
@@ -56,6 +65,11 @@ impl Lines {
 
     pub(super) fn number(&self) -> u64 {
         self.number
+    }
+
+    /// Whether a byte-order mark stood before the current line.
+    pub(super) fn had_mark(&self) -> bool {
+        self.had_mark
     }
 
     pub(super) fn has_line_end(&self) -> bool {

@@ -1,5 +1,9 @@
-//! Readers for the files that people bring: tables, JSON Lines, `ldb` output and key lists.
+//! Readers for the files that people bring: tables, JSON, `ldb` output and key lists.
 
+mod binary;
+mod column;
+mod comment;
+mod decode;
 mod delimited;
 mod json;
 mod keys;
@@ -12,19 +16,18 @@ mod transcode;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 use fusekv::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
-pub(crate) use delimited::TableFlags;
 pub(crate) use keys::KeyList;
 pub(crate) use source::{EncodingFlag, Source};
 
 use crate::format::Format;
-use crate::progress::warn;
 use crate::text::{Spelling, check_key_length, check_value_length};
+use column::ColumnFlags;
+use delimited::TableFlags;
 use notes::Notes;
 
-const USUAL_NAMES: [&str; 2] = ["key", "value"];
 /// Room on a line for what is neither key nor value: other columns, names, punctuation.
 const OTHER_COLUMNS_BYTES: usize = 1 << 20;
 
@@ -42,70 +45,11 @@ pub(crate) struct Entry {
 
 /// Parses one format. Its errors leave the file's name and the line to the caller.
 trait Rows {
-    /// Fills `entry` with the next row, or returns `false` at the end.
-    fn read(&mut self, entry: &mut Entry) -> Result<bool>;
-
-    /// Records what is odd about the latest row, beyond its key and value.
-    fn inspect(&self, _notes: &mut Notes) {}
+    /// Fills `entry` with the next row, or returns `false` at the end. What is odd goes to `notes`.
+    fn read(&mut self, entry: &mut Entry, notes: &mut Notes) -> Result<bool>;
 
     /// The line on which the latest row starts.
     fn line(&self) -> u64;
-}
-
-/// A column of a table, or a field of a JSON object.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Column {
-    /// Counted from 0, though people count from 1.
-    Index(usize),
-    Name(String),
-}
-
-impl Column {
-    fn parse(text: &str) -> Result<Self, &'static str> {
-        match text.parse::<usize>() {
-            Ok(0) => Err("columns are counted from 1"),
-            Ok(number) => Ok(Self::Index(number - 1)),
-            Err(_) => Ok(Self::Name(text.to_owned())),
-        }
-    }
-}
-
-/// The positions among `names` that are called `wanted`. Letter case and surrounding spaces count
-/// only where some name matches exactly.
-fn positions_named<'a>(names: impl Iterator<Item = &'a [u8]> + Clone, wanted: &str) -> Vec<usize> {
-    let positions = |matches: &dyn Fn(&[u8]) -> bool| -> Vec<usize> {
-        let found = names.clone().enumerate().filter(|(_, name)| matches(name));
-        found.map(|(position, _)| position).collect()
-    };
-    let exact = positions(&|name| name == wanted.as_bytes());
-    if !exact.is_empty() {
-        return exact;
-    }
-    let wanted = wanted.trim().to_lowercase();
-    positions(&|name| String::from_utf8_lossy(name).trim().to_lowercase() == wanted)
-}
-
-/// Warns that the keys (`role` 0) or the values (1) come from their default position, if another
-/// of `names` has their usual name.
-fn warn_if_passed_over<'a>(names: impl Iterator<Item = &'a [u8]> + Clone, role: usize, noun: &str) {
-    let name = USUAL_NAMES[role];
-    if matches!(positions_named(names, name)[..], [named] if named != role) {
-        warn(format_args!(
-            "the {name}s come from {noun} {}, not from the one named `{name}`: --{name} chooses",
-            role + 1
-        ));
-    }
-}
-
-/// Which columns hold the keys and the values.
-#[derive(Debug, clap::Args)]
-pub(crate) struct ColumnFlags {
-    /// The keys' column, by name or by number from 1 [default: `key` if `value` is there too, or 1]
-    #[arg(long, value_name = "COLUMN", value_parser = Column::parse)]
-    key: Option<Column>,
-    /// The values' column, by name or by number from 1 [default: `value` if `key` is there too, or 2]
-    #[arg(long, value_name = "COLUMN", value_parser = Column::parse)]
-    value: Option<Column>,
 }
 
 /// How to read a file of entries.
@@ -116,6 +60,9 @@ pub(crate) struct EntryFlags {
     format: Option<Format>,
     #[command(flatten)]
     columns: ColumnFlags,
+    /// A JSON object is a map: each field's name is a key
+    #[arg(long, conflicts_with_all = ["key", "value"])]
+    pairs: bool,
     #[command(flatten)]
     table: TableFlags,
     /// Leave out this many lines at the top of the file, and look for no other title
@@ -133,55 +80,79 @@ pub(crate) fn read_entries(
     flags: &EntryFlags,
     mut each: impl FnMut(&Entry) -> Result<()>,
 ) -> Result<()> {
-    let mut source = Source::open(path, flags.encoding)?;
+    let source = Source::open(path, flags.encoding)?;
     let name = source.name().to_owned();
-    source.skip_lines(flags.skip_lines.unwrap_or(0)).context(name.clone())?;
-    let format = match flags.format {
-        Some(format) => format,
-        None => detect_format(path, source.sample().context(name.clone())?),
-    };
-    let mut rows = open_rows(source, format, flags).context(name.clone())?;
-    if !format.is_table() {
-        flags.table.warn_if_given();
-    }
-    let is_text = !flags.spelling.hex && format.is_table();
-    let mut notes = Notes::new(&name);
+    let keys_only = flags.columns.columns().keys_only;
+    let rows = open_rows(source, path, flags).context(name.clone())?;
+    read_rows(rows, &name, |entry| {
+        if keys_only {
+            entry.value.clear();
+        }
+        each(entry)
+    })
+}
+
+/// Calls `each` with every row, and then prints what was odd about them.
+fn read_rows(
+    mut rows: Box<dyn Rows>,
+    name: &str,
+    mut each: impl FnMut(&mut Entry) -> Result<()>,
+) -> Result<()> {
+    let mut notes = Notes::new(name);
     let mut entry = Entry::default();
-    while read_checked(rows.as_mut(), &mut entry)
+    while read_checked(rows.as_mut(), &mut entry, &mut notes)
         .with_context(|| format!("{name}: line {}", rows.line()))?
     {
-        rows.inspect(&mut notes);
-        if is_text {
-            notes.inspect_row(rows.line(), &entry.key, &entry.value);
-        }
-        each(&entry)?;
+        each(&mut entry)?;
     }
     drop(rows);
     notes.print();
     Ok(())
 }
 
-fn read_checked(rows: &mut dyn Rows, entry: &mut Entry) -> Result<bool> {
-    let found = rows.read(entry)?;
+fn read_checked(rows: &mut dyn Rows, entry: &mut Entry, notes: &mut Notes) -> Result<bool> {
+    let found = rows.read(entry, notes)?;
     check_key_length(entry.key.len())?;
     check_value_length(entry.value.len())?;
     Ok(found)
 }
 
-fn open_rows(source: Source, format: Format, flags: &EntryFlags) -> Result<Box<dyn Rows>> {
-    Ok(match format {
-        Format::Csv | Format::Tsv => Box::new(delimited::TableRows::open(source, format, flags)?),
-        Format::Jsonl => Box::new(json::JsonRows::new(source, &flags.columns, flags.spelling)),
-        Format::Ldb => Box::new(ldb::LdbRows::new(source, &flags.columns)?),
-    })
+fn open_rows(mut source: Source, path: &Path, flags: &EntryFlags) -> Result<Box<dyn Rows>> {
+    source.skip_lines(flags.skip_lines.unwrap_or(0))?;
+    let format = match flags.format {
+        Some(format) => format,
+        None => detect_format(path, &mut source, flags)?,
+    };
+    let is_json = matches!(format, Format::Json | Format::Jsonl);
+    ensure!(is_json || !flags.pairs, "--pairs is for JSON: pass --format json if this is JSON");
+    if format.is_table() {
+        return Ok(Box::new(delimited::TableRows::open(source, format, flags)?));
+    }
+    flags.table.warn_if_given(is_json && json::has_array_rows(source.sample()?));
+    if is_json {
+        return Ok(Box::new(json::JsonRows::new(source, format, flags)));
+    }
+    ensure!(
+        flags.columns.columns().are_default(),
+        "the output of ldb has no columns to choose from: leave out --key and --value"
+    );
+    Ok(Box::new(ldb::LdbRows::new(source)))
 }
 
-fn detect_format(path: &Path, sample: &[u8]) -> Format {
+fn detect_format(path: &Path, source: &mut Source, flags: &EntryFlags) -> Result<Format> {
+    let may_be_export = source.origin().may_be_export;
+    let sample = source.sample()?;
     let start = sample.trim_ascii_start();
-    match Format::of_path(path) {
-        _ if ldb::starts_like_output(start) => Format::Ldb,
+    // Below a comment, these formats are refused for what they are, not split at their commas.
+    let below_comments = comment::skip_comments(start);
+    Ok(match Format::of_path(path) {
+        _ if ldb::starts_like_output(below_comments) => Format::Ldb,
         Some(format) => format,
-        None if json::starts_like_json(start) => Format::Jsonl,
-        None => Format::Csv,
-    }
+        None if flags.pairs || json::starts_like_json(below_comments) => Format::Json,
+        None if may_be_export || flags.table.has_delimiter() => Format::Csv,
+        None => match ldb::unreadable_output(sample) {
+            Some(kind) => bail!("the file looks like {kind} (--format csv reads it as a table)"),
+            None => Format::Csv,
+        },
+    })
 }

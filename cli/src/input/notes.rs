@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::progress::warn;
-use crate::text::count;
+use crate::text::{BYTE_ORDER_MARK, count};
 
 const TOTAL_LABELS: [&[u8]; 4] = [b"total", b"totals", b"grand total", b"sum"];
 
@@ -17,6 +17,12 @@ pub(super) enum Oddity {
     RepeatedHeader,
     UnnamedColumn,
     OnlySpaces,
+    MarkLeftOut,
+    MarkInKey,
+    JoinedHeader,
+    StrayQuotes,
+    CommentAsRow,
+    CommentAsKey,
 }
 
 impl Oddity {
@@ -36,6 +42,19 @@ impl Oddity {
                 "text past the header's last name, left out (a cell with a delimiter needs quotes)"
             }
             Self::OnlySpaces => "only white space, left out (--hex can spell such a key)",
+            Self::MarkLeftOut => "a byte-order mark, left out (were several files joined?)",
+            Self::MarkInKey => {
+                "a byte-order mark in a key, which is kept (were several files joined?)"
+            }
+            Self::JoinedHeader => "a copy of the header after a byte-order mark, left out",
+            Self::StrayQuotes => {
+                "quotes that make one cell of what looks like several rows (--no-quotes reads \
+                 quotes as plain text)"
+            }
+            Self::CommentAsRow => {
+                "what looks like a comment, imported like any other row (--comment leaves it out)"
+            }
+            Self::CommentAsKey => "what looks like a comment, read as a key",
         }
     }
 }
@@ -66,6 +85,9 @@ impl Notes {
     pub(super) fn inspect(&mut self, line: u64, key: &[u8], value: &[u8]) {
         if str::from_utf8(key).is_err() || str::from_utf8(value).is_err() {
             self.record(Oddity::NotUtf8, line);
+        }
+        if !key.is_ascii() && memchr::memmem::find(key, BYTE_ORDER_MARK).is_some() {
+            self.record(Oddity::MarkInKey, line);
         }
         if key.trim_ascii().len() != key.len() {
             self.record(Oddity::PaddedKey, line);

@@ -1,32 +1,23 @@
-//! Opens a file or stdin as text: unzipped, in UTF-8 or raw bytes, with no byte-order mark.
+//! A file or stdin as buffered text.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use flate2::read::MultiGzDecoder;
+use anyhow::{Context, Result, ensure};
+use encoding_rs::Encoding;
 
-use super::transcode::Transcoder;
-use crate::filter_file;
-use crate::output::{CSV_HEADER, TSV_HEADER};
+use super::binary;
+use super::decode::{Origin, decode};
+use crate::foreign;
 use crate::progress::Progress;
+use crate::text::BYTE_ORDER_MARK;
 
 /// How much text is read at once, and how much of it format detection sees.
 pub(super) const SAMPLE_BYTES: usize = 256 << 10;
-const SIGNATURE_BYTES: u64 = 1024;
-const GZIP_SIGNATURE: &[u8] = b"\x1f\x8b\x08";
-const NOT_TEXT: &[(&[u8], &str)] = &[
-    (b"PK\x03\x04", "a zip archive or a workbook: unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0\xa1\xb1", "an Excel workbook: save the sheet as CSV"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd: pipe it through `zstd -dc`"),
-    (b"\xfd7zXZ\0", "compressed with xz: pipe it through `xz -dc`"),
-    (b"BZh91AY&SY", "compressed with bzip2: pipe it through `bzip2 -dc`"),
-    (b"\xff\xfe\0\0", "in UTF-32: save it as UTF-8"),
-    (b"\0\0\xfe\xff", "in UTF-32: save it as UTF-8"),
-    (filter_file::MAGIC, "a filter, not text: check the order of the arguments"),
-];
+pub(super) const SAMPLE_ROWS: usize = 200;
+/// The longest text that a byte-order mark is decoded to.
+const LONGEST_MARK: usize = 6;
 
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub(crate) struct EncodingFlag {
@@ -46,7 +37,11 @@ pub(crate) struct Source {
     reader: Box<dyn Read>,
     buffer: Vec<u8>,
     position: usize,
+    /// How much text came before the buffer.
+    offset: u64,
     line: u64,
+    line_offset: u64,
+    origin: Origin,
     _progress: Option<Progress>,
 }
 
@@ -57,14 +52,23 @@ impl Source {
             ("stdin".to_owned(), Box::new(io::stdin()), None)
         } else {
             let name = path.display().to_string();
+            foreign::refuse(path)?;
+            ensure!(!foreign::is_own_table(path), "{name} is {}", binary::PART_OF_STORE);
             let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
             let metadata = file.metadata().context(name.clone())?;
             ensure!(!metadata.is_dir(), "{name} is a folder, not a file");
             (name, Box::new(file), metadata.is_file().then_some(metadata.len()))
         };
         let progress = Progress::bytes("reading", length);
-        let reader = decode(Box::new(progress.watch(raw)), flag.encoding).context(name.clone())?;
-        Ok(Self { name, reader, _progress: Some(progress), ..Self::of_text(&[], 1) })
+        let (reader, origin) =
+            decode(Box::new(progress.watch(raw)), flag.encoding).context(name.clone())?;
+        let mut source =
+            Self { name, reader, origin, _progress: Some(progress), ..Self::of_text(&[], 1) };
+        // An empty file that was joined to the front leaves a second mark.
+        if origin.is_marked {
+            source.eat_marks().with_context(|| source.name.clone())?;
+        }
+        Ok(source)
     }
 
     /// Text that is already in memory, and starts at `line`.
@@ -74,7 +78,10 @@ impl Source {
             reader: Box::new(io::empty()),
             buffer: text.to_vec(),
             position: 0,
+            offset: 0,
             line,
+            line_offset: 0,
+            origin: Origin::PLAIN,
             _progress: None,
         }
     }
@@ -88,9 +95,19 @@ impl Source {
         self.line
     }
 
+    /// The next byte's place in its line, counted from 1.
+    pub(super) fn column(&self) -> u64 {
+        self.offset + self.position as u64 - self.line_offset + 1
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        self.origin
+    }
+
     /// The next [`SAMPLE_BYTES`], or fewer at the end of the text. Consumes nothing.
     pub(super) fn sample(&mut self) -> io::Result<&[u8]> {
         self.buffer.drain(..self.position);
+        self.offset += self.position as u64;
         self.position = 0;
         let room = SAMPLE_BYTES.saturating_sub(self.buffer.len()) as u64;
         self.reader.by_ref().take(room).read_to_end(&mut self.buffer)?;
@@ -104,7 +121,13 @@ impl Source {
     /// Some of the bytes ahead: none only at the end of the text.
     #[inline]
     pub(super) fn ahead(&mut self) -> io::Result<&[u8]> {
-        if self.position == self.buffer.len() {
+        self.peek(1)
+    }
+
+    /// At least `bytes` of the bytes ahead, or all that are left.
+    #[inline]
+    pub(super) fn peek(&mut self, bytes: usize) -> io::Result<&[u8]> {
+        if self.buffer.len() - self.position < bytes {
             return self.sample();
         }
         Ok(&self.buffer[self.position..])
@@ -124,6 +147,26 @@ impl Source {
         Ok(found)
     }
 
+    /// Passes over any byte-order marks that come next, as they do where files were joined.
+    #[inline]
+    pub(super) fn eat_marks(&mut self) -> Result<bool> {
+        let mut found = false;
+        while self.ahead()?.first().is_some_and(|byte| !byte.is_ascii()) {
+            let origin = self.origin;
+            let ahead = self.peek(LONGEST_MARK)?;
+            ensure!(
+                !origin.has_foreign_mark(ahead),
+                "the encoding changes here: convert files to one encoding before you join them"
+            );
+            if !ahead.starts_with(BYTE_ORDER_MARK) {
+                break;
+            }
+            self.consume(BYTE_ORDER_MARK.len());
+            found = true;
+        }
+        Ok(found)
+    }
+
     /// Passes over a line end if one comes next, and returns it.
     pub(super) fn eat_line_end(&mut self) -> io::Result<Option<&'static [u8]>> {
         let end: &[u8] = match (self.eat(b'\r')?, self.eat(b'\n')?) {
@@ -133,6 +176,7 @@ impl Source {
             (true, true) => b"\r\n",
         };
         self.line += 1;
+        self.line_offset = self.offset + self.position as u64;
         Ok(Some(end))
     }
 
@@ -141,11 +185,21 @@ impl Source {
     pub(super) fn read_until(
         &mut self,
         stop: u8,
+        each: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.read_to(|ahead| memchr::memchr3(stop, b'\n', b'\r', ahead), each)
+    }
+
+    /// Hands `each` the text before the byte that `find` finds, which must be in this line.
+    #[inline]
+    pub(super) fn read_to(
+        &mut self,
+        find: impl Fn(&[u8]) -> Option<usize>,
         mut each: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         loop {
             let ahead = self.ahead()?;
-            let found = memchr::memchr3(stop, b'\n', b'\r', ahead);
+            let found = find(ahead);
             let length = found.unwrap_or(ahead.len());
             each(&ahead[..length])?;
             self.consume(length);
@@ -166,64 +220,8 @@ impl Source {
     }
 }
 
-fn decode(mut reader: Box<dyn Read>, encoding: Option<&'static Encoding>) -> Result<Box<dyn Read>> {
-    let mut start = read_start(&mut reader)?;
-    if start.starts_with(GZIP_SIGNATURE) {
-        reader = Box::new(Gunzip(MultiGzDecoder::new(rejoin(start, 0, reader))));
-        start = read_start(&mut reader)?;
-    }
-    if let Some((_, kind)) = NOT_TEXT.iter().find(|(mark, _)| start.starts_with(mark)) {
-        bail!("the file is {kind}");
-    }
-    let (encoding, mark_bytes) = Encoding::for_bom(&start)
-        .unwrap_or_else(|| (encoding.or(unmarked_utf16(&start)).unwrap_or(UTF_8), 0));
-    let text = rejoin(start, mark_bytes, reader);
-    // Keys are any bytes, so what claims no other encoding passes unchecked.
-    Ok(if encoding == UTF_8 { text } else { Box::new(Transcoder::new(text, encoding)) })
-}
-
-fn read_start(reader: &mut impl Read) -> io::Result<Vec<u8>> {
-    let mut start = Vec::new();
-    reader.take(SIGNATURE_BYTES).read_to_end(&mut start)?;
-    Ok(start)
-}
-
-/// Puts back what [`read_start`] took, less its first `skipped` bytes.
-fn rejoin(mut start: Vec<u8>, skipped: usize, rest: Box<dyn Read>) -> Box<dyn Read> {
-    let has_ended = (start.len() as u64) < SIGNATURE_BYTES;
-    let start = Cursor::new(start.split_off(skipped));
-    if has_ended { Box::new(start) } else { Box::new(start.chain(rest)) }
-}
-
-/// Recognises UTF-16 with no byte-order mark: most of its pairs of bytes are ASCII beside a zero.
-fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    // An export holds raw bytes, and its values may well be UTF-16.
-    if start.starts_with(CSV_HEADER) || start.starts_with(TSV_HEADER) {
-        return None;
-    }
-    let (units, []) = start.as_chunks::<2>() else {
-        return None;
-    };
-    let is_mostly_ascii = |low: usize| {
-        let is_text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-        let ascii = units.iter().filter(|unit| unit[1 - low] == 0 && is_text(unit[low]));
-        units.len() >= 4 && 2 * ascii.count() > units.len()
-    };
-    match (is_mostly_ascii(0), is_mostly_ascii(1)) {
-        (true, _) => Some(UTF_16LE),
-        (_, true) => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-/// Says that a decoding error is about gzip, which the decoder's messages do not.
-struct Gunzip<R>(MultiGzDecoder<R>);
-
-impl<R: Read> Read for Gunzip<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|error| {
-            let message = format!("the gzip data is damaged or cut short, here or later: {error}");
-            io::Error::new(error.kind(), message)
-        })
-    }
+/// The first lines of a sample that hold more than white space.
+pub(super) fn first_lines(sample: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = sample.split(|byte| b"\r\n".contains(byte));
+    lines.filter(|line| !line.trim_ascii().is_empty()).take(SAMPLE_ROWS)
 }

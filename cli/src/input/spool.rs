@@ -63,6 +63,11 @@ impl Spool {
         self.overflow.is_none() && self.bytes.trim_ascii_start().is_empty()
     }
 
+    /// The first bytes, unless they have left memory.
+    pub(super) fn start(&self) -> Option<&[u8]> {
+        self.overflow.is_none().then_some(&self.bytes)
+    }
+
     /// Everything pushed so far, in memory.
     pub(super) fn load(&mut self) -> Result<&[u8]> {
         if let Some(mut file) = self.overflow.take() {

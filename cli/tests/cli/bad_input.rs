@@ -2,15 +2,7 @@
 
 use std::io::Write;
 
-use crate::sandbox::{Ran, Sandbox, gzip, numbered_rows, utf16};
-
-#[track_caller]
-fn refused(bytes: impl AsRef<[u8]>, flags: &str, message: &str) {
-    let sandbox = Sandbox::new();
-    sandbox.write("file", bytes);
-    sandbox.fails(&format!("import db file {flags}"), message);
-    assert_eq!(sandbox.files().len(), 1, "the import left something behind");
-}
+use crate::sandbox::{Ran, Sandbox, gzip, numbered_rows, refused, utf16};
 
 #[test]
 fn a_bad_table_row_is_named_by_its_line() {
@@ -82,7 +74,6 @@ fn a_bad_json_line_is_named() {
         refused(format!("{{\"key\":\"k\",\"value\":\"v\"}}\n\n{line}\n"), "", message);
     }
     refused(r#"{"key":"a","note":"b"}"#, "", "line 1: no field is named \"value\"");
-    refused("[\n  {\"key\": \"a\", \"value\": \"b\"}\n]", "", "found an array");
 }
 
 #[test]
@@ -141,19 +132,7 @@ fn a_long_ldb_key_is_refused_before_the_rest_of_its_line_is_read() {
 #[test]
 fn an_endless_line_is_refused_without_being_held_in_memory() {
     for (line, start) in [("import db -", "key,value\nk,"), ("filter build - out", "a\n")] {
-        let sandbox = Sandbox::new();
-        let mut child = sandbox.command(line).spawn().unwrap();
-        let mut stdin = child.stdin.take().unwrap();
-        stdin.write_all(start.as_bytes()).unwrap();
-        let (megabyte, mut peak_kib) = (vec![b'x'; 1 << 20], 0);
-        while stdin.write_all(&megabyte).is_ok() {
-            let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
-            if let Some((_, rest)) = status.split_once("VmHWM:") {
-                peak_kib = rest.split_whitespace().next().unwrap().parse().unwrap();
-            }
-            assert!(peak_kib < 64 << 10, "{line} took {peak_kib} KiB");
-        }
-        let ran = Ran::of(child);
+        let (ran, _) = Sandbox::new().feed_megabytes(line, start, usize::MAX, "");
         assert!(
             ran.code == Some(2) && ran.stderr.contains("line 2: the line is too long"),
             "{ran:?}"

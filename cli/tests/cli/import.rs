@@ -2,17 +2,7 @@
 
 use rand::prelude::*;
 
-use crate::sandbox::{Entries, Sandbox, entries, saved_forms};
-
-/// Imports `bytes`, saved as `name`, into a new store, and returns what the store holds.
-#[track_caller]
-fn imported(name: &str, bytes: impl AsRef<[u8]>, flags: &str) -> Entries {
-    let sandbox = Sandbox::new();
-    sandbox.write(name, &bytes);
-    let ran = sandbox.run(&format!("import db {name} {flags}"));
-    assert_eq!(ran.code, Some(0), "{}: {}", bytes.as_ref().escape_ascii(), ran.stderr);
-    sandbox.entries("db")
-}
+use crate::sandbox::{Entries, Sandbox, entries, imported, saved_forms};
 
 fn people() -> Entries {
     entries(&[("007", "1.50"), ("zoë", "a, b")])

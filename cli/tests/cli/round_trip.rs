@@ -5,7 +5,7 @@ use rand::prelude::*;
 
 use crate::sandbox::{Entries, Sandbox, entries, numbered_rows};
 
-const FORMATS: [&str; 4] = ["csv", "tsv", "jsonl", "ldb"];
+const FORMATS: [&str; 5] = ["csv", "tsv", "jsonl", "json", "ldb"];
 /// Whatever means something to some reader.
 #[rustfmt::skip]
 const PIECES: &[&[u8]] = &[
@@ -109,6 +109,8 @@ fn each_format_is_what_other_tools_expect() {
         export("jsonl"),
         b"{\"key\":\"a\",\"value\":\"x, \\\"y\\\"\"}\n{\"key\":\"b\",\"value_hex\":\"ff\"}\n"
     );
+    let array: serde_json::Value = serde_json::from_slice(&export("json")).unwrap();
+    assert_eq!(array[1], serde_json::json!({"key": "b", "value_hex": "ff"}));
     assert!(export("jsonl --hex").starts_with(br#"{"key_hex":"61","value_hex":"782c"#));
     assert_eq!(export("ldb"), b"0x61 ==> 0x782C20227922\n0x62 ==> 0xFF\nKeys in range: 2\n");
 }

@@ -75,6 +75,38 @@ impl Sandbox {
         })
     }
 
+    /// Feeds `start`, that many megabytes of `x`, and `end`, while the command must stay small.
+    /// Returns the megabytes that it took before it stopped reading.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn feed_megabytes(
+        &self,
+        line: &str,
+        start: &str,
+        megabytes: usize,
+        end: &str,
+    ) -> (Ran, usize) {
+        let mut child = self.command(line).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        let status = format!("/proc/{}/status", child.id());
+        let assert_small = || {
+            if let Some((_, rest)) = fs::read_to_string(&status).unwrap().split_once("VmHWM:") {
+                let peak_kib: u64 = rest.split_whitespace().next().unwrap().parse().unwrap();
+                assert!(peak_kib < 64 << 10, "{line} took {peak_kib} KiB");
+            }
+        };
+        stdin.write_all(start.as_bytes()).unwrap();
+        let megabyte = vec![b'x'; 1 << 20];
+        let pieces = std::iter::repeat_n(&megabyte[..], megabytes).chain([end.as_bytes()]);
+        let taken = pieces.take_while(|piece| stdin.write_all(piece).is_ok());
+        let taken = taken.inspect(|_| assert_small()).count();
+        drop(stdin);
+        while child.try_wait().unwrap().is_none() {
+            assert_small();
+            std::thread::sleep(std::time::Duration::from_millis(2));
+        }
+        (Ran::of(child), taken)
+    }
+
     /// Runs a command that must succeed with nothing on stderr, and returns its stdout.
     #[track_caller]
     pub(crate) fn ok(&self, line: &str) -> String {
@@ -142,6 +174,39 @@ impl Sandbox {
         bytes[offset] ^= 1;
         self.write(name, bytes);
     }
+}
+
+/// Imports `bytes`, saved as `name`, into a new store, and returns what the store holds and stderr.
+#[track_caller]
+pub(crate) fn import(name: &str, bytes: impl AsRef<[u8]>, flags: &str) -> (Entries, String) {
+    let sandbox = Sandbox::new();
+    sandbox.write(name, &bytes);
+    let ran = sandbox.run(&format!("import db {name} {flags}"));
+    assert_eq!(ran.code, Some(0), "{}: {}", bytes.as_ref().escape_ascii(), ran.stderr);
+    (sandbox.entries("db"), ran.stderr)
+}
+
+#[track_caller]
+pub(crate) fn imported(name: &str, bytes: impl AsRef<[u8]>, flags: &str) -> Entries {
+    import(name, bytes, flags).0
+}
+
+/// Like [`imported`], for an import that must give `warning`, or no warning if that is empty.
+#[track_caller]
+pub(crate) fn imported_with(warning: &str, bytes: impl AsRef<[u8]>, flags: &str) -> Entries {
+    let (entries, stderr) = import("file", &bytes, flags);
+    let is_expected = stderr.contains(warning) && stderr.is_empty() == warning.is_empty();
+    assert!(is_expected, "{}: wanted {warning:?}, got {stderr:?}", bytes.as_ref().escape_ascii());
+    entries
+}
+
+/// An import of `bytes` must fail with `message`, and leave nothing behind.
+#[track_caller]
+pub(crate) fn refused(bytes: impl AsRef<[u8]>, flags: &str, message: &str) {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", bytes);
+    sandbox.fails(&format!("import db file {flags}"), message);
+    assert_eq!(sandbox.files().len(), 1, "the import left something behind");
 }
 
 fn children(folder: &Path) -> Vec<PathBuf> {

@@ -19,7 +19,7 @@ use target::Target;
 const SORT_BYTES: usize = 32 << 20;
 const TABLE_BYTES: u64 = 32 << 20;
 
-/// Load a CSV, TSV, JSON Lines or ldb file: all of it, or nothing
+/// Load a CSV, TSV, JSON or ldb file: all of it, or nothing
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Creates the store and the keyspace if need be. The last of repeated keys wins.
@@ -27,6 +27,8 @@ const TABLE_BYTES: u64 = 32 << 20;
 Examples:
   fusekv import data users.csv --key id --value email
   fusekv import data pairs.tsv.gz --no-header
+  fusekv import data map.json --pairs
+  fusekv import data ids.txt --keys-only --no-header
   ldb --db=rocks scan --hex | fusekv import data - --format ldb"
 )]
 pub(super) struct Import {

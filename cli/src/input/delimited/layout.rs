@@ -1,12 +1,14 @@
 //! Works out a table's delimiter, header and columns, or says which flag would settle them.
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::TableFlags;
+use super::delimiter::Candidates;
 use super::record::Dialect;
 use super::sample::{Row, Sample};
-use crate::input::{Column, ColumnFlags, USUAL_NAMES, warn_if_passed_over};
-use crate::progress::warn;
+use super::{TableFlags, title};
+use crate::input::column::{
+    COUNTED_FROM_ONE, Column, Columns, KEYS_ONLY_HINT, USUAL_NAMES, warn_if_passed_over,
+};
 use crate::text::excerpt;
 
 /// A row of the usual names this near the top is more likely a header than data.
@@ -19,72 +21,76 @@ pub(super) struct Layout {
     /// The rows above the header that are not empty.
     pub(super) title_rows: usize,
     pub(super) key: usize,
-    pub(super) value: usize,
+    /// `None` if keys alone are read.
+    pub(super) value: Option<usize>,
 }
 
 impl Layout {
-    /// Chooses among `samples`, one for each possible delimiter, with the likeliest first.
     pub(super) fn detect(
-        samples: &[Sample],
+        candidates: &Candidates,
         flags: &TableFlags,
-        columns: &ColumnFlags,
+        columns: &Columns,
     ) -> Result<Self> {
-        let names: Vec<&str> = [&columns.key, &columns.value]
-            .into_iter()
-            .filter_map(|column| match column {
-                Some(Column::Name(name)) => Some(name.as_str()),
-                _ => None,
-            })
-            .collect();
+        let (samples, names) = (&candidates.samples[..], columns.names());
         let (sample, header) = if flags.no_header {
             ensure!(names.is_empty(), "with --no-header, columns go by number, not by name");
-            (most_regular(samples, |_| 0)?, None)
+            let sample = most_regular(samples)?;
+            candidates.check_rival(None)?;
+            (sample, None)
         } else if samples.iter().all(|sample| sample.rows.is_empty()) {
-            return Self::new(&samples[0], None, &ColumnFlags { key: None, value: None });
-        } else if let Some((sample, position)) = find_header(samples, &names) {
+            return Self::new(&samples[0], None, &Columns::default());
+        } else if let Some((sample, position)) = find_header(samples, columns) {
             ensure!(!sample.has_data_above(position), doubtful_title(&sample.rows[position]));
             (sample, Some(position))
         } else {
             let declared = flags.header || !names.is_empty();
             refuse_doubtful_header(samples, columns, declared)?;
-            let sample = most_regular(samples, Sample::below_title)?;
+            let sample = most_regular(samples)?;
             let position = sample.below_title();
             let is_doubtful = sample.has_data_above(position)
                 || names.is_empty() && sample.could_start_above(position);
             ensure!(!is_doubtful, doubtful_title(&sample.rows[position]));
-            if names.is_empty() {
-                warn_if_header_may_be_title(sample, position);
+            candidates.check_rival(sample.rows.get(position))?;
+            if names.is_empty() && position < sample.rows.len() {
+                title::check_header(sample, position)?;
             }
             (sample, Some(position))
         };
         Self::new(sample, header, columns)
     }
 
-    fn new(sample: &Sample, position: Option<usize>, columns: &ColumnFlags) -> Result<Self> {
+    fn new(sample: &Sample, position: Option<usize>, columns: &Columns) -> Result<Self> {
         let header = position.and_then(|position| sample.rows.get(position));
-        let usual = header
-            .filter(|row| USUAL_NAMES.iter().all(|name| !row.positions_named(name).is_empty()));
-        let index = |column: &Option<Column>, role: usize| match (column, header, usual) {
+        let usual = header.filter(|row| {
+            columns.usual_names().iter().all(|name| !row.positions_named(name).is_empty())
+        });
+        let index = |role: usize| match (&columns.given[role], header, usual) {
             (Some(column), Some(header), _) => resolve(header, column),
-            (Some(Column::Index(index)), None, _) => Ok(*index),
+            (Some(Column::Number { index, .. }), None, _) => index.context(COUNTED_FROM_ONE),
             (None, _, Some(header)) => resolve(header, &Column::Name(USUAL_NAMES[role].to_owned())),
             _ => Ok(role),
         };
-        let (key, value) = (index(&columns.key, 0)?, index(&columns.value, 1)?);
+        let (key, value) = (index(0)?, (!columns.keys_only).then(|| index(1)).transpose()?);
         ensure!(
-            key != value || columns.key.is_some() && columns.value.is_some(),
+            Some(key) != value || columns.given.iter().all(Option::is_some),
             "column {} would be both key and value: pass --key and --value",
             key + 1
         );
-        for (role, column) in [&columns.key, &columns.value].into_iter().enumerate() {
-            if let (None, Some(header), None) = (column, header, usual) {
+        let is_wide = sample.rows.iter().any(|row| row.filled_width > 1);
+        ensure!(
+            !(columns.keys_only && columns.are_default() && usual.is_none() && is_wide),
+            "the lines have several columns: pass --key to choose one, or --delimiter none if each \
+             whole line is a key"
+        );
+        for role in 0..columns.usual_names().len() {
+            if let (None, Some(header), None) = (&columns.given[role], header, usual) {
                 warn_if_passed_over(header.cells.iter().map(Vec::as_slice), role, "column");
             }
         }
         Ok(Self {
-            dialect: sample.dialect,
+            dialect: sample.dialect.clone(),
             header: header.cloned(),
-            title_rows: position.unwrap_or(0),
+            title_rows: sample.comment_rows + position.unwrap_or(0),
             key,
             value,
         })
@@ -92,8 +98,9 @@ impl Layout {
 }
 
 /// Looks for the row that holds the names given, or else the usual ones.
-fn find_header<'a>(samples: &'a [Sample], names: &[&str]) -> Option<(&'a Sample, usize)> {
-    let wanted = if names.is_empty() { &USUAL_NAMES[..] } else { names };
+fn find_header<'a>(samples: &'a [Sample], columns: &Columns) -> Option<(&'a Sample, usize)> {
+    let names = columns.names();
+    let wanted = if names.is_empty() { columns.usual_names() } else { &names };
     // Two names of the user's own do not meet in a data row by chance.
     let is_certain = names.len() == 2 && names[0] != names[1];
     let found = samples.iter().filter_map(|sample| {
@@ -113,21 +120,9 @@ fn doubtful_title(header: &Row) -> String {
     )
 }
 
-/// A title that holds the delimiter passes for a header. Only an empty row below it hints at that.
-fn warn_if_header_may_be_title(sample: &Sample, position: usize) {
-    if let Some(Row { line, .. }) = sample.set_off_below(position, NEAR_TOP_ROWS - 1) {
-        warn(format_args!(
-            "line {} is taken as the header, and line {line} as data: if the empty row between \
-             them ends a title, pass --skip-lines {}",
-            sample.rows[position].line,
-            line - 1
-        ));
-    }
-}
-
 /// Stops unless the first row below the title is known to be the header.
-fn refuse_doubtful_header(samples: &[Sample], columns: &ColumnFlags, declared: bool) -> Result<()> {
-    if columns.key.is_none() && columns.value.is_none() {
+fn refuse_doubtful_header(samples: &[Sample], columns: &Columns, declared: bool) -> Result<()> {
+    if columns.are_default() {
         for sample in samples {
             if let Some(position) = sample.row_with(&USUAL_NAMES).filter(|at| *at < NEAR_TOP_ROWS) {
                 bail!(doubtful_title(&sample.rows[position]));
@@ -137,7 +132,9 @@ fn refuse_doubtful_header(samples: &[Sample], columns: &ColumnFlags, declared: b
     if declared {
         return Ok(());
     }
-    let splits = |sample: &&Sample| sample.rows.iter().any(|row| row.cells.len() > 1);
+    let splits = |sample: &&Sample| {
+        sample.is_one_column() || sample.rows.iter().any(|row| row.cells.len() > 1)
+    };
     let Some(sample) = samples.iter().find(splits) else {
         let row = samples.iter().find_map(|sample| sample.rows.first());
         let (line, text) = row.map_or((1, &[][..]), |row| (row.line, &row.cells[0]));
@@ -145,7 +142,8 @@ fn refuse_doubtful_header(samples: &[Sample], columns: &ColumnFlags, declared: b
             anyhow!("line {line} is too long: no delimiter follows within the longest key")
         })?;
         bail!(
-            "line {line}: found no comma, semicolon or tab in {}: pass --delimiter or --format",
+            "line {line}: found no comma, semicolon or tab in {}: pass --delimiter or --format. \
+             If the file has one column, {KEYS_ONLY_HINT} (add --header or --no-header)",
             excerpt(text)
         );
     };
@@ -158,17 +156,8 @@ fn refuse_doubtful_header(samples: &[Sample], columns: &ColumnFlags, declared: b
 }
 
 /// The sample that forms the best table, and starts it first. A tie is the user's to break.
-fn most_regular(samples: &[Sample], start: impl Fn(&Sample) -> usize) -> Result<&Sample> {
-    let rank = |sample: &Sample| {
-        let first_line = sample.rows.get(start(sample)).map_or(u64::MAX, |row| row.line);
-        (sample.regularity(start(sample)), std::cmp::Reverse(first_line))
-    };
-    let mut best = &samples[0];
-    for sample in samples {
-        if rank(sample) > rank(best) {
-            best = sample;
-        }
-    }
+fn most_regular(samples: &[Sample]) -> Result<&Sample> {
+    let (best, rank) = (Sample::best(samples), Sample::rank);
     let tied: Vec<String> = (samples.iter().filter(|sample| rank(sample) == rank(best)))
         .map(|sample| excerpt(&[sample.dialect.delimiter]))
         .collect();
@@ -181,13 +170,12 @@ fn most_regular(samples: &[Sample], start: impl Fn(&Sample) -> usize) -> Result<
 }
 
 fn resolve(header: &Row, column: &Column) -> Result<usize> {
-    let name = match column {
-        Column::Index(index) if *index < header.cells.len() => return Ok(*index),
-        // Too large for a position, a number may still be a name, such as a year.
-        Column::Index(index) => (index + 1).to_string(),
-        Column::Name(name) => name.clone(),
-    };
-    match header.positions_named(&name)[..] {
+    let position = column.position(header.cells.iter().map(Vec::as_slice), "column");
+    if let Some(position) = position.with_context(|| format!("line {}", header.line))? {
+        return Ok(position);
+    }
+    let name = column.text();
+    match header.positions_named(name)[..] {
         [position] => Ok(position),
         [] => {
             let names: Vec<_> = header.cells.iter().take(20).map(|cell| excerpt(cell)).collect();

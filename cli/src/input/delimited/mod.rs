@@ -1,63 +1,28 @@
 //! CSV and TSV, as spreadsheets, databases and people write them.
 
+mod delimiter;
+mod flags;
 mod layout;
 mod record;
 mod sample;
+mod stray;
+mod title;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
+use super::column::KEYS_ONLY_HINT;
 use super::notes::{Notes, Oddity};
-use super::{Entry, EntryFlags, Rows, Source, longest_line};
+use super::{Entry, EntryFlags, Rows, Source, binary, comment, longest_line};
 use crate::format::Format;
 use crate::formula;
 use crate::progress::warn;
 use crate::text::{Spelling, check_key_length, check_value_length, count};
+use delimiter::Candidates;
+pub(super) use flags::TableFlags;
 use layout::Layout;
-use record::{Dialect, Record};
-use sample::Sample;
+use record::{Dialect, NO_DELIMITER, Record};
 
-/// The flags that only CSV and TSV need.
-#[derive(Debug, clap::Args)]
-pub(crate) struct TableFlags {
-    /// The first row, below any title, holds column names
-    #[arg(long, conflicts_with = "no_header")]
-    header: bool,
-    /// Every row is data
-    #[arg(long)]
-    no_header: bool,
-    /// The character between columns, or `tab` [default: comma, semicolon or tab, whichever fits]
-    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
-    delimiter: Option<u8>,
-    /// Quotes are plain text, as in the TSV that `cut` and `awk` write
-    #[arg(long)]
-    no_quotes: bool,
-    /// Remove the guards that `export --spreadsheet` put before formulas
-    #[arg(long)]
-    spreadsheet: bool,
-}
-
-impl TableFlags {
-    pub(super) fn warn_if_given(&self) {
-        let flags = [
-            (self.header, "--header"),
-            (self.no_header, "--no-header"),
-            (self.delimiter.is_some(), "--delimiter"),
-            (self.no_quotes, "--no-quotes"),
-            (self.spreadsheet, "--spreadsheet"),
-        ];
-        for (_, flag) in flags.iter().filter(|(is_given, _)| *is_given) {
-            warn(format_args!("{flag} has no effect: the file is not read as CSV or TSV"));
-        }
-    }
-}
-
-fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        [byte] if !b"\"\r\n".contains(byte) => Ok(*byte),
-        _ => Err("give `tab`, or one ASCII character that is no quote or line end"),
-    }
-}
+const LOOKS_BINARY: &str = "the file looks like binary data, not text";
 
 /// The widths that rows may have: empty cells at the end may come and go, others may not.
 #[derive(Debug, Clone, Copy)]
@@ -75,23 +40,54 @@ pub(super) struct TableRows {
     width: Option<Width>,
     spelling: Spelling,
     has_guards: bool,
-    repeats_header: bool,
+    /// Rows that start with `#` or `//` are so few that they may be comments.
+    suspects_comments: bool,
+    is_binary: bool,
 }
 
 impl TableRows {
     pub(super) fn open(mut source: Source, format: Format, flags: &EntryFlags) -> Result<Self> {
-        let mut samples = sample_each_delimiter(&mut source, format, &flags.table)?;
-        samples.iter_mut().for_each(|sample| sample.may_have_title = flags.skip_lines.is_none());
-        let layout = Layout::detect(&samples, &flags.table, &flags.columns)?;
+        let is_binary = !source.origin().may_be_export && binary::looks_binary(source.sample()?);
+        let opened = Self::below_header(source, format, flags);
+        let rows = opened.map_err(|error| explain(error, is_binary))?;
+        // With one column, no row of binary data would be refused.
+        let is_guess =
+            rows.layout.dialect.delimiter == NO_DELIMITER && !flags.table.has_delimiter();
+        ensure!(
+            !(is_binary && is_guess),
+            "{LOOKS_BINARY}: --delimiter none takes each line as a key all the same"
+        );
+        Ok(Self { is_binary, ..rows })
+    }
+
+    fn below_header(mut source: Source, format: Format, flags: &EntryFlags) -> Result<Self> {
+        let (columns, may_be_export) = (flags.columns.columns(), source.origin().may_be_export);
+        let plain = Dialect {
+            delimiter: NO_DELIMITER,
+            has_quotes: !flags.table.no_quotes,
+            keeps_marks: may_be_export && !flags.spelling.hex,
+            comment: flags.table.comment.as_deref().map(Into::into),
+        };
+        let candidates = Candidates::read(&mut source, format, flags, &plain)?;
+        let layout = Layout::detect(&candidates, &flags.table, &columns)?;
+        let rows = &candidates.samples[0].rows;
+        let comments = rows.iter().filter(|row| row.may_be_comment()).count();
         let mut record = Record::new(longest_line(flags.spelling));
         if let Some(header) = &layout.header {
-            while source.line() <= header.line && record.read(&mut source, layout.dialect)? {
+            while source.line() <= header.line && record.read(&mut source, &layout.dialect)? {
                 if record.line == header.line {
                     break;
                 }
             }
             if let Some(flaw) = record.flaw {
                 bail!("line {}: {flaw}", header.line);
+            }
+            let cells = header.cells.iter().map(Vec::as_slice);
+            let widths = header.filled_width..=header.cells.len();
+            if record.spans_lines && stray::swallows_rows(cells, layout.dialect.delimiter, widths) {
+                let mut notes = Notes::new(source.name());
+                notes.record(Oddity::StrayQuotes, header.line);
+                notes.print();
             }
             if layout.title_rows > 0 {
                 let (name, line) = (source.name(), header.line);
@@ -113,7 +109,8 @@ impl TableRows {
             width,
             spelling: flags.spelling,
             has_guards: flags.table.spreadsheet,
-            repeats_header: false,
+            suspects_comments: !may_be_export && 2 * comments <= rows.len(),
+            is_binary: false,
         })
     }
 
@@ -133,23 +130,24 @@ impl TableRows {
         let bytes_in = |column: usize| {
             let text = record.cells.get(column).map_or(0, |cell| cell.len());
             // The least that the cell can stand for: it may carry a `0x` or a guard.
-            match self.spelling.hex {
-                true => text.saturating_sub(2) / 2,
-                false => text.saturating_sub(usize::from(self.has_guards)),
-            }
+            let guard = usize::from(self.has_guards && !self.spelling.hex);
+            self.spelling.fewest_bytes(text.saturating_sub(guard))
         };
         check_key_length(bytes_in(layout.key))?;
-        check_value_length(bytes_in(layout.value))?;
+        check_value_length(layout.value.map_or(0, bytes_in))?;
 
         let (cells, filled) = (record.cells.len(), record.filled_width());
         let found = || count(cells as u64, "column");
-        for (role, column) in [("key", layout.key), ("value", layout.value)] {
-            ensure!(
-                column < cells,
-                "the row has {}, but the {role} is in column {}",
-                found(),
-                column + 1
-            );
+        for (role, column) in [("key", Some(layout.key)), ("value", layout.value)] {
+            let Some(column) = column.filter(|column| *column >= cells) else { continue };
+            let is_list = cells == 1 && self.width.is_none_or(|width| width.filled == 1);
+            let advice = match is_list {
+                true => {
+                    format!(": pass --delimiter, or if the file has one column, {KEYS_ONLY_HINT}")
+                }
+                false => String::new(),
+            };
+            bail!("the row has {}, but the {role} is in column {}{advice}", found(), column + 1);
         }
         let line = record.line;
         let width = *self.width.get_or_insert(Width { filled, cells, line });
@@ -169,41 +167,87 @@ impl TableRows {
         );
         Ok(())
     }
-}
 
-impl Rows for TableRows {
-    fn read(&mut self, entry: &mut Entry) -> Result<bool> {
+    /// Adds advice to the refusal of a row that may not be one.
+    fn advise(&self, error: anyhow::Error) -> anyhow::Error {
+        if self.record.text.start().is_some_and(comment::may_be_comment) {
+            anyhow!("{error} (if the line is a comment, --comment leaves it out)")
+        } else if self.record.spans_lines && self.record.flaw.is_none() {
+            anyhow!("{error} (its quotes span lines: --no-quotes reads quotes as plain text)")
+        } else {
+            error
+        }
+    }
+
+    /// Records what is odd about the current record, and returns whether it is data.
+    fn inspect(&mut self, notes: &mut Notes) -> Result<bool> {
+        let (filled, line) = (self.record.filled_width(), self.record.line);
+        let Record { text, cells, had_mark, spans_lines, quoted_cells, .. } = &mut self.record;
+        let Layout { header, key, value, dialect, .. } = &self.layout;
+        let text = text.load()?;
+        let first = &text[cells[0].clone()];
+        let cells = cells.iter().map(|cell| &text[cell.clone()]);
+        let is_copy = header.as_ref().is_some_and(|row| row.is_copy(cells.clone()));
+        if is_copy && *had_mark {
+            notes.record(Oddity::JoinedHeader, line);
+            return Ok(false);
+        }
+        let named = header.as_ref().map(|header| header.filled_width.max(key + 1));
+        let widths = self.width.map_or(1..=1, |width| width.filled..=width.cells);
+        let is_comment =
+            comment::is_remark(first) || self.suspects_comments && comment::may_be_comment(first);
+        // Without a header, a mark in a file that starts with one hides nothing.
+        let is_mark_odd = header.is_some() || !self.source.origin().is_marked;
+        for (is_seen, oddity) in [
+            (is_copy, Oddity::RepeatedHeader),
+            (*had_mark && is_mark_odd, Oddity::MarkLeftOut),
+            (is_comment && *quoted_cells < cells.len(), Oddity::CommentAsRow),
+            (
+                named.is_some_and(|named| filled > named.max(value.map_or(0, |value| value + 1))),
+                Oddity::UnnamedColumn,
+            ),
+            (
+                *spans_lines && stray::swallows_rows(cells, dialect.delimiter, widths),
+                Oddity::StrayQuotes,
+            ),
+        ] {
+            if is_seen {
+                notes.record(oddity, line);
+            }
+        }
+        Ok(true)
+    }
+
+    fn read_row(&mut self, entry: &mut Entry, notes: &mut Notes) -> Result<bool> {
         loop {
-            if !self.record.read(&mut self.source, self.layout.dialect)? {
+            if !self.record.read(&mut self.source, &self.layout.dialect)? {
                 return Ok(false);
             }
-            if !self.is_empty_row() {
+            if self.is_empty_row() {
+                continue;
+            }
+            self.check_record().map_err(|error| self.advise(error))?;
+            if self.inspect(notes)? {
                 break;
             }
         }
-        self.check_record()?;
         let text = self.record.text.load()?;
-        let cells = self.record.cells.iter().map(|cell| &text[cell.clone()]);
-        self.repeats_header = self.layout.header.as_ref().is_some_and(|row| row.is_copy(cells));
         let cell = |column: usize| {
             let cell = &text[self.record.cells[column].clone()];
             if self.has_guards { formula::unguarded(cell) } else { cell }
         };
         self.spelling.decode("key", cell(self.layout.key), &mut entry.key)?;
-        self.spelling.decode("value", cell(self.layout.value), &mut entry.value)?;
+        self.spelling.decode("value", self.layout.value.map_or(&[], cell), &mut entry.value)?;
+        if !self.spelling.hex {
+            notes.inspect_row(self.record.line, &entry.key, &entry.value);
+        }
         Ok(true)
     }
+}
 
-    fn inspect(&self, notes: &mut Notes) {
-        let Layout { header: Some(header), key, value, .. } = &self.layout else {
-            return;
-        };
-        if self.repeats_header {
-            notes.record(Oddity::RepeatedHeader, self.record.line);
-        }
-        if self.record.filled_width() > header.filled_width.max(key + 1).max(value + 1) {
-            notes.record(Oddity::UnnamedColumn, self.record.line);
-        }
+impl Rows for TableRows {
+    fn read(&mut self, entry: &mut Entry, notes: &mut Notes) -> Result<bool> {
+        self.read_row(entry, notes).map_err(|error| explain(error, self.is_binary))
     }
 
     fn line(&self) -> u64 {
@@ -211,33 +255,7 @@ impl Rows for TableRows {
     }
 }
 
-/// Parses the start of the file once for each delimiter that it may have.
-fn sample_each_delimiter(
-    source: &mut Source,
-    format: Format,
-    flags: &TableFlags,
-) -> Result<Vec<Sample>> {
-    let declared = read_sep_line(source)?;
-    let line = source.line();
-    let text = source.sample()?;
-    let delimiters = match flags.delimiter.or(declared) {
-        Some(delimiter) => vec![delimiter],
-        None if format == Format::Tsv && text.contains(&b'\t') => vec![b'\t'],
-        None => vec![b',', b';', b'\t'],
-    };
-    let has_quotes = !flags.no_quotes;
-    let parse = |delimiter| Sample::parse(text, line, Dialect { delimiter, has_quotes });
-    delimiters.into_iter().map(parse).collect()
-}
-
-/// Consumes the first line if it is `sep=;`, which tells Excel the delimiter.
-fn read_sep_line(source: &mut Source) -> Result<Option<u8>> {
-    let &[b's', b'e', b'p', b'=', delimiter, b'\r' | b'\n', ..] = source.sample()? else {
-        return Ok(None);
-    };
-    if b"\"\r\n".contains(&delimiter) {
-        return Ok(None);
-    }
-    source.skip_lines(1)?;
-    Ok(Some(delimiter))
+/// Cells may hold any bytes, so binary data is named only once it has failed as a table.
+fn explain(error: anyhow::Error, is_binary: bool) -> anyhow::Error {
+    if is_binary { error.context(LOOKS_BINARY) } else { error }
 }

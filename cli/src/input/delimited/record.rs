@@ -5,6 +5,7 @@
 //! `"",""`, an entry, from `,`, an empty row.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
@@ -15,10 +16,17 @@ const MAX_CELLS: usize = 1 << 16;
 const UNCLOSED: &str = "a quote is never closed (--no-quotes reads quotes as plain text)";
 const TRAILING: &str = "text follows a closing quote (--no-quotes reads quotes as plain text)";
 
-#[derive(Debug, Clone, Copy)]
+/// As a delimiter, this makes each line one cell.
+pub(super) const NO_DELIMITER: u8 = b'\n';
+
+#[derive(Debug, Clone)]
 pub(super) struct Dialect {
     pub(super) delimiter: u8,
     pub(super) has_quotes: bool,
+    /// A byte-order mark before a record is part of its first cell.
+    pub(super) keeps_marks: bool,
+    /// What the lines to leave out start with.
+    pub(super) comment: Option<Arc<str>>,
 }
 
 #[derive(Debug)]
@@ -28,6 +36,10 @@ pub(super) struct Record {
     pub(super) cells: Vec<Range<usize>>,
     pub(super) quoted_cells: usize,
     pub(super) line: u64,
+    /// A byte-order mark stood before it.
+    pub(super) had_mark: bool,
+    /// A quoted cell holds a line end.
+    pub(super) spans_lines: bool,
     /// What is wrong with the quoting. It does not matter in a title.
     pub(super) flaw: Option<&'static str>,
 }
@@ -39,15 +51,18 @@ impl Record {
             cells: Vec::new(),
             quoted_cells: 0,
             line: 0,
+            had_mark: false,
+            spans_lines: false,
             flaw: None,
         }
     }
 
     /// Becomes the next record of `source`, or returns `false` at the end.
-    pub(super) fn read(&mut self, source: &mut Source, dialect: Dialect) -> Result<bool> {
+    pub(super) fn read(&mut self, source: &mut Source, dialect: &Dialect) -> Result<bool> {
         self.text.clear();
         self.cells.clear();
-        (self.quoted_cells, self.line, self.flaw) = (0, source.line(), None);
+        (self.quoted_cells, self.spans_lines, self.flaw) = (0, false, None);
+        self.pass_marks_and_comments(source, dialect)?;
         if source.ahead()?.is_empty() {
             return Ok(false);
         }
@@ -57,14 +72,28 @@ impl Record {
                 "the line is too long: the limit is {MAX_CELLS} columns"
             );
             self.read_cell(source, dialect)?;
-            if !source.eat(dialect.delimiter)? {
+            if dialect.delimiter == NO_DELIMITER || !source.eat(dialect.delimiter)? {
                 source.eat_line_end()?;
                 return Ok(true);
             }
         }
     }
 
-    fn read_cell(&mut self, source: &mut Source, dialect: Dialect) -> Result<()> {
+    fn pass_marks_and_comments(&mut self, source: &mut Source, dialect: &Dialect) -> Result<()> {
+        self.had_mark = false;
+        loop {
+            self.line = source.line();
+            self.had_mark |= !dialect.keeps_marks && source.eat_marks()?;
+            match dialect.comment.as_deref().map(str::as_bytes) {
+                Some(prefix) if source.peek(prefix.len())?.starts_with(prefix) => {
+                    source.skip_lines(1)?;
+                }
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    fn read_cell(&mut self, source: &mut Source, dialect: &Dialect) -> Result<()> {
         let start = self.text.len();
         let is_quoted = dialect.has_quotes && source.eat(b'"')?;
         if is_quoted {
@@ -84,6 +113,7 @@ impl Record {
         loop {
             source.read_until(b'"', |piece| self.text.push(piece))?;
             if let Some(line_end) = source.eat_line_end()? {
+                self.spans_lines = true;
                 self.text.push(line_end)?;
             } else if !source.eat(b'"')? {
                 self.flaw = Some(UNCLOSED);

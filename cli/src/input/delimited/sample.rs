@@ -1,13 +1,14 @@
 //! The first rows of a file, as they look under one delimiter.
 
+use std::cmp::Reverse;
+
 use anyhow::Result;
 
-use super::record::{Dialect, Record};
-use crate::input::source::SAMPLE_BYTES;
-use crate::input::{Source, positions_named};
-
-const SAMPLE_ROWS: usize = 200;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+use super::record::{Dialect, NO_DELIMITER, Record};
+use crate::input::column::positions_named;
+use crate::input::source::{SAMPLE_BYTES, SAMPLE_ROWS};
+use crate::input::{Source, comment};
+use crate::text::BYTE_ORDER_MARK;
 
 /// A row that is not empty.
 #[derive(Debug, Clone)]
@@ -21,7 +22,11 @@ pub(super) struct Row {
 }
 
 impl Row {
-    fn fits_below(&self, first: &Self) -> bool {
+    pub(super) fn may_be_comment(&self) -> bool {
+        comment::may_be_comment(&self.cells[0])
+    }
+
+    pub(super) fn fits_below(&self, first: &Self) -> bool {
         self.filled_width <= first.cells.len() && self.cells.len() >= first.filled_width.max(2)
     }
 
@@ -46,7 +51,9 @@ impl Row {
 pub(super) struct Sample {
     pub(super) dialect: Dialect,
     pub(super) rows: Vec<Row>,
-    /// False once `--skip-lines` has said where the table starts.
+    /// The comments that stood above `rows`.
+    pub(super) comment_rows: usize,
+    /// False once `--skip-lines` or `--no-header` has said where the table starts.
     pub(super) may_have_title: bool,
 }
 
@@ -56,7 +63,7 @@ impl Sample {
         let mut record = Record::new(SAMPLE_BYTES);
         let mut rows: Vec<Row> = Vec::new();
         // A record that cannot be read ends the sample; the real pass reports it, with its line.
-        while rows.len() < SAMPLE_ROWS && record.read(&mut source, dialect).unwrap_or(false) {
+        while rows.len() < SAMPLE_ROWS && record.read(&mut source, &dialect).unwrap_or(false) {
             let is_cut = text.len() == SAMPLE_BYTES && source.ahead()?.is_empty();
             if is_cut && !rows.is_empty() {
                 break;
@@ -78,7 +85,33 @@ impl Sample {
                 precedes_empty_row: false,
             });
         }
-        Ok(Self { dialect, rows, may_have_title: true })
+        Ok(Self { dialect, rows, comment_rows: 0, may_have_title: true })
+    }
+
+    /// The first of `samples` with the highest rank.
+    pub(super) fn best(samples: &[Self]) -> &Self {
+        let better = |best: &Self, sample: &Self| sample.rank() > best.rank();
+        samples.iter().fold(&samples[0], |best, next| if better(best, next) { next } else { best })
+    }
+
+    /// Higher for a more regular table, and then for one that starts earlier.
+    pub(super) fn rank(&self) -> (f64, Reverse<u64>) {
+        let start = self.below_title();
+        (self.regularity(start), Reverse(self.rows.get(start).map_or(u64::MAX, |row| row.line)))
+    }
+
+    /// Whether most rows fit into a table of several columns.
+    pub(super) fn is_table(&self) -> bool {
+        self.regularity(self.below_title()) > 0.5
+    }
+
+    pub(super) fn is_one_column(&self) -> bool {
+        self.dialect.delimiter == NO_DELIMITER
+    }
+
+    pub(super) fn leave_out(&mut self, comment_rows: usize) {
+        self.rows.drain(..comment_rows);
+        self.comment_rows += comment_rows;
     }
 
     /// The position of the first row below any title. A title fills only its first cell, or is
@@ -100,9 +133,15 @@ impl Sample {
 
     /// The position of the first row that holds all of `names`.
     pub(super) fn row_with(&self, names: &[&str]) -> Option<usize> {
-        let candidates = if self.may_have_title { self.rows.len() } else { 1 };
+        let candidates = match (self.may_have_title, self.is_one_column()) {
+            (false, _) => 1,
+            // In a list, any key would pass for a title.
+            (true, true) => 1 + self.rows.iter().take_while(|row| row.may_be_comment()).count(),
+            (true, false) => self.rows.len(),
+        };
         self.rows.iter().take(candidates).position(|row| {
-            row.cells.len() > 1 && names.iter().all(|name| !row.positions_named(name).is_empty())
+            (row.cells.len() > 1 || self.is_one_column())
+                && names.iter().all(|name| !row.positions_named(name).is_empty())
         })
     }
 
@@ -110,9 +149,7 @@ impl Sample {
     pub(super) fn has_only_titles_above(&self, position: usize) -> bool {
         let (above, header) = (&self.rows[..position], &self.rows[position]);
         let is_unlike = |row: &Row| {
-            row.filled_width <= 1
-                || row.cells.len() != header.cells.len()
-                || row.cells[0].starts_with(b"#")
+            row.filled_width <= 1 || row.cells.len() != header.cells.len() || row.may_be_comment()
         };
         above.iter().all(is_unlike) || above.last().is_some_and(|row| row.precedes_empty_row)
     }
