@@ -2,12 +2,14 @@
 
 const PREFIXES: [&[u8]; 9] = [b"#", b"//", b"--", b";", b"%", b"/*", b"<!--", b"!", b"REM"];
 
-/// Whether `text` starts with a comment's prefix and a space, as few keys do.
+/// Whether `text` starts with a comment's prefix and a space, or with the fence of a Markdown
+/// block, as few keys do.
 pub(super) fn is_remark(text: &[u8]) -> bool {
-    PREFIXES.iter().any(|prefix| {
-        let Some(rest) = text.strip_prefix(*prefix) else { return false };
-        rest.iter().find(|byte| Some(*byte) != prefix.last()) == Some(&b' ')
-    })
+    text.starts_with(b"```")
+        || PREFIXES.iter().any(|prefix| {
+            let Some(rest) = text.strip_prefix(*prefix) else { return false };
+            rest.iter().find(|byte| Some(*byte) != prefix.last()) == Some(&b' ')
+        })
 }
 
 /// Whether `text` starts as a comment may, though `#id` is a column's name and `#fff` a key too.

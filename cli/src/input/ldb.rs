@@ -44,7 +44,8 @@ pub(super) fn is_printed_hex(line: &[u8]) -> bool {
 /// Describes a sample that RocksDB's tools printed in a form that cannot be read back for certain.
 pub(super) fn unreadable_output(sample: &[u8]) -> Option<&'static str> {
     let holds = |line: &[u8], part: &str| memchr::memmem::find(line, part.as_bytes()).is_some();
-    let lines: Vec<_> = first_lines(sample).collect();
+    let lines: Vec<_> =
+        first_lines(sample).filter(|line| !line.starts_with(CLOSING_COUNT)).collect();
     let first = lines.first()?;
     let is_dumped = |line: &&[u8]| line.starts_with(b"'") && holds(line, "' seq:");
     if lines.iter().take(8).any(is_dumped) {
@@ -57,7 +58,7 @@ pub(super) fn unreadable_output(sample: &[u8]) -> Option<&'static str> {
     let is_separator = |separator| {
         let entries = lines.iter().filter(|line| has(line, separator)).count();
         let is_enough = entries > 1 || first.starts_with(b"0x") || separator != " : ";
-        has(first, separator) && is_enough && 2 * entries >= lines.len()
+        has(first, separator) && is_enough && 2 * entries > lines.len()
     };
     (is_separator(" : ") || is_separator(" ==> "))
         .then_some("the output of ldb without --hex, which is ambiguous: use `ldb scan --hex`")

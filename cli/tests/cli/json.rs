@@ -39,6 +39,13 @@ fn each_layout_gives_the_same_entries_however_it_was_saved() {
 }
 
 #[test]
+fn a_table_whose_keys_are_json_arrays_is_a_table() {
+    for text in ["[1]\t2\n[3]\t4\n", "[1],2\n[3],4\n"] {
+        assert_eq!(imported_with("", text, "--no-header"), entries(&[("[1]", "2"), ("[3]", "4")]));
+    }
+}
+
+#[test]
 fn a_lone_object_is_a_row_only_if_it_looks_like_one() {
     let map = r#"{"apple":"red","banana":"yellow"}"#;
     let words = (0..100).map(|word| format!("\"w{word}\":1,")).collect::<String>();
@@ -87,7 +94,7 @@ fn broken_json_is_named_by_its_place() {
             format!("[{row}\n"),
             "line 2: invalid JSON at column 1: expected `,` or `]`, but found the end",
         ),
-        (format!("[{row},]"), "expected a JSON object, but found \"]\""),
+        (format!("[{row},]"), "a comma stands before the closing bracket"),
         (format!("[{row} {row}]"), "line 1: invalid JSON at column 26"),
         (format!("[{row}] more"), "expected a JSON object, but found \"more\""),
         (format!("# dump\n{row}"), "--skip-lines"),

@@ -36,6 +36,11 @@ fn a_cell_of_several_lines_brings_no_warning() {
 }
 
 #[test]
+fn an_empty_first_value_does_not_make_any_line_a_row() {
+    assert_eq!(imported_with("", "a,\nb,\"x\ny\"\n", "--no-header").len(), 2);
+}
+
+#[test]
 fn comments_above_the_header_are_left_out() {
     for prefix in ["#", "##", "//", "--", ";", "%", "/*", "REM"] {
         for comments in ["@ exported 2024-12-13, by x\n", "@ a, b, c\n@ plain\n@ d, e\n"] {
@@ -85,6 +90,8 @@ fn comments_among_the_rows_are_reported_and_a_flag_leaves_them_out() {
         assert_eq!(imported_with("--comment leaves it out", text, others).len(), 2);
         assert_eq!(imported_with("", text, flags), user());
     }
+    refused("```csv\nkey,value\na,1\n```\n", "", "--comment leaves it out");
+    imported_with("line 3: what looks like a comment", "key\na\n```\n", "--keys-only");
     refused("key,value\na,1\n# end\n", "", "--comment leaves it out");
     let quoted = imported_with("", "# it's \"open\nkey,value\n\"#a\",\"1\n# 2\"\n", "--comment #");
     assert_eq!(quoted, entries(&[("#a", "1\n# 2")]));

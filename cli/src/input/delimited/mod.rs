@@ -192,8 +192,10 @@ impl TableRows {
             notes.record(Oddity::JoinedHeader, line);
             return Ok(false);
         }
-        let named = header.as_ref().map(|header| header.filled_width.max(key + 1));
-        let widths = self.width.map_or(1..=1, |width| width.filled..=width.cells);
+        let needed = 1 + value.map_or(*key, |value| value.max(*key));
+        let is_past_names =
+            header.as_ref().is_some_and(|row| filled > row.filled_width.max(needed));
+        let widths = self.width.map_or(1..=1, |width| width.filled.max(needed)..=width.cells);
         let is_comment =
             comment::is_remark(first) || self.suspects_comments && comment::may_be_comment(first);
         // Without a header, a mark in a file that starts with one hides nothing.
@@ -202,10 +204,7 @@ impl TableRows {
             (is_copy, Oddity::RepeatedHeader),
             (*had_mark && is_mark_odd, Oddity::MarkLeftOut),
             (is_comment && *quoted_cells < cells.len(), Oddity::CommentAsRow),
-            (
-                named.is_some_and(|named| filled > named.max(value.map_or(0, |value| value + 1))),
-                Oddity::UnnamedColumn,
-            ),
+            (is_past_names, Oddity::UnnamedColumn),
             (
                 *spans_lines && stray::swallows_rows(cells, dialect.delimiter, widths),
                 Oddity::StrayQuotes,

@@ -76,7 +76,8 @@ fn looks_like_header(rows: &[Row]) -> bool {
     let [first, data @ ..] = rows else { return false };
     let names = &first.cells[..first.filled_width];
     let is_word = |name: &Vec<u8>| {
-        name.first().is_some_and(|byte| !byte.is_ascii_digit()) && !name.contains(&b'@')
+        name.first().is_some_and(|byte| !byte.is_ascii_digit())
+            && !name.iter().any(|byte| b"@:|{[".contains(byte))
     };
     let is_data = |cell: &Vec<u8>| cell.iter().any(|byte| byte.is_ascii_digit() || *byte == b'@');
     let heads_data = |(column, name)| {

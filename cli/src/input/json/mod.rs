@@ -23,7 +23,11 @@ pub(super) fn starts_like_json(text: &[u8]) -> bool {
         // A table may start with a cell such as `["a"]`, and go on after it.
         [b'[', b'[' | b'"' | b'-' | b'0'..=b'9', _] => {
             let mut values = serde_json::Deserializer::from_slice(text).into_iter::<IgnoredAny>();
-            values.by_ref().take(2).all(|value| value.err().is_none_or(|error| error.is_eof()))
+            if let Some(Err(error)) = values.next() {
+                return error.is_eof();
+            }
+            let mut rest = text[values.byte_offset()..].iter().skip_while(|byte| **byte == b' ');
+            matches!(rest.next(), None | Some(b'\r' | b'\n' | b'[' | 0x80..))
         }
         _ => false,
     }

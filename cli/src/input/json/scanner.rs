@@ -132,6 +132,9 @@ impl Scanner {
         if !is_first && !self.eat(b',')? {
             return Err(self.unexpected(&format!("`,` or `{}`", char::from(closing))));
         }
+        if self.peek()? == Some(closing) {
+            return Err(self.place().invalid("a comma stands before the closing bracket"));
+        }
         Ok(true)
     }
 
