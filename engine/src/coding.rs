@@ -1,7 +1,9 @@
 //! Integers, byte strings and checksums as every file stores them: little-endian, or LEB128.
 
-/// The version in every file that this release writes, and the highest that it reads.
-pub(crate) const FORMAT_VERSION: u32 = 1;
+/// The version of a file that every release reads. Only what needs a later one gets it.
+pub(crate) const FIRST_FORMAT: u32 = 1;
+/// The highest version that this release reads.
+pub(crate) const LATEST_FORMAT: u32 = 2;
 
 /// CRC-32C of `bytes`, tied to `place` so that intact bytes in the wrong place fail it too.
 #[inline]

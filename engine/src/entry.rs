@@ -8,11 +8,25 @@ pub(crate) type KeyspaceId = u32;
 /// An operation's place in the write order of the whole store. The first is 1.
 pub(crate) type Sequence = u64;
 
-/// What an entry says of its key. The codes are part of the table format, which keeps 2 to 7 free.
+/// A batch that reads its own writes numbers them from here, after every write of a store.
+pub(crate) const FIRST_OWN_SEQUENCE: Sequence = Trailer::MAX_SEQUENCE / 2 + (1 << 32);
+
+/// What an entry says of its key. The codes are part of the table format, which keeps 4 to 7 free.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Delete = 0,
     Put = 1,
+    ExpiringPut = 2,
+    /// What a merge wrote. The key's value depends on its older versions.
+    Operand = 3,
+}
+
+impl Kind {
+    /// Whether its stored value starts with a [`Stamp`](crate::stamp::Stamp).
+    #[inline]
+    pub(crate) fn is_stamped(self) -> bool {
+        self as u8 > Self::Put as u8
+    }
 }
 
 /// A sequence number and a kind, packed. Part of the table format.
@@ -42,7 +56,7 @@ impl Trailer {
     /// `None` for a kind that this release does not know.
     #[inline]
     pub(crate) fn parse(stored: u64) -> Option<Self> {
-        (stored & Self::KIND_MASK <= Kind::Put as u64).then_some(Self(stored))
+        (stored & Self::KIND_MASK <= Kind::Operand as u64).then_some(Self(stored))
     }
 
     #[inline]
@@ -52,7 +66,12 @@ impl Trailer {
 
     #[inline]
     pub(crate) fn kind(self) -> Kind {
-        if self.0 & Self::KIND_MASK == Kind::Delete as u64 { Kind::Delete } else { Kind::Put }
+        match self.0 & 3 {
+            0 => Kind::Delete,
+            1 => Kind::Put,
+            2 => Kind::ExpiringPut,
+            _ => Kind::Operand,
+        }
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! What every component of one store shares: its folder, its health and its sequence numbers.
+//! What every component of one store shares: its folder, health, clock and sequence numbers.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -6,24 +6,28 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use parking_lot::Mutex;
 
+use crate::clock::{Clock, StoreClock};
 use crate::error::{Error, Result};
 use crate::fs::Folder;
+use crate::incidents::Incidents;
 use crate::snapshots::SnapshotList;
 
 pub(crate) struct Env {
     folder: Folder,
     health: Health,
+    clock: StoreClock,
     snapshots: Arc<SnapshotList>,
     file_numbers: FileNumbers,
 }
 
 impl Env {
     /// No file in `folder` has a number above `last_file_number`.
-    pub(crate) fn new(folder: Folder, last_file_number: u64) -> Arc<Self> {
+    pub(crate) fn new(folder: Folder, last_file_number: u64, clock: Arc<dyn Clock>) -> Arc<Self> {
         let file_numbers = FileNumbers::after(last_file_number);
         Arc::new(Self {
             folder,
             health: Health::default(),
+            clock: StoreClock::new(clock),
             snapshots: Arc::default(),
             file_numbers,
         })
@@ -42,6 +46,15 @@ impl Env {
     #[inline]
     pub(crate) fn snapshots(&self) -> &Arc<SnapshotList> {
         &self.snapshots
+    }
+
+    #[inline]
+    pub(crate) fn clock(&self) -> &StoreClock {
+        &self.clock
+    }
+
+    pub(crate) fn incidents(&self) -> &Incidents {
+        self.folder.incidents()
     }
 
     pub(crate) fn file_numbers(&self) -> &FileNumbers {

@@ -5,6 +5,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 use crate::limits::{MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 /// The result of a call to the store.
@@ -103,6 +105,80 @@ pub enum Error {
     /// This build lacks a feature that the call or the file needs.
     #[error("{0}")]
     Unsupported(String),
+    /// The memory for a memtable could not be had. Nothing was written, and the store goes on.
+    #[error("out of memory: cannot allocate a memtable of {bytes} bytes")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// What was asked for.
+        bytes: usize,
+    },
+    /// A merge, or the read of a merged key, needs an operator that the store was not given.
+    #[error("the keyspace {keyspace:?} {}", lacking(operator.as_deref()))]
+    #[non_exhaustive]
+    NoMergeOperator {
+        /// The keyspace's name.
+        keyspace: String,
+        /// The name of its operator, if it has one.
+        operator: Option<String>,
+    },
+    /// A merge operator refused an operand, failed or panicked. The key's operands are all kept.
+    #[error("the merge operator {operator:?} failed on the key \"{}\": {cause}", key.escape_ascii())]
+    #[non_exhaustive]
+    MergeFailed {
+        /// The operator's name.
+        operator: String,
+        /// The key.
+        key: Bytes,
+        /// What the operator said.
+        cause: Arc<dyn std::error::Error + Send + Sync>,
+    },
+    /// Another write changed what a transaction depends on. Nothing was written: run it again.
+    #[error("the transaction conflicts with a write to \"{}\" in the keyspace {keyspace:?}", key.escape_ascii())]
+    #[non_exhaustive]
+    Conflict {
+        /// The keyspace's name.
+        keyspace: String,
+        /// The key, or the start of a deleted range.
+        key: Bytes,
+    },
+    /// The writer has removed a table that a secondary had to close for lack of file descriptors.
+    #[error("the writer has removed {}: catch up and read again", path.display())]
+    #[non_exhaustive]
+    OutOfDate {
+        /// The table.
+        path: PathBuf,
+    },
+}
+
+fn lacking(operator: Option<&str>) -> String {
+    match operator {
+        Some(name) => {
+            format!("needs the merge operator {name:?}, and the store was opened without it")
+        }
+        None => "has no merge operator".to_owned(),
+    }
+}
+
+/// Keeps the error as the source, and gives it the nearest kind.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        use io::ErrorKind as Kind;
+        let kind = match &error {
+            Error::Io { error, .. } => error.kind(),
+            Error::Corruption { .. } | Error::NotAStore { .. } => Kind::InvalidData,
+            Error::KeyTooLarge { .. }
+            | Error::ValueTooLarge { .. }
+            | Error::BatchTooLarge { .. }
+            | Error::InvalidArgument(_) => Kind::InvalidInput,
+            Error::StoreInUse { .. } | Error::Conflict { .. } => Kind::ResourceBusy,
+            Error::NewerFormat { .. } | Error::Unsupported(_) => Kind::Unsupported,
+            Error::UnknownKeyspace(_) => Kind::NotFound,
+            Error::ReadOnly => Kind::PermissionDenied,
+            Error::OutOfMemory { .. } => Kind::OutOfMemory,
+            _ => Kind::Other,
+        };
+        Self::new(kind, error)
+    }
 }
 
 impl Error {

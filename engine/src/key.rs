@@ -83,6 +83,35 @@ impl KeyRange {
         self.end.as_ref().is_none_or(|end| compare(key, end).is_lt())
     }
 
+    /// The range of one key.
+    pub(crate) fn only(key: &[u8]) -> Self {
+        Self::inclusive(key, key)
+    }
+
+    pub(crate) fn is_one_key(&self) -> bool {
+        self.end.as_deref().and_then(|end| end.strip_suffix(&[0])) == Some(&self.start)
+    }
+
+    /// Grows to hold the keys from `start` up to `end` too.
+    pub(crate) fn extend(&mut self, start: &[u8], end: Option<&[u8]>) {
+        if *start < *self.start {
+            start.clone_into(&mut self.start);
+        }
+        match (&mut self.end, end) {
+            (Some(own), Some(end)) if **own < *end => end.clone_into(own),
+            (own, None) => *own = None,
+            _ => {}
+        }
+    }
+
+    /// Grows `hull` to hold the keys from `start` up to `end`, or makes it of them.
+    pub(crate) fn widen(hull: &mut Option<Self>, start: &[u8], end: Option<&[u8]>) {
+        match hull {
+            Some(hull) => hull.extend(start, end),
+            None => *hull = Some(Self { start: start.to_vec(), end: end.map(<[u8]>::to_vec) }),
+        }
+    }
+
     /// Neither range may be empty.
     pub(crate) fn overlaps(&self, other: &Self) -> bool {
         self.ends_after(&other.start) && other.ends_after(&self.start)

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::entry::Sequence;
+use crate::entry::{FIRST_OWN_SEQUENCE, Sequence};
 
 /// Deletes the entries in `start..end` that are older than `sequence`.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -56,13 +56,33 @@ impl RangeDeletes {
         self.trees.iter().flat_map(|tree| &tree.deletes)
     }
 
+    /// Those that come after `sequence`, at a cost that the older ones add little to.
+    pub(crate) fn after(&self, sequence: Sequence) -> impl Iterator<Item = &RangeDelete> {
+        self.trees.iter().flat_map(move |tree| {
+            let mut found = Vec::new();
+            tree.collect_after(0, tree.deletes.len(), sequence, &mut found);
+            found
+        })
+    }
+
+    pub(crate) fn oldest(&self) -> Option<&RangeDelete> {
+        let oldest = self.trees.iter().map(|tree| &tree.deletes[tree.oldest]);
+        oldest.min_by_key(|delete| delete.sequence)
+    }
+
+    /// The sequence number of the newest, or 0.
+    pub(crate) fn newest(&self) -> Sequence {
+        self.trees.iter().map(|tree| tree.reach[tree.deletes.len() / 2].newest).max().unwrap_or(0)
+    }
+
     /// Whether a reader at `read_at` sees the entry that wrote `key` at `written_at` as deleted.
     #[inline]
     pub(crate) fn hides(&self, key: &[u8], written_at: Sequence, read_at: Sequence) -> bool {
         self.hiding(key, written_at, read_at).is_some()
     }
 
-    /// One of the deletions that [hide](Self::hides) the entry.
+    /// One of the deletions that [hide](Self::hides) the entry. It favours the newer ones, which
+    /// hide more.
     #[inline]
     pub(crate) fn hiding(
         &self,
@@ -70,17 +90,21 @@ impl RangeDeletes {
         written_at: Sequence,
         read_at: Sequence,
     ) -> Option<&RangeDelete> {
-        self.trees
-            .iter()
-            .find_map(|tree| tree.hiding(0, tree.deletes.len(), key, written_at, read_at))
+        self.trees.iter().rev().find_map(|tree| {
+            let is_own = tree.deletes[0].sequence >= FIRST_OWN_SEQUENCE;
+            let read_at = if is_own { Sequence::MAX } else { read_at };
+            tree.hiding(0, tree.deletes.len(), key, written_at, read_at)
+        })
     }
 }
 
-/// Deletions sorted by start. The middle of each slice is the root of that slice's subtree.
+/// Deletions sorted by start, then by age, and at least one. The middle of each slice is the root of that slice's subtree.
 #[derive(Debug)]
 struct IntervalTree {
     deletes: Vec<RangeDelete>,
     reach: Vec<Reach>,
+    /// The index of the oldest deletion.
+    oldest: usize,
 }
 
 /// The bounds that let a search skip a subtree.
@@ -89,12 +113,14 @@ struct Reach {
     /// The index of the deletion with the greatest end.
     furthest: usize,
     newest: Sequence,
+    oldest: Sequence,
 }
 
 impl IntervalTree {
     fn new(mut deletes: Vec<RangeDelete>) -> Self {
-        deletes.sort_by(|a, b| a.start.cmp(&b.start));
-        let mut tree = Self { reach: vec![Reach::default(); deletes.len()], deletes };
+        deletes.sort_by(|a, b| (&a.start, a.sequence).cmp(&(&b.start, b.sequence)));
+        let oldest = (0..deletes.len()).min_by_key(|&index| deletes[index].sequence).unwrap_or(0);
+        let mut tree = Self { reach: vec![Reach::default(); deletes.len()], deletes, oldest };
         tree.measure(0, tree.deletes.len());
         tree
     }
@@ -104,9 +130,11 @@ impl IntervalTree {
             return None;
         }
         let root = low.midpoint(high);
-        let mut reach = Reach { furthest: root, newest: self.deletes[root].sequence };
+        let sequence = self.deletes[root].sequence;
+        let mut reach = Reach { furthest: root, newest: sequence, oldest: sequence };
         for child in [self.measure(low, root), self.measure(root + 1, high)].into_iter().flatten() {
             reach.newest = reach.newest.max(child.newest);
+            reach.oldest = reach.oldest.min(child.oldest);
             if self.deletes[child.furthest].end > self.deletes[reach.furthest].end {
                 reach.furthest = child.furthest;
             }
@@ -128,16 +156,31 @@ impl IntervalTree {
         }
         let root = low.midpoint(high);
         let (delete, reach) = (&self.deletes[root], self.reach[root]);
-        if reach.newest <= written_at || *self.deletes[reach.furthest].end <= *key {
+        let is_out_of_time = reach.newest <= written_at || reach.oldest > read_at;
+        if is_out_of_time || *self.deletes[reach.furthest].end <= *key {
             return None;
         }
         let applies = written_at < delete.sequence && delete.sequence <= read_at;
         let started = *delete.start <= *key;
-        if started && applies && *key < *delete.end {
-            return Some(delete);
-        }
         let later = started.then(|| self.hiding(root + 1, high, key, written_at, read_at));
-        later.flatten().or_else(|| self.hiding(low, root, key, written_at, read_at))
+        (later.flatten())
+            .or((started && applies && *key < *delete.end).then_some(delete))
+            .or_else(|| self.hiding(low, root, key, written_at, read_at))
+    }
+
+    fn collect_after<'a>(
+        &'a self,
+        low: usize,
+        high: usize,
+        sequence: Sequence,
+        found: &mut Vec<&'a RangeDelete>,
+    ) {
+        let root = low.midpoint(high);
+        if low < high && self.reach[root].newest > sequence {
+            self.collect_after(low, root, sequence, found);
+            found.extend(Some(&self.deletes[root]).filter(|delete| delete.sequence > sequence));
+            self.collect_after(root + 1, high, sequence, found);
+        }
     }
 }
 
@@ -157,6 +200,8 @@ mod tests {
             set = set.with([RangeDelete { start: [start].into(), end: [end].into(), sequence }]);
             assert_eq!(set.len() as u64, sequence);
             assert!(set.trees.len() <= 8);
+            assert_eq!((set.oldest().unwrap().sequence, set.newest()), (1, sequence));
+            assert_eq!(set.after(sequence / 3).count() as u64, sequence - sequence / 3);
             for key in 0..=255 {
                 let written_at = rng.random_range(0..=sequence);
                 let read_at = rng.random_range(written_at..=sequence);

@@ -36,7 +36,10 @@ pub struct Stats {
     pub read_amplification: usize,
     /// Bytes written to logs and tables for each byte of keys and values.
     pub write_amplification: f64,
-    /// An estimate: the size of all tables, over the size of each keyspace's largest run.
+    /// An estimate: the size of all tables, over what a full compaction with no snapshot would leave.
+    /// It rests on a sample of the entries, which an idle store and [`Db::settle`] bring up to date.
+    ///
+    /// [`Db::settle`]: crate::Db::settle
     pub space_amplification: f64,
     /// Keys looked up by point reads.
     pub lookups: u64,
@@ -54,6 +57,24 @@ pub struct Stats {
     pub stalls: u64,
     /// For how long in all.
     pub stall_time: Duration,
+    /// Old versions and deleted or expired keys that scans have stepped over.
+    pub entries_skipped: u64,
+    /// An estimate of the bytes that must move down before no level is over its size.
+    pub pending_compaction_bytes: u64,
+    /// Memtables that are being flushed or wait for it.
+    pub pending_flushes: usize,
+    /// Compactions that are running.
+    pub running_compactions: usize,
+    /// Snapshots and transactions that are open.
+    pub snapshots: usize,
+    /// How long ago the oldest of them began.
+    pub oldest_snapshot_age: Option<Duration>,
+    /// The failure after which the store takes no writes until it is [resumed](crate::Db::resume).
+    pub stopped_by: Option<String>,
+    /// Failures in the background that did not stop the store, such as of the removal of a file.
+    pub background_errors: u64,
+    /// The last of them.
+    pub last_background_error: Option<String>,
     /// Every level, from 0, summed over the keyspaces.
     pub levels: Vec<LevelStats>,
     /// Every keyspace, oldest first.
@@ -140,6 +161,12 @@ pub struct KeyspaceStats {
     pub filter_policy: String,
     /// Entries that are not yet in a table.
     pub memtable_entries: u64,
+    /// The name of its merge operator.
+    pub merge_operator: Option<String>,
+    /// How long its writes live by default, unless for ever.
+    pub ttl: Option<Duration>,
+    /// The memory that its recent writes take.
+    pub memtable_bytes: usize,
     /// Range deletions that may still hide an entry.
     pub range_deletes: usize,
     /// The shapes of its scan filters.
@@ -259,6 +286,8 @@ pub struct TableStats {
     pub level: usize,
     /// Its entries.
     pub entries: u64,
+    /// Those that delete their key.
+    pub tombstones: u64,
     /// Its size on disk.
     pub bytes: u64,
     /// Its first key.

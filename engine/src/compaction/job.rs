@@ -12,6 +12,8 @@ use crate::versions::{Edit, LAST_LEVEL, Version};
 /// A table moves down unchanged only if the level after holds at most this many times its size
 /// under it. More would make its next compaction huge.
 const MAX_OVERLAP_OF_MOVE: u64 = 25;
+/// A tiny neighbour up to this size joins a compaction, however small that is.
+const MAX_JOINED_BYTES: u64 = 16 << 10;
 
 pub(crate) struct Compaction {
     pub(crate) inputs: Vec<Arc<Run>>,
@@ -33,10 +35,9 @@ impl Compaction {
         if let Some(run) = version.runs_at(output_level).first() {
             let mut span = run.span(&range);
             // Merge neighbouring tiny tables too, or a store that is often reopened fills with them.
-            let joins = |index| {
-                has_tiny_tables
-                    && run.tables.get(index).is_some_and(|table: &Arc<_>| targets.is_tiny(table))
-            };
+            let most = MAX_JOINED_BYTES.max(inputs.iter().map(|run| 4 * run.bytes()).sum());
+            let is_small = |table: &Arc<LiveTable>| targets.is_tiny(table) && table.bytes() <= most;
+            let joins = |index| has_tiny_tables && run.tables.get(index).is_some_and(is_small);
             span.start -= usize::from(joins(span.start.wrapping_sub(1)));
             span.end += usize::from(joins(span.end));
             if !span.is_empty() {
@@ -46,12 +47,10 @@ impl Compaction {
         Self { inputs, output_level, has_tiny_tables }
     }
 
-    pub(super) fn in_place(level: usize, tables: &[Arc<LiveTable>]) -> Self {
-        Self {
-            inputs: vec![Run::new(level, tables.to_vec())],
-            output_level: level,
-            has_tiny_tables: false,
-        }
+    /// Rewrites `inputs`, which are of one level and adjacent in it.
+    pub(super) fn in_place(inputs: Vec<Arc<Run>>) -> Self {
+        let output_level = inputs.first().map_or(LAST_LEVEL, |run| run.level);
+        Self { inputs, output_level, has_tiny_tables: false }
     }
 
     pub(crate) fn tables(&self) -> impl Iterator<Item = &Arc<LiveTable>> + Clone {

@@ -1,8 +1,11 @@
 //! How large each level should be. Targets follow from the size of the last level, so that about
 //! nine tenths of the data lie there at every size of the store.
 
+use std::sync::Arc;
+
 use crate::counters::LEVELS;
 use crate::versions::live_table::LiveTable;
+use crate::versions::run::Run;
 use crate::versions::{LAST_LEVEL, Version};
 
 /// Level 0 is compacted when it has this many runs.
@@ -15,20 +18,58 @@ pub(crate) struct Targets {
     pub(super) bytes: [u64; LEVELS],
     /// Where level 0 goes.
     pub(super) first_level: usize,
-    tiny_bytes: u64,
+    pub(super) table_bytes: u64,
+    limits: JobLimits,
+}
+
+/// What the store's memory allows one job.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct JobLimits {
+    pub(crate) memtable_bytes: u64,
+    pub(crate) max_filter_keys: u64,
+    /// For the blocks that a merge holds at once.
+    pub(crate) block_bytes: u64,
 }
 
 impl Targets {
-    pub(crate) fn new(version: &Version, memtable_bytes: usize, table_bytes: u64) -> Self {
+    pub(crate) fn new(version: &Version, limits: JobLimits, table_bytes: u64) -> Self {
         let mut sizes = [0; LEVELS];
         version.runs.iter().for_each(|run| sizes[run.level] += run.bytes());
-        let tiny_bytes = table_bytes.min(memtable_bytes as u64) / TINY_TABLE_DIVISOR;
-        Self { tiny_bytes, ..Self::for_sizes(sizes, LEVEL0_TRIGGER as u64 * memtable_bytes as u64) }
+        Self {
+            table_bytes,
+            limits,
+            ..Self::for_sizes(sizes, LEVEL0_TRIGGER as u64 * limits.memtable_bytes)
+        }
+    }
+
+    /// The bytes that must move down before no level is over its size.
+    pub(crate) fn excess_bytes(&self, version: &Version) -> u64 {
+        let is_level0_due = version.runs_at(0).len() >= LEVEL0_TRIGGER;
+        let runs = version.runs.iter().filter(|run| run.level > 0 || is_level0_due);
+        runs.map(|run| run.bytes().saturating_sub(self.bytes[run.level])).sum()
+    }
+
+    /// Whether tables of this size could have come from one memtable, and can share one filter.
+    pub(super) fn fits_one_flush(&self, bytes: u64, entries: u64) -> bool {
+        bytes <= self.limits.memtable_bytes && 2 * entries < self.limits.max_filter_keys
+    }
+
+    /// As many of the oldest `runs` as one merge has the memory for.
+    pub(super) fn mergeable<'a>(&self, runs: &'a [Arc<Run>]) -> &'a [Arc<Run>] {
+        let (mut first, mut held) = (runs.len(), 0);
+        while let Some(run) = first.checked_sub(1).map(|index| &runs[index]) {
+            held += run.tables.iter().map(|table| table.mean_block_bytes()).max().unwrap_or(0);
+            if held > self.limits.block_bytes && first < runs.len() {
+                break;
+            }
+            first -= 1;
+        }
+        &runs[first..]
     }
 
     /// Whether `table` is so small that merging it beats moving it.
     pub(super) fn is_tiny(&self, table: &LiveTable) -> bool {
-        table.bytes() < self.tiny_bytes
+        table.bytes() < self.table_bytes.min(self.limits.memtable_bytes) / TINY_TABLE_DIVISOR
     }
 
     fn for_sizes(sizes: [u64; LEVELS], base_bytes: u64) -> Self {
@@ -41,7 +82,7 @@ impl Targets {
         }
         // Level 0 is newer than every other level, so it may pass none that holds tables.
         let first_level = (1..level).find(|&level| sizes[level] > 0).unwrap_or(level);
-        Self { bytes, first_level, tiny_bytes: 0 }
+        Self { bytes, first_level, table_bytes: 0, limits: JobLimits::default() }
     }
 }
 

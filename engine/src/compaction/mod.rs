@@ -1,6 +1,7 @@
 //! Choosing tables to merge, and merging them. Flushes write their tables with the same code.
 
 mod claim;
+mod expiry;
 mod job;
 mod levels;
 mod manual;
@@ -10,11 +11,16 @@ mod picker;
 mod purge;
 mod retention;
 mod rewrite;
+mod sample;
+mod survey;
+mod tiny;
 
+pub(crate) use expiry::Readers;
 pub(crate) use job::Compaction;
-pub(crate) use levels::Targets;
+pub(crate) use levels::{JobLimits, Targets};
 pub(crate) use manual::ManualCompaction;
 pub(crate) use output::{Destination, TableOutput, TableSpec};
 pub(crate) use picker::{ManualStep, Picker, Ticket, Work};
-
-pub(crate) use rewrite::{write_compaction, write_memtables};
+pub(crate) use purge::covered_tables;
+pub(crate) use rewrite::{Subject, write_compaction, write_memtables};
+pub(crate) use survey::{Garbage, Survey};

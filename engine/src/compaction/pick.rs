@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::claim::Claim;
 use super::job::Compaction;
 use super::levels::{LEVEL0_TRIGGER, Targets};
+use super::tiny;
 use crate::versions::live_table::LiveTable;
 use crate::versions::run::{Run, Totals, range_of};
 use crate::versions::{LAST_LEVEL, Version};
@@ -21,13 +22,19 @@ pub(super) fn pick(version: &Version, targets: &Targets, busy: &[Claim]) -> Opti
     let mut due: Vec<_> = levels.map(|run| (urgency(run), run)).filter(|it| it.0 >= 1.0).collect();
     due.sort_by(|a, b| a.0.total_cmp(&b.0));
     due.into_iter().rev().find_map(|(_, run)| match run.level {
-        0 => Some(all_of_level0(version, targets)).filter(|job| job.claim().is_free(busy)),
+        0 => {
+            let down = level0_down(version, targets);
+            let job = tiny::within_level0(version, targets, &down).unwrap_or(down);
+            job.claim().is_free(busy).then_some(job)
+        }
         _ => cheapest_table(version, targets, run, &weight, busy),
     })
 }
 
-pub(super) fn all_of_level0(version: &Version, targets: &Targets) -> Compaction {
-    Compaction::down(version, targets, version.runs_at(0).to_vec(), targets.first_level)
+/// Takes all of level 0 down, or its oldest runs if its blocks are too large for that.
+pub(super) fn level0_down(version: &Version, targets: &Targets) -> Compaction {
+    let runs = targets.mergeable(version.runs_at(0));
+    Compaction::down(version, targets, runs.to_vec(), targets.first_level)
 }
 
 /// Takes down the table of `run` that overlaps least below it.

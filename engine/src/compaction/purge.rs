@@ -6,16 +6,17 @@ use std::sync::Arc;
 use super::claim::Claim;
 use super::job::Compaction;
 use super::levels::Targets;
-use super::pick::all_of_level0;
+use super::pick::level0_down;
 use crate::key::KeyRange;
 use crate::range_delete::RangeDelete;
 use crate::snapshots::Snapshots;
 use crate::versions::live_table::LiveTable;
+use crate::versions::run::Run;
 use crate::versions::{Edit, Version};
 
 /// Range deletions stay in memory and in the manifest. Past this many, tables are rewritten to
 /// be rid of them.
-const MAX_DELETES: usize = 4096;
+pub(super) const MAX_DELETES: usize = 4096;
 const MAX_DELETES_PER_TABLE: usize = 256;
 
 /// The tables that may hold an entry that `delete` hides, each after its level.
@@ -29,11 +30,16 @@ fn pinning<'a>(
         .filter(|(_, table)| table.file.min_sequence().max(table.purged) < delete.sequence)
 }
 
-/// The edit that removes what no reader needs, if there is any. It rewrites nothing, and
-/// leaves alone the tables that are `busy`.
-pub(super) fn purge(version: &Version, snapshots: &Snapshots, busy: &[Claim]) -> Option<Edit> {
+/// The edit that removes the tables that `deletes` cover, and those of them that are then not
+/// needed. It rewrites nothing, and leaves alone the tables that are `busy`.
+pub(super) fn purge<'a>(
+    version: &Version,
+    deletes: impl Iterator<Item = &'a RangeDelete>,
+    snapshots: &Snapshots,
+    busy: &[Claim],
+) -> Option<Edit> {
     let (mut edit, mut covered) = (Edit::default(), BTreeMap::new());
-    for delete in version.range_deletes.iter() {
+    for delete in deletes {
         let mut is_needed = false;
         for (level, table) in pinning(version, delete) {
             let is_covered = *delete.start <= *table.smallest()
@@ -54,6 +60,15 @@ pub(super) fn purge(version: &Version, snapshots: &Snapshots, busy: &[Claim]) ->
     (!edit.removed.is_empty() || !edit.removed_deletes.is_empty()).then_some(edit)
 }
 
+/// The tables that `delete` hides from every reader. No job may be running.
+pub(crate) fn covered_tables(
+    version: &Version,
+    delete: &RangeDelete,
+    snapshots: &Snapshots,
+) -> Vec<(usize, Arc<LiveTable>)> {
+    purge(version, [delete].into_iter(), snapshots, &[]).unwrap_or_default().removed
+}
+
 /// A rewrite that brings the oldest range deletion nearer its end, if there are too many.
 pub(super) fn relieve(
     version: &Version,
@@ -63,11 +78,11 @@ pub(super) fn relieve(
     if version.range_deletes.len() <= MAX_DELETES + MAX_DELETES_PER_TABLE * version.table_count() {
         return None;
     }
-    let oldest = version.range_deletes.iter().min_by_key(|delete| delete.sequence)?;
+    let oldest = version.range_deletes.oldest()?;
     Some(
         match pinning(version, oldest).next().filter(|_| oldest.sequence <= snapshots.oldest())? {
-            (0, _) => all_of_level0(version, targets),
-            (level, table) => Compaction::in_place(level, std::slice::from_ref(table)),
+            (0, _) => level0_down(version, targets),
+            (level, table) => Compaction::in_place(vec![Run::new(level, vec![table.clone()])]),
         },
     )
 }

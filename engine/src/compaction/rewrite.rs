@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::expiry::Readers;
 use super::job::Compaction;
 use super::output::TableOutput;
-use super::retention::Retention;
+use super::retention::{Retention, Rules};
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
+use crate::incidents::Incidents;
 use crate::key::compare;
 use crate::memtable::{Memtable, MemtableCursor};
 use crate::range_delete::RangeDeletes;
@@ -14,11 +16,21 @@ use crate::read::merge::{Merge, Source};
 use crate::read::run_cursor::RunCursor;
 use crate::snapshots::Snapshots;
 use crate::versions::live_table::LiveTable;
+use crate::versions::tree::Tree;
 use crate::versions::{Edit, Version};
 
-/// The edit that adds what `memtables` hold up to `horizon`.
+/// A keyspace, and the tables that it had when a job began.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub(crate) tree: &'a Tree,
+    pub(crate) version: &'a Version,
+    pub(crate) incidents: &'a Incidents,
+}
+
+/// The edit that adds what `memtables` hold up to `horizon`. They are the keyspace's oldest.
 pub(crate) fn write_memtables(
     output: TableOutput<'_>,
+    Subject { tree, version, incidents }: Subject<'_>,
     memtables: &[Arc<Memtable>],
     snapshots: Snapshots,
     horizon: Sequence,
@@ -29,56 +41,68 @@ pub(crate) fn write_memtables(
     }
     let added_deletes =
         range_deletes.iter().filter(|delete| delete.sequence <= horizon).cloned().collect();
-    let sources =
-        memtables.iter().map(|memtable| Source::Memtable(MemtableCursor::new(memtable.clone())));
-    let retention = Retention { snapshots, range_deletes, horizon, older_runs: None };
-    let tables = write_merged(output, sources.collect(), &retention, || false)?;
+    let mut retention = Retention::new(Rules {
+        snapshots,
+        range_deletes,
+        horizon,
+        older_runs: None,
+        expired_by: 0,
+        merger: tree.merger().clone(),
+        can_combine: !version.has_expiring() && !memtables.iter().any(|it| it.has_expiring()),
+        filter: None,
+        incidents,
+    });
+    let cursors = memtables.iter().map(|memtable| MemtableCursor::new(memtable.clone(), horizon));
+    let tables =
+        write_merged(output, cursors.map(Source::Memtable).collect(), &mut retention, || false)?;
     let added = tables.into_iter().map(|table| (0, table)).collect();
     Ok(Edit { added, added_deletes, flushed: Some(horizon), ..Edit::default() })
 }
 
-/// The edit that carries out `job`, which was picked from `version` before `snapshots` were taken.
+/// The edit that carries out `job`, which was picked before `readers` were looked up.
 pub(crate) fn write_compaction(
     output: TableOutput<'_>,
+    Subject { tree, version, incidents }: Subject<'_>,
     job: &Compaction,
-    version: &Version,
-    snapshots: Snapshots,
+    readers: Readers,
     is_aborted: impl Fn() -> bool,
 ) -> Result<Edit> {
-    let range = job.range();
-    let older_runs = version.runs_below(job.output_level).iter();
-    let retention = Retention {
-        snapshots,
+    let (range, level) = (job.range(), job.output_level);
+    let older_runs = version.runs_below(level).iter().filter(|run| !run.span(&range).is_empty());
+    let mut retention = Retention::new(Rules {
+        expired_by: readers.expired_by(level, &range, job.tables()),
+        snapshots: readers.snapshots,
         range_deletes: version.range_deletes.clone(),
         horizon: version.flushed,
-        older_runs: Some(older_runs.filter(|run| !run.span(&range).is_empty()).cloned().collect()),
-    };
+        older_runs: (level > 0).then(|| older_runs.cloned().collect()),
+        merger: tree.merger().clone(),
+        can_combine: !version.has_expiring(),
+        filter: tree.compaction_filter().map(|filter| (filter, level)),
+        incidents,
+    });
     let sources = job.inputs.iter().filter_map(RunCursor::whole).map(Source::Run);
-    Ok(job.edit(write_merged(output, sources.collect(), &retention, is_aborted)?))
+    let tables = write_merged(output, sources.collect(), &mut retention, is_aborted)?;
+    Ok(Edit { filtered: retention.into_filtered(), ..job.edit(tables) })
 }
 
 fn write_merged(
     mut output: TableOutput<'_>,
     sources: Vec<Source>,
-    retention: &Retention,
+    retention: &mut Retention<'_>,
     is_aborted: impl Fn() -> bool,
 ) -> Result<Vec<Arc<LiveTable>>> {
-    let (mut merge, mut last_key, mut shadowed_for) = (Merge::new(sources), Vec::new(), None);
+    let (mut merge, mut key) = (Merge::new(sources), Vec::new());
     merge.seek(&[])?;
     while let Some(entry) = merge.current() {
-        let key = entry.key();
-        if compare(key, &last_key).is_ne() {
-            key.clone_into(&mut last_key);
-            shadowed_for = None;
-            output.start_key(key)?;
+        if compare(entry.key(), &key).is_ne() {
+            entry.key().clone_into(&mut key);
+            retention.start_key();
+            output.start_key(&key)?;
             if is_aborted() {
                 return Err(Error::Closed);
             }
         }
-        if let Some(trailer) = retention.keep(key, entry.trailer(), &mut shadowed_for) {
-            output.add(key, trailer, entry.value())?;
-        }
-        merge.step()?;
+        retention.take(&key, &mut merge, &mut output)?;
     }
     output.finish(retention.purged())
 }

@@ -1,13 +1,23 @@
 //! Writes that take effect together.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::keyspace::Keyspace;
+use super::own_writes::BatchIndex;
+use super::reader::{ReadOptions, Reader};
+use crate::clock::millis;
 use crate::coding::Decoder;
+use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
+use crate::key::KeyRange;
 use crate::limits::MAX_BATCH_BYTES;
 use crate::memtable::Memtable;
+use crate::store::Store;
 use crate::versions::tree::Tree;
 use crate::wal::operation::{Action, Operation, Operations};
 use crate::write::Share;
@@ -16,15 +26,31 @@ use crate::write::Share;
 const OPERATION_BYTES: usize = 16;
 
 /// Writes to any keyspaces of one store, which [`Db::write`](crate::Db::write) applies in order,
-/// all or none.
+/// all or none. It can be [read](Self::reader) before that.
 ///
 /// An operation that is refused, such as a key over the limit, makes that call fail.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct WriteBatch {
     encoded: Vec<u8>,
     len: usize,
-    /// Each keyspace, with the room that its operations need.
-    trees: Vec<(Arc<Tree>, usize)>,
+    touched: BTreeMap<KeyspaceId, Touched>,
+    refusal: Option<Error>,
+    savepoints: Vec<Savepoint>,
+    index: Mutex<BatchIndex>,
+}
+
+#[derive(Clone)]
+struct Touched {
+    tree: Arc<Tree>,
+    /// The room that its operations need.
+    cost: usize,
+    has_requests: bool,
+}
+
+#[derive(Clone)]
+struct Savepoint {
+    bytes: usize,
+    len: usize,
     refusal: Option<Error>,
 }
 
@@ -44,6 +70,28 @@ impl WriteBatch {
         self.add(keyspace, Action::Put, key.as_ref(), value.as_ref())
     }
 
+    /// Sets `key` to `value`, which lives for `ttl` from when the batch is written.
+    pub fn put_with_ttl(
+        &mut self,
+        keyspace: &Keyspace,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        ttl: Duration,
+    ) -> &mut Self {
+        let value = [&millis(ttl).to_le_bytes(), value.as_ref()].concat();
+        self.add(keyspace, Action::PutFor, key.as_ref(), &value)
+    }
+
+    /// See [`Keyspace::merge`].
+    pub fn merge(
+        &mut self,
+        keyspace: &Keyspace,
+        key: impl AsRef<[u8]>,
+        operand: impl AsRef<[u8]>,
+    ) -> &mut Self {
+        self.add(keyspace, Action::Merge, key.as_ref(), operand.as_ref())
+    }
+
     /// Deletes `key`.
     pub fn delete(&mut self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> &mut Self {
         self.add(keyspace, Action::Delete, key.as_ref(), &[])
@@ -57,6 +105,52 @@ impl WriteBatch {
         end: impl AsRef<[u8]>,
     ) -> &mut Self {
         self.add(keyspace, Action::DeleteRange, start.as_ref(), end.as_ref())
+    }
+
+    /// Deletes `start` and every key after it.
+    pub fn delete_from(&mut self, keyspace: &Keyspace, start: impl AsRef<[u8]>) -> &mut Self {
+        self.add(keyspace, Action::DeleteFrom, start.as_ref(), &[])
+    }
+
+    /// Reads `keyspace` as if the operations so far had been written. Nothing that they write
+    /// expires in these reads. The first read sorts the operations, and so does one after a rollback.
+    pub fn reader<'a>(&self, keyspace: &'a Keyspace, options: ReadOptions) -> Reader<'a> {
+        let own = match self.touched.get(&keyspace.tree.id()) {
+            Some(touched) if Arc::ptr_eq(&touched.tree, &keyspace.tree) => {
+                self.index.lock().writes_to(keyspace.tree.id(), &self.encoded)
+            }
+            _ => Ok(None),
+        };
+        keyspace.reader(options).over(self.refusal.clone().map_or(own, Err))
+    }
+
+    /// Marks the place for a [rollback](Self::rollback_to_savepoint). Savepoints nest.
+    pub fn set_savepoint(&mut self) {
+        self.savepoints.push(Savepoint {
+            bytes: self.encoded.len(),
+            len: self.len,
+            refusal: self.refusal.clone(),
+        });
+    }
+
+    /// Undoes the operations since the last savepoint, refused ones too, and removes that savepoint.
+    pub fn rollback_to_savepoint(&mut self) -> Result<()> {
+        let Savepoint { bytes, len, refusal } = self.savepoints.pop().ok_or_else(no_savepoint)?;
+        for operation in Operations(Decoder(&self.encoded[bytes..])) {
+            if let Some(mut touched) = self.touched.remove(&operation.keyspace) {
+                touched.cost -= Memtable::cost(&operation);
+                self.touched.extend((touched.cost > 0).then_some((operation.keyspace, touched)));
+            }
+        }
+        self.encoded.truncate(bytes);
+        self.index.get_mut().truncate(bytes);
+        (self.len, self.refusal) = (len, refusal);
+        Ok(())
+    }
+
+    /// Removes the last savepoint, and keeps the operations since.
+    pub fn release_savepoint(&mut self) -> Result<()> {
+        self.savepoints.pop().map(drop).ok_or_else(no_savepoint)
     }
 
     /// The number of operations.
@@ -77,7 +171,9 @@ impl WriteBatch {
     /// Empties the batch, and keeps its memory for the next.
     pub fn clear(&mut self) {
         self.encoded.clear();
-        self.trees.clear();
+        self.touched.clear();
+        self.savepoints.clear();
+        self.index.get_mut().truncate(0);
         (self.len, self.refusal) = (0, None);
     }
 
@@ -97,18 +193,62 @@ impl WriteBatch {
         if bytes > MAX_BATCH_BYTES {
             return Err(Error::BatchTooLarge { bytes });
         }
-        operation.encode(&mut self.encoded);
-        match self.trees.iter_mut().find(|(known, _)| Arc::ptr_eq(known, tree)) {
-            Some((_, cost)) => *cost += Memtable::cost(operation),
-            None => self.trees.push((tree.clone(), Memtable::cost(operation))),
+        let touched = self.touched.entry(tree.id());
+        let touched =
+            touched.or_insert_with(|| Touched { tree: tree.clone(), cost: 0, has_requests: false });
+        if !Arc::ptr_eq(&touched.tree, tree) {
+            touched.tree.check_open().and(tree.check_open())?;
+            return Err(Error::invalid(format!(
+                "the keyspace {:?} belongs to another store than the batch's others",
+                tree.name()
+            )));
         }
+        touched.cost += Memtable::cost(operation);
+        touched.has_requests |= operation.action.is_request();
+        operation.encode(&mut self.encoded);
         Ok(())
     }
 
-    pub(super) fn contents(&self) -> Result<(Vec<Share<'_>>, Operations<'_>)> {
+    pub(super) fn contents(&self, store: &Store) -> Result<(Vec<Share<'_>>, Operations<'_>)> {
         self.refusal.clone().map_or(Ok(()), Err)?;
-        let shares = self.trees.iter().map(|(tree, cost)| Share { tree, cost: *cost });
+        self.touched.values().try_for_each(|touched| store.check_owns(&touched.tree))?;
+        let shares = self.touched.values().map(|Touched { tree, cost, has_requests }| Share {
+            tree,
+            cost: *cost,
+            has_requests: *has_requests,
+        });
         Ok((shares.collect(), Operations(Decoder(&self.encoded))))
+    }
+
+    /// The keys that each operation writes.
+    pub(super) fn written(&self) -> impl Iterator<Item = (&Arc<Tree>, KeyRange)> {
+        Operations(Decoder(&self.encoded)).map(|Operation { action, keyspace, key, value }| {
+            let keys = match action {
+                Action::DeleteRange => KeyRange::new(&(key..value)),
+                Action::DeleteFrom => KeyRange::new(&(key..)),
+                _ => KeyRange::only(key),
+            };
+            (&self.touched[&keyspace].tree, keys)
+        })
+    }
+}
+
+fn no_savepoint() -> Error {
+    Error::invalid("there is no savepoint")
+}
+
+impl Clone for WriteBatch {
+    fn clone(&self) -> Self {
+        let Self { encoded, len, touched, refusal, savepoints, index: _ } = self;
+        let (encoded, touched, savepoints) = (encoded.clone(), touched.clone(), savepoints.clone());
+        Self {
+            encoded,
+            len: *len,
+            touched,
+            refusal: refusal.clone(),
+            savepoints,
+            index: Mutex::default(),
+        }
     }
 }
 

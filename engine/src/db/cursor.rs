@@ -22,6 +22,12 @@ impl Cursor {
         Self { scan }
     }
 
+    /// The entry that it is on.
+    #[inline]
+    pub fn entry(&self) -> Lent<'_> {
+        self.scan.as_ref().ok()?.entry()
+    }
+
     /// Moves to the first entry.
     pub fn first(&mut self) -> Result<Lent<'_>> {
         self.seek([])
@@ -54,10 +60,14 @@ impl Cursor {
     }
 
     #[inline]
-    pub(super) fn step(&mut self, step: impl FnOnce(&mut Scan) -> Result<()>) -> Result<Lent<'_>> {
+    fn step(&mut self, step: impl FnOnce(&mut Scan) -> Result<()>) -> Result<Lent<'_>> {
+        Ok(self.moved(step)?.entry())
+    }
+
+    #[inline]
+    pub(super) fn moved(&mut self, step: impl FnOnce(&mut Scan) -> Result<()>) -> Result<&Scan> {
         let scan = self.scan.as_mut().map_err(|error| Error::clone(error))?;
-        step(scan)?;
-        Ok(scan.entry())
+        step(scan).map(|()| &*scan)
     }
 }
 

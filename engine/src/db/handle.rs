@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::batch::WriteBatch;
 use super::keyspace::Keyspace;
 use super::snapshot::Snapshot;
+use super::transaction::Transaction;
 use crate::error::{Error, Result};
 use crate::jobs::BackgroundJob;
 use crate::key::KeyRange;
@@ -14,10 +15,9 @@ use crate::options::KeyspaceOptions;
 use crate::options::WriteOptions;
 use crate::options::{FilterAllocation, FilterBudget, Options};
 use crate::stats::Stats;
-use crate::store::Store;
+use crate::store::{Overlap, Store};
 use crate::versions::catalog::DEFAULT_KEYSPACE_NAME;
 use crate::versions::tree::Tree;
-use crate::write::Share;
 
 /// An open store. It dereferences to its default [`Keyspace`], so `db.get(key)` works.
 /// [`flush`](Self::flush) and [`compact`](Self::compact) cover every keyspace; all that takes a key,
@@ -32,6 +32,11 @@ impl Db {
     pub fn open(path: impl AsRef<Path>, options: Options) -> Result<Self> {
         let store = Arc::new(Store::open(path.as_ref(), &options)?);
         Ok(Self(Keyspace { tree: store.versions().tree_named(DEFAULT_KEYSPACE_NAME)?, store }))
+    }
+
+    /// The store's folder, as an absolute path.
+    pub fn path(&self) -> &Path {
+        self.store().path()
     }
 
     /// The keyspace named `default`, which every store has.
@@ -59,6 +64,7 @@ impl Db {
     }
 
     /// Deletes a keyspace with all that it holds, durably. Its handles then give errors.
+    /// It works on a full disk too, and then resumes the store if it has freed enough.
     pub fn drop_keyspace(&self, name: &str) -> Result<()> {
         self.store().drop_keyspace(name)
     }
@@ -69,17 +75,15 @@ impl Db {
     }
 
     /// Applies a batch under `options`.
+    ///
+    /// Readers always see all of it or none, and so does recovery if it is logged. Of an unlogged
+    /// batch, a crash keeps each keyspace's part whole or not at all, but may keep one keyspace's
+    /// and lose another's, unless the store was opened with [`Options::atomic_flush`].
     pub fn write_with(&self, batch: &WriteBatch, options: WriteOptions) -> Result<()> {
-        let (shares, operations) = batch.contents()?;
-        let versions = self.store().versions();
-        if let Some(Share { tree, .. }) = shares.iter().find(|share| !versions.owns(share.tree)) {
-            tree.check_open()?;
-            return Err(Error::invalid(format!(
-                "the keyspace {:?} belongs to another store",
-                tree.name()
-            )));
-        }
-        self.store().write().begin(&shares, options)?.commit(&shares, operations, options)
+        let (shares, operations) = batch.contents(self.store())?;
+        let write = self.store().write().begin(&shares, options);
+        let written = write.and_then(|write| write.commit(&shares, operations.clone(), options));
+        written.or_else(|error| self.store().retry_on_full_disk(&shares, operations, error))
     }
 
     /// Makes every logged write so far survive power loss.
@@ -91,7 +95,49 @@ impl Db {
 
     /// Holds on to all keyspaces as they are now.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot(Arc::new(self.store().env().snapshots().pin()))
+        Snapshot::of(self.store())
+    }
+
+    /// Begins a transaction. Most callers want [`transact`](Self::transact).
+    pub fn transaction(&self) -> Transaction {
+        Transaction::begin(&self.0.store)
+    }
+
+    /// Runs `work` in a transaction and commits it. After a conflict it runs `work` again in a new
+    /// one, up to a thousand times. An error from `work` discards the transaction and is returned.
+    pub fn transact<T, E: From<Error>>(
+        &self,
+        work: impl FnMut(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transact_with(WriteOptions::default(), work)
+    }
+
+    /// The same, with a commit under `options`.
+    pub fn transact_with<T, E: From<Error>>(
+        &self,
+        options: WriteOptions,
+        work: impl FnMut(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        Transaction::retry(&self.0.store, options, work)
+    }
+
+    /// [Ingests](Keyspace::ingest) each table into its keyspace, as one synced write, all or none.
+    /// The tables may overlap, and then the later one wins.
+    pub fn ingest_all<'k>(
+        &self,
+        tables: impl IntoIterator<Item = (&'k Keyspace, impl AsRef<Path>)>,
+    ) -> Result<()> {
+        let files: Vec<_> =
+            tables.into_iter().map(|(it, path)| (&it.tree, path.as_ref().to_owned())).collect();
+        files.iter().try_for_each(|(tree, _)| self.store().check_owns(tree))?;
+        self.store().ingest(&files, Overlap::LaterWins)
+    }
+
+    /// Moves a [secondary](Options::secondary) on to every logged write that had returned when this
+    /// was called, and to the unlogged ones that were flushed. Snapshots and iterators stay where they
+    /// are. Any other store is always up to date.
+    pub fn catch_up(&self) -> Result<()> {
+        self.store().catch_up()
     }
 
     /// [Flushes](Keyspace::flush) every keyspace.
@@ -120,12 +166,12 @@ impl Db {
 
     /// Returns when no background work is due, and helps with it meanwhile.
     pub fn settle(&self) -> Result<()> {
-        self.store().jobs().settle()
+        self.store().settle()
     }
 
     /// Does one piece of background work on this thread. Returns whether any was due.
     pub fn run_background_job(&self, job: BackgroundJob) -> Result<bool> {
-        self.store().jobs().run(job)
+        self.store().run(job)
     }
 
     /// Changes the filter budget until the store closes. Filters fit it when this returns.

@@ -51,17 +51,35 @@ impl Iter {
         self.cursor
     }
 
+    /// The keys that are left, without their values.
+    pub fn keys(self) -> Keys {
+        Keys(self)
+    }
+
     #[inline]
-    fn step(&mut self, direction: State) -> Option<Result<(Bytes, Bytes)>> {
+    fn step_to_entry(&mut self, direction: State) -> Option<Result<(Bytes, Bytes)>> {
+        let copy = |(key, value)| (Bytes::copy_from_slice(key), Bytes::copy_from_slice(value));
+        self.step(direction).map(|scan| scan.and_then(Scan::entry).map(copy)).transpose()
+    }
+
+    fn step_to_key(&mut self, direction: State) -> Option<Result<Bytes>> {
+        self.step(direction)
+            .map(|scan| scan.and_then(Scan::key).map(Bytes::copy_from_slice))
+            .transpose()
+    }
+
+    /// The scan, if it is on an entry that has not been yielded.
+    #[inline]
+    fn step(&mut self, direction: State) -> Result<Option<&Scan>> {
         let (state, rest) = (std::mem::replace(&mut self.state, State::Ended), &mut self.rest);
         let moved = match (state, direction) {
-            (State::Ended, _) => return None,
-            (State::Forward, State::Forward) => self.cursor.advance(),
-            (State::Backward, State::Backward) => self.cursor.retreat(),
-            _ => self.cursor.step(|scan| {
-                match (state, scan.entry()) {
-                    (State::Forward, Some((key, _))) => rest.start = successor(key),
-                    (State::Backward, Some((key, _))) => rest.end = Some(key.to_vec()),
+            (State::Ended, _) => return Ok(None),
+            (State::Forward, State::Forward) => self.cursor.moved(Scan::advance),
+            (State::Backward, State::Backward) => self.cursor.moved(Scan::retreat),
+            _ => self.cursor.moved(|scan| {
+                match (state, scan.key()) {
+                    (State::Forward, Some(key)) => rest.start = successor(key),
+                    (State::Backward, Some(key)) => rest.end = Some(key.to_vec()),
                     _ => {}
                 }
                 match direction {
@@ -73,11 +91,9 @@ impl Iter {
         let is_left = |key: &[u8]| {
             if direction == State::Forward { rest.ends_after(key) } else { *key >= *rest.start }
         };
-        let entry = moved.map(|entry| entry.filter(|(key, _)| is_left(key))).transpose()?;
-        Some(entry.map(|(key, value)| {
-            self.state = direction;
-            (Bytes::copy_from_slice(key), Bytes::copy_from_slice(value))
-        }))
+        Ok(Some(moved?)
+            .filter(|scan| scan.key().is_some_and(is_left))
+            .inspect(|_| self.state = direction))
     }
 }
 
@@ -85,7 +101,7 @@ impl Iterator for Iter {
     type Item = Result<(Bytes, Bytes)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.step(State::Forward)
+        self.step_to_entry(State::Forward)
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -95,6 +111,29 @@ impl Iterator for Iter {
 
 impl DoubleEndedIterator for Iter {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.step(State::Backward)
+        self.step_to_entry(State::Backward)
+    }
+}
+
+/// The keys of an [`Iter`].
+#[derive(Debug)]
+#[must_use]
+pub struct Keys(Iter);
+
+impl Iterator for Keys {
+    type Item = Result<Bytes>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.step_to_key(State::Forward)
+    }
+
+    fn last(mut self) -> Option<Self::Item> {
+        self.next_back()
+    }
+}
+
+impl DoubleEndedIterator for Keys {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.0.step_to_key(State::Backward)
     }
 }

@@ -1,6 +1,7 @@
 //! The handle of one keyspace.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -14,11 +15,14 @@ use crate::bounds::KeyBounds;
 use crate::error::Result;
 use crate::key::KeyRange;
 use crate::options::WriteOptions;
-use crate::store::Store;
+use crate::stats::KeyspaceStats;
+use crate::store::{Overlap, Store, approximate_size, keyspace_stats};
 use crate::table::TableOptions;
 use crate::versions::tree::Tree;
 
 /// An ordered map of bytes to bytes within a store. Clones are cheap, and keep the store open.
+///
+/// Handles are equal if they are of the same keyspace, in the same opening of a store.
 ///
 /// A write that fails with an I/O error may still be there after a reopen.
 #[derive(Clone)]
@@ -64,6 +68,12 @@ impl Keyspace {
         self.latest().range(range)
     }
 
+    /// The entries from `start` up to, but not including, `end`. The two may be of different types,
+    /// as `b"a"` and `b"bb"` are.
+    pub fn between(&self, start: impl AsRef<[u8]>, end: impl AsRef<[u8]>) -> Iter {
+        self.latest().between(start, end)
+    }
+
     /// The entries whose keys start with `prefix`. If it holds a whole prefix of the keyspace's
     /// extractor, the filters skip the tables that lack it.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
@@ -78,12 +88,21 @@ impl Keyspace {
     /// The same reads, under `options`.
     #[inline]
     pub fn reader(&self, options: ReadOptions) -> Reader<'_> {
-        Reader { keyspace: self, options }
+        Reader::new(&self.store, &self.tree, options)
     }
 
     /// Sets `key` to `value`.
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.logged().put(key, value)
+    }
+
+    /// Changes the value of `key` by `operand`, as the keyspace's
+    /// [operator](crate::KeyspaceOptions::merge_operator) says, without waiting to read it.
+    ///
+    /// The result expires when the value that it changes does. If that had expired or there was
+    /// none, the merge starts from nothing, and the result lives as long as a put would.
+    pub fn merge(&self, key: impl AsRef<[u8]>, operand: impl AsRef<[u8]>) -> Result<()> {
+        self.logged().merge(key, operand)
     }
 
     /// Deletes `key`, if it is there.
@@ -93,8 +112,14 @@ impl Keyspace {
 
     /// Deletes the keys from `start` up to, but not including, `end`, at the cost of one write.
     /// An `end` before `start` is an error. Disk space starts to return after the next flush.
+    /// It works on a full disk too, and then resumes the store if it has freed enough.
     pub fn delete_range(&self, start: impl AsRef<[u8]>, end: impl AsRef<[u8]>) -> Result<()> {
         self.logged().delete_range(start, end)
+    }
+
+    /// Like [`delete_range`](Self::delete_range), for `start` and every key after it.
+    pub fn delete_from(&self, start: impl AsRef<[u8]>) -> Result<()> {
+        self.logged().delete_from(start)
     }
 
     /// Sets `key` unless it has a value, atomically. Returns whether it did.
@@ -116,7 +141,7 @@ impl Keyspace {
     /// The same writes, under `options`.
     #[inline]
     pub fn writer(&self, options: WriteOptions) -> Writer<'_> {
-        Writer { keyspace: self, options }
+        Writer::new(&self.store, &self.tree, options)
     }
 
     /// Options for a [`TableWriter`](crate::table::TableWriter) whose table this keyspace will ingest.
@@ -129,8 +154,10 @@ impl Keyspace {
     /// Their key ranges must not overlap each other. They are copied and verified, so the
     /// originals may be removed afterwards. They go just above the newest table that they overlap.
     pub fn ingest(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
-        let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        self.store().ingest(&self.tree, &paths)
+        let files: Vec<_> =
+            paths.into_iter().map(|path| (&self.tree, path.as_ref().to_owned())).collect();
+        self.store().env().health().check().and(self.tree.check_open())?;
+        self.store().ingest(&files, Overlap::Refuse)
     }
 
     /// Writes this keyspace's recent writes to a table, which makes them durable.
@@ -148,6 +175,17 @@ impl Keyspace {
         self.store().compact_range(&self.tree, KeyRange::new(&range))
     }
 
+    /// About the bytes that `range` takes in tables and memtables, old versions included. It reads
+    /// no data block.
+    pub fn approximate_size(&self, range: impl KeyBounds) -> Result<u64> {
+        self.latest().read(|view| approximate_size(view.current, &KeyRange::new(&range)))
+    }
+
+    /// This keyspace's part of [`Db::stats`](crate::Db::stats).
+    pub fn keyspace_stats(&self) -> KeyspaceStats {
+        keyspace_stats(&self.tree)
+    }
+
     #[inline]
     pub(super) fn store(&self) -> &Store {
         &self.store
@@ -161,6 +199,20 @@ impl Keyspace {
     #[inline]
     fn logged(&self) -> Writer<'_> {
         self.writer(WriteOptions::default())
+    }
+}
+
+impl PartialEq for Keyspace {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.tree, &other.tree)
+    }
+}
+
+impl Eq for Keyspace {}
+
+impl Hash for Keyspace {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.tree).hash(state);
     }
 }
 

@@ -25,8 +25,10 @@ pub struct VerifyReport {
 /// does not know is checked by its checksum alone.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<VerifyReport> {
     let no_filters = crate::options::FilterBudget::Bytes(0);
-    let store =
-        Store::open(path.as_ref(), &options.clone().read_only(true).filter_budget(no_filters))?;
+    let store = Store::open(
+        path.as_ref(),
+        &options.clone().read_only(true).secondary(false).filter_budget(no_filters),
+    )?;
     let mut report = VerifyReport::default();
     for tree in store.versions().trees() {
         for (_, table) in tree.version().tables() {

@@ -9,8 +9,7 @@ use std::sync::{Arc, LazyLock, Weak};
 
 use parking_lot::Mutex;
 
-use super::{FileSystem, InputFile};
-use crate::pool::Pool;
+use super::FileSystem;
 
 /// After a shortage, the pools get one descriptor back for this many files that they open.
 const OPENS_PER_REGAINED_DESCRIPTOR: usize = 64;
@@ -30,7 +29,14 @@ pub(super) struct Descriptors {
     held: AtomicUsize,
     /// What they may hold since the last shortage, times `OPENS_PER_REGAINED_DESCRIPTOR`.
     allowance: AtomicUsize,
-    pools: Mutex<Vec<Weak<Pool<InputFile>>>>,
+    pools: Mutex<Vec<Weak<dyn OpenFiles>>>,
+}
+
+/// Files that can be closed at any time.
+pub(super) trait OpenFiles: Send + Sync {
+    fn count(&self) -> usize;
+
+    fn close_down_to(&self, count: usize);
 }
 
 /// Counts one descriptor as held, until it is dropped.
@@ -59,7 +65,7 @@ impl Descriptors {
     }
 
     /// Lets any store close the files of `pool`.
-    pub(super) fn register(&self, pool: &Arc<Pool<InputFile>>) {
+    pub(super) fn register(&self, pool: &Arc<dyn OpenFiles>) {
         let mut pools = self.pools.lock();
         pools.retain(|pool| pool.strong_count() > 0);
         pools.push(Arc::downgrade(pool));
@@ -76,8 +82,10 @@ impl Descriptors {
         }
         let pools = self.pools();
         for _ in 0..excess {
-            match pools.iter().max_by_key(|pool| pool.weight()) {
-                Some(pool) if pool.weight() > 0 => pool.shrink_to(pool.weight().saturating_sub(1)),
+            match pools.iter().max_by_key(|pool| pool.count()) {
+                Some(pool) if pool.count() > 0 => {
+                    pool.close_down_to(pool.count().saturating_sub(1))
+                }
                 _ => return,
             }
         }
@@ -105,18 +113,18 @@ impl Descriptors {
     /// Returns whether there was a file to close.
     fn halve_pools(&self) -> bool {
         let mut pools = self.pools();
-        pools.retain(|pool| pool.weight() > 0);
+        pools.retain(|pool| pool.count() > 0);
         if pools.is_empty() {
             return false;
         }
-        pools.iter().for_each(|pool| pool.shrink_to(pool.weight() / 2));
+        pools.iter().for_each(|pool| pool.close_down_to(pool.count() / 2));
         let held = self.held.load(Relaxed);
         self.allowance.store(held * OPENS_PER_REGAINED_DESCRIPTOR, Relaxed);
         tracing::debug!(held, "out of file descriptors: closed half of the open tables");
         true
     }
 
-    fn pools(&self) -> Vec<Arc<Pool<InputFile>>> {
+    fn pools(&self) -> Vec<Arc<dyn OpenFiles>> {
         self.pools.lock().iter().filter_map(Weak::upgrade).collect()
     }
 }

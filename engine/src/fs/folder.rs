@@ -5,9 +5,12 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use super::pinned::{FolderLock, PinnedFileSystem};
 use super::{FileSystem, InputFile, LockMode, OutputFile, ReadMode, StoreFile};
 use crate::error::{Error, IoContext, Result};
+use crate::incidents::Incidents;
 
 /// From [`lock`](Self::lock) or [`create_empty`](Self::create_empty) on, this is one folder,
 /// whatever its path comes to lead to. Once the lock is dropped, calls on its files fail.
@@ -17,6 +20,9 @@ pub(crate) struct Folder {
     pub(crate) fs: Arc<dyn FileSystem>,
     pub(crate) path: PathBuf,
     pinned: Arc<PinnedFileSystem>,
+    /// Tables and logs whose removal has failed.
+    leftovers: Arc<Mutex<Vec<StoreFile>>>,
+    incidents: Arc<Incidents>,
 }
 
 /// What a folder holds, in order of name.
@@ -30,15 +36,22 @@ impl Folder {
     /// The path is made absolute, so that a later change of working directory does not move it.
     pub(crate) fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
         let path = std::path::absolute(path).context("resolve", path)?;
-        let pinned = PinnedFileSystem::new(fs, &path);
-        Ok(Self { fs: pinned.clone(), path, pinned })
+        Ok(Self::through(PinnedFileSystem::new(fs, &path), path))
+    }
+
+    fn through(pinned: Arc<PinnedFileSystem>, path: PathBuf) -> Self {
+        let (leftovers, incidents) = Default::default();
+        Self { fs: pinned.clone(), path, pinned, leftovers, incidents }
+    }
+
+    pub(crate) fn incidents(&self) -> &Arc<Incidents> {
+        &self.incidents
     }
 
     /// Another folder on the same file system, for a copy of this one.
     pub(crate) fn beside(&self, path: &Path) -> Result<Self> {
         let path = std::path::absolute(path).context("resolve", path)?;
-        let pinned = self.pinned.beside(&path).map_err(|_| Error::Closed)?;
-        Ok(Self { fs: pinned.clone(), path, pinned })
+        Ok(Self::through(self.pinned.beside(&path).map_err(|_| Error::Closed)?, path))
     }
 
     /// The file system for paths that a user gives, which may outlive the lock.
@@ -109,19 +122,51 @@ impl Folder {
 
     /// Reads the whole of a file that must exist.
     pub(crate) fn read(&self, file: StoreFile) -> Result<Vec<u8>> {
-        let file = InputFile::open(&*self.fs, &self.path_of(file), ReadMode::Buffered)
-            .map_err(Error::missing_is_corruption)?;
+        let file = self.open(file)?;
         file.read(0, file.size()?)
     }
 
-    /// Removes a file that nothing needs. If that fails, the next open tries again.
+    /// Opens a file that must exist.
+    pub(crate) fn open(&self, file: StoreFile) -> Result<InputFile> {
+        InputFile::open(&*self.fs, &self.path_of(file), ReadMode::Buffered)
+            .map_err(Error::missing_is_corruption)
+    }
+
+    /// Removes a file that nothing needs. A failure is reported, and the file kept for another try.
     pub(crate) fn discard(&self, file: StoreFile) {
-        let path = self.path_of(file);
-        if let Err(error) = self.fs.remove_file(&path)
-            && error.kind() != ErrorKind::NotFound
-        {
-            tracing::warn!(path = %path.display(), %error, "cannot remove an unused file");
+        if let Err(error) = self.remove(file) {
+            self.incidents.report(error, "cannot remove an unused file, and will try again");
+            // The other names are used again.
+            self.leftovers.lock().extend(file.number().map(|_| file));
         }
+    }
+
+    /// Tries again what [`discard`](Self::discard) failed at. Returns whether any file went.
+    pub(crate) fn discard_leftovers(&self) -> bool {
+        self.leftovers.lock().extract_if(.., |file| self.remove(*file).is_ok()).count() > 0
+    }
+
+    /// Removes a file, if it is there.
+    pub(crate) fn remove(&self, file: StoreFile) -> Result<()> {
+        let path = self.path_of(file);
+        match self.fs.remove_file(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            removed => removed.context("remove", &path),
+        }
+    }
+
+    /// Removes the lock file of a folder that is no longer locked, and the folder if it is then empty.
+    pub(crate) fn remove_lock_and_folder(&self) -> Result<()> {
+        let folder = Self::new(self.unpinned_fs(), &self.path)?;
+        folder.remove(StoreFile::Lock)?;
+        // Other files or a mount may keep it.
+        let _ = folder.unpinned_fs().remove_dir(&self.path);
+        Ok(())
+    }
+
+    /// Keeps to the folder that the path leads to now, with no lock.
+    pub(crate) fn follow(&self) -> Result<()> {
+        self.pinned.open_folder().context("open", &self.path)
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

@@ -80,6 +80,10 @@ impl FileSystem for Guarded<Arc<dyn FileSystem>> {
         self.call(|fs| fs.remove_file(path))
     }
 
+    fn remove_dir(&self, dir: &Path) -> io::Result<()> {
+        self.call(|fs| fs.remove_dir(dir))
+    }
+
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         self.call(|fs| fs.rename(from, to))
     }

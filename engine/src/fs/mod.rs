@@ -29,7 +29,7 @@ use std::time::SystemTime;
 
 pub(crate) use file::{InputFile, OutputFile};
 pub(crate) use file_pool::FilePool;
-pub(crate) use folder::Folder;
+pub(crate) use folder::{Folder, Listing};
 pub(crate) use guard::guarded;
 use internals::Internals;
 pub(crate) use names::StoreFile;
@@ -70,6 +70,12 @@ pub trait FileSystem: Debug + Send + Sync {
     /// Locks `path` until the result is dropped or the process dies. Fails with `WouldBlock` if a
     /// conflicting lock is held, by this process or another.
     fn lock(&self, path: &Path, mode: LockMode) -> io::Result<Box<dyn Send + Sync>>;
+
+    /// Removes a folder that is empty. Only [`destroy`](crate::destroy) calls it, and leaves the
+    /// folder if it fails, as it does by default.
+    fn remove_dir(&self, _dir: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 
     /// A random number that ties a new file's checksums to it, so that no other file's bytes pass
     /// for its own. Only a test that needs the same bytes on every run should replace this.

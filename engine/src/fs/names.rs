@@ -10,6 +10,8 @@ pub(crate) enum StoreFile {
     Manifest,
     /// The next manifest, until it is complete.
     NewManifest,
+    /// Takes up room, so that a manifest can be written on a full disk.
+    Reserve,
     Log(u64),
     Table(u64),
 }
@@ -20,6 +22,7 @@ impl StoreFile {
             Self::Lock => "LOCK".to_owned(),
             Self::Manifest => "MANIFEST".to_owned(),
             Self::NewManifest => "fkv-manifest.tmp".to_owned(),
+            Self::Reserve => "fkv-reserve".to_owned(),
             Self::Log(number) => format!("fkv-{number:06}.log"),
             Self::Table(number) => format!("fkv-{number:06}.sst"),
         }
@@ -33,9 +36,9 @@ impl StoreFile {
         let name = name.to_str()?;
         let digits = name.trim_matches(|c: char| !c.is_ascii_digit());
         let number = digits.parse().ok().filter(|&number| number < u64::MAX / 2).unwrap_or(0);
-        [Self::Lock, Self::Manifest, Self::NewManifest, Self::Log(number), Self::Table(number)]
-            .into_iter()
-            .find(|file| file.name() == name)
+        let unnumbered = [Self::Lock, Self::Manifest, Self::NewManifest, Self::Reserve];
+        let mut all = unnumbered.into_iter().chain([Self::Log(number), Self::Table(number)]);
+        all.find(|file| file.name() == name)
     }
 
     pub(crate) fn number(self) -> Option<u64> {

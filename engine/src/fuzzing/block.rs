@@ -93,7 +93,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for block in [data.finish(<[u8]>::to_vec), index.finish(<[u8]>::to_vec)] {
         for kind in [Compression::None, Compression::Lz4] {
-            let mut compressor = Compressor::new(kind);
+            let mut compressor = Compressor::new(kind, 0);
             let (payload, kind) =
                 compressor.compress(&[&block]).unwrap_or((&block, Compression::None));
             seeds.push([&[kind.code()], payload].concat());

@@ -2,7 +2,9 @@
 
 use super::store::{self, Disk, NEXT_FILE};
 use super::{MARK, pieces};
+use crate::coding::FIRST_FORMAT;
 use crate::fs::StoreFile;
+use crate::merge_operator::{Append, MergeOperator};
 use crate::settings::Settings;
 use crate::versions::catalog::{Catalog, DEFAULT_KEYSPACE_NAME};
 use crate::versions::change::Change;
@@ -16,17 +18,20 @@ const SALT: u32 = 7;
 
 /// If recovery takes the logs, the store is sound afterwards and a salvage finds the same in them.
 pub fn run(input: &[u8]) {
-    let mut logs = vec![log_framing(1, SALT).file_header()];
+    let mut logs = vec![log_framing(1, SALT).file_header(FIRST_FORMAT)];
     for piece in pieces(input) {
         if piece.first().is_some_and(|mode| mode & NEXT_FILE != 0) && logs.len() < MAX_LOGS {
-            logs.push(log_framing(logs.len() as u64 + 1, SALT).file_header());
+            logs.push(log_framing(logs.len() as u64 + 1, SALT).file_header(FIRST_FORMAT));
         }
         let framing = log_framing(logs.len() as u64, SALT);
         store::append(logs.last_mut().unwrap(), framing, piece);
     }
     let (disk, mut catalog) = (Disk::new(), Catalog::default());
+    catalog.is_stamped = true;
+    let settings =
+        Settings { merge_operator: Some(Append.name().to_owned()), ..Settings::default() };
     for (id, name) in (0..).zip([DEFAULT_KEYSPACE_NAME, store::KEYSPACE]) {
-        catalog.apply_all([Change::Keyspace(id, name.to_owned(), Settings::default())]);
+        catalog.apply_all([Change::Keyspace(id, name.to_owned(), settings.clone())]);
     }
     for (number, log) in (1..).zip(&logs) {
         disk.write(StoreFile::Log(number), log);
@@ -59,13 +64,14 @@ pub fn seeds() -> Vec<Vec<u8>> {
         batch(1, &[(Action::Put, 0, "a", "1"), (Action::Put, 1, "b", "2")]),
         batch(3, &[(Action::Delete, 0, "a", "")]),
         batch(4, &[(Action::DeleteRange, 1, "a", "c"), (Action::Put, 1, "bb", "3")]),
+        batch(6, &[(Action::ExpiringPut, 0, "d", "\x7fold"), (Action::Operand, 0, "d", "\0\x7f+")]),
     ];
     let mut follows = Vec::new();
-    LogRecord::encode_follows(&mut follows, 1, 120);
+    LogRecord::encode_follows(&mut follows, 1, 166);
     let mut in_tables = Vec::new();
     LogRecord::encode_in_tables(&mut in_tables, 1, 0);
     let mut second =
-        store::as_input(&[follows, batch(6, &[(Action::Put, 0, "c", "4")]), in_tables]);
+        store::as_input(&[follows, batch(8, &[(Action::Put, 0, "c", "4")]), in_tables]);
     second[0] |= NEXT_FILE;
     let first = store::as_input(&first);
     vec![[&first[..], MARK, &second].concat(), first]

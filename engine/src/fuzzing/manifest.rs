@@ -1,24 +1,27 @@
 //! The manifest of a store whose tables and log are sound. Each piece of the input is a record, or
 //! bytes between records.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use fusekv_filter::ScanShape;
 
 use super::store::{self, Disk};
 use super::{pieces, sample_keys};
+use crate::coding::FIRST_FORMAT;
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::versions::change::Change;
 use crate::versions::manifest::{FRAMING, read_catalog, readable_records};
 use crate::wal::log::LogState;
-use crate::{Db, KeyspaceOptions};
+use crate::{Append, Db, KeyspaceOptions};
 
 /// The files of a store that was left open.
 static FILES: LazyLock<Vec<(StoreFile, Vec<u8>)>> = LazyLock::new(|| {
     let disk = Disk::new();
     let db = disk.open().unwrap();
-    let other = db.keyspace(store::KEYSPACE, KeyspaceOptions::default()).unwrap();
+    let appending = KeyspaceOptions::default().merge_operator(Arc::new(Append));
+    let other = db.keyspace(store::KEYSPACE, appending.ttl(Duration::from_secs(1 << 40))).unwrap();
     db.keyspace("dropped", KeyspaceOptions::default()).unwrap();
     db.drop_keyspace("dropped").unwrap();
     db.keyspace("default", KeyspaceOptions::default().scan_shapes([ScanShape::bits(53)])).unwrap();
@@ -31,6 +34,7 @@ static FILES: LazyLock<Vec<(StoreFile, Vec<u8>)>> = LazyLock::new(|| {
     db.put("key0003", "new").unwrap();
     db.delete_range("key0001", "key0003").unwrap();
     other.put("a", "1").unwrap();
+    other.merge("c", "3").unwrap();
     db.flush().unwrap();
     other.put("b", "2").unwrap();
     let files = disk.folder.list().unwrap().ours.into_iter();
@@ -39,7 +43,7 @@ static FILES: LazyLock<Vec<(StoreFile, Vec<u8>)>> = LazyLock::new(|| {
 
 /// Salvages the store, and uses it if it opens.
 pub fn run(input: &[u8]) {
-    let mut manifest = FRAMING.file_header();
+    let mut manifest = FRAMING.file_header(FIRST_FORMAT);
     pieces(input).for_each(|piece| store::append(&mut manifest, FRAMING, piece));
     let disk = Disk::new();
     for (file, bytes) in &*FILES {

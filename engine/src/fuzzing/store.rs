@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::MARK;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fs::sim::SimFileSystem;
 use crate::fs::{Folder, StoreFile};
 use crate::wal::record::{FILE_HEADER_BYTES, Framing};
@@ -55,9 +55,13 @@ impl Disk {
     /// Whatever a salvage writes must verify. Returns that, if it reports no loss.
     pub(super) fn salvage(&self) -> Option<Contents> {
         let report = crate::salvage(STORE, COPY, &self.options()).ok()?;
-        assert_eq!(crate::verify(COPY, &self.options()).unwrap().entries, report.entries);
-        let read = || contents(&Db::open(COPY, self.options().read_only(true)).unwrap()).unwrap();
-        report.losses.is_empty().then(read)
+        // A merged key is several entries.
+        assert!(crate::verify(COPY, &self.options()).unwrap().entries >= report.entries);
+        let read = || contents(&Db::open(COPY, self.options().read_only(true)).unwrap());
+        match report.losses.is_empty().then(read)? {
+            Err(Error::NoMergeOperator { .. } | Error::MergeFailed { .. }) => None,
+            contents => Some(contents.unwrap()),
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use fusekv_filter::ScanShape;
 
 use super::store::{self, Disk};
 use super::{MARK, pieces, sample_keys};
-use crate::coding::checksum;
+use crate::coding::{LATEST_FORMAT, checksum};
 use crate::entry::Trailer;
 use crate::error::Result;
 use crate::fs::sim::SimFileSystem;
@@ -80,7 +80,7 @@ fn seal(input: &[u8]) -> Vec<u8> {
         footer.properties = BlockHandle { offset, len: file.len() as u64 - offset };
     }
     let footer_at = file.len();
-    footer.encode(&mut file);
+    footer.encode(LATEST_FORMAT, &mut file);
     if fields.len() == FOOTER_FIELD_BYTES {
         let sealed = [fields, &checksum(fields, 0).to_le_bytes()].concat();
         file[footer_at..][..sealed.len()].copy_from_slice(&sealed);

@@ -10,7 +10,6 @@ use parking_lot::{Condvar, Mutex};
 use super::wakeups::{BackgroundJob, Wakeups};
 use crate::compaction::{Picker, Ticket};
 use crate::entry::KeyspaceId;
-use crate::error::{Result, catch_panic};
 use crate::versions::tree::Tree;
 
 pub(crate) struct CompactionQueue {
@@ -34,7 +33,7 @@ struct State {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
+pub(super) enum Purpose {
     Compaction,
     /// From its first copy on, since the manifest does not name its files yet.
     Ingest,
@@ -117,11 +116,23 @@ impl CompactionQueue {
         Some(self.grant(&mut state, tree, Purpose::Compaction))
     }
 
-    /// A permit for `tree`, once nothing holds it.
-    pub(crate) fn permit(&self, tree: &Arc<Tree>, purpose: Purpose) -> Permit<'_> {
+    /// A permit to compact `tree`, once nothing holds it.
+    pub(super) fn permit(&self, tree: &Arc<Tree>) -> Permit<'_> {
         let mut state = self.state.lock();
         self.changed.wait_while(&mut state, |state| state.is_held(tree.id()));
-        self.grant(&mut state, tree.clone(), purpose)
+        self.grant(&mut state, tree.clone(), Purpose::Compaction)
+    }
+
+    /// Permits to ingest into all of `trees`. One at a time, they could wait for a hold that waits
+    /// for them.
+    pub(crate) fn ingest_permits(&self, trees: &[&Arc<Tree>]) -> Vec<Permit<'_>> {
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, |state| trees.iter().any(|it| state.is_held(it.id())));
+        trees.iter().map(|&tree| self.grant(&mut state, tree.clone(), Purpose::Ingest)).collect()
+    }
+
+    pub(crate) fn running_compactions(&self) -> usize {
+        self.state.lock().running.iter().filter(|job| job.1 == Purpose::Compaction).count()
     }
 
     /// Waits for the jobs in `scope`, and lets no other start.
@@ -186,13 +197,11 @@ impl Permit<'_> {
         pick(&mut self.picker.lock())
     }
 
-    /// Runs `job`, and then gives up the claims of `ticket`. Other jobs may have waited for them.
-    pub(super) fn run<T>(&mut self, ticket: Ticket, job: impl FnOnce() -> Result<T>) -> Result<T> {
+    /// Gives up the claims of `ticket`, whose job has ended. Other jobs may have waited for them.
+    pub(super) fn release(&mut self, ticket: Ticket) {
         self.has_worked = true;
-        let outcome = catch_panic(job).flatten();
         self.picker.lock().release(ticket);
         self.queue.mark_due(&self.tree);
-        outcome
     }
 }
 

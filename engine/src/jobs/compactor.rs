@@ -7,18 +7,18 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
-use super::compaction_queue::{CompactionQueue, Permit, Purpose, Scope};
+use super::compaction_queue::{CompactionQueue, Permit, Scope};
 use super::installer::Installer;
 use super::table_factory::TableFactory;
 use super::wakeups::Wakeups;
 use crate::compaction::{
-    Compaction, ManualCompaction, ManualStep, Picker, Targets, Ticket, Work, write_compaction,
+    Compaction, ManualCompaction, ManualStep, Picker, Readers, Subject, Targets, Ticket, Work,
+    write_compaction,
 };
 use crate::entry::{KeyspaceId, Sequence};
 use crate::env::Env;
 use crate::error::{Result, catch_panic};
 use crate::key::KeyRange;
-use crate::snapshots::Snapshots;
 use crate::versions::live_table::LiveTable;
 use crate::versions::run::range_of;
 use crate::versions::tree::Tree;
@@ -78,7 +78,7 @@ impl Compactor {
     /// Does one job on `tree`, or waits for one that is running. Returns whether there was either.
     pub(crate) fn help_with(&self, tree: &Arc<Tree>) -> Result<bool> {
         let seen = self.queue.progress();
-        let permit = self.queue.permit(tree, Purpose::Compaction);
+        let permit = self.queue.permit(tree);
         if self.queue.is_paused() {
             return Ok(false);
         }
@@ -91,13 +91,13 @@ impl Compactor {
         let scope = Scope::Keyspace(tree.id());
         // No compaction is under way at this number, so every later table sees today's snapshots.
         let hold = self.queue.hold(scope);
-        let mut manual = ManualCompaction::new(range, self.env.file_numbers().peek());
+        let mut manual = self.manual(tree, range);
         drop(hold);
         loop {
             let seen = self.queue.progress();
-            let permit = self.queue.permit(tree, Purpose::Compaction);
-            let (step, version) = self.pick(&permit, |picker, version, targets, snapshots| {
-                picker.pick_manual(&mut manual, version, targets, snapshots)
+            let permit = self.queue.permit(tree);
+            let (step, version) = self.pick(&permit, |picker, readers, targets| {
+                picker.pick_manual(&mut manual, readers, targets)
             })?;
             match step {
                 ManualStep::Run(ticket, work) => self.run(permit, ticket, work, version)?,
@@ -110,20 +110,67 @@ impl Compactor {
         }
     }
 
-    /// Adds `tables`, which hold the write at `sequence`, as deep in the tree as they can go.
+    /// Has background jobs take `ranges` down to the last level, unless they have such work to do
+    /// on `tree` already. Returns whether they will.
+    pub(crate) fn request(&self, tree: &Arc<Tree>, ranges: Vec<KeyRange>) -> bool {
+        let requests = ranges.into_iter().map(|range| self.manual(tree, range));
+        let is_taken = self.queue.permit(tree).with_picker(|picker| picker.request(requests));
+        self.queue.mark_due(tree);
+        is_taken
+    }
+
+    /// Merges some tiny tables of `tree`, if it has many side by side.
+    pub(crate) fn merge_tiny_tables(&self, tree: &Arc<Tree>) -> Result<()> {
+        let permit = self.queue.permit(tree);
+        if self.queue.is_paused() {
+            return Ok(());
+        }
+        let (picked, version) = self.pick(&permit, Picker::pick_tiny)?;
+        picked.map_or(Ok(()), |(ticket, work)| self.run(permit, ticket, work, version))
+    }
+
+    /// Adds each permit's tables as deep in its tree as they can go, all or none, and shows readers
+    /// the writes up to `last`.
     pub(crate) fn install_ingested(
         &self,
-        permit: &mut Permit<'_>,
-        tables: Vec<Arc<LiveTable>>,
-        sequence: Sequence,
+        permits: &mut [Permit<'_>],
+        tables: Vec<Vec<Arc<LiveTable>>>,
+        last: Sequence,
     ) -> Result<()> {
-        let tree = permit.tree().clone();
-        let (ticket, level) =
-            permit.with_picker(|picker| picker.place_ingest(&tree.version(), range_of(&tables)));
-        tracing::info!(keyspace = tree.name(), tables = tables.len(), level, "ingesting tables");
-        let added = tables.into_iter().map(|table| (level, table)).collect();
-        let edit = Edit { added, flushed: Some(sequence), ..Edit::default() };
-        self.env.health().watch(permit.run(ticket, || self.install(&tree, edit)))
+        let place = |(permit, tables): (&Permit<'_>, Vec<Arc<LiveTable>>)| {
+            let (tree, keys) = (permit.tree().clone(), range_of(&tables));
+            let flushed = tables.iter().map(|table| table.file.max_sequence()).max();
+            let overlap = tables.iter().any(|table| table.file.ingested_at != flushed);
+            let (ticket, level) =
+                permit.with_picker(|picker| picker.place_ingest(&tree.version(), keys, overlap));
+            tracing::info!(
+                keyspace = tree.name(),
+                tables = tables.len(),
+                level,
+                "ingesting tables"
+            );
+            let added = tables.into_iter().map(|table| (level, table)).collect();
+            (
+                ticket,
+                TreeEdit {
+                    tree,
+                    edit: Edit { added, flushed, ..Edit::default() },
+                    flushed: Vec::new(),
+                },
+            )
+        };
+        let (tickets, edits): (Vec<_>, _) = permits.iter().zip(tables).map(place).unzip();
+        let outcome = catch_panic(|| self.installer.install(edits, Commit::Append(Vec::new())));
+        let outcome = self.env.health().watch(outcome.flatten());
+        if outcome.is_ok() {
+            self.env.snapshots().publish(last);
+        }
+        permits.iter_mut().zip(tickets).for_each(|(permit, ticket)| permit.release(ticket));
+        outcome
+    }
+
+    fn manual(&self, tree: &Tree, range: KeyRange) -> ManualCompaction {
+        ManualCompaction::new(range, self.env.file_numbers().peek(), tree.version().flushed)
     }
 
     fn compact(&self, permit: Permit<'_>) -> Result<bool> {
@@ -142,15 +189,15 @@ impl Compactor {
     fn pick<T>(
         &self,
         permit: &Permit<'_>,
-        choose: impl FnOnce(&mut Picker, &Version, &Targets, &Snapshots) -> T,
+        choose: impl FnOnce(&mut Picker, &Readers, &Targets) -> T,
     ) -> Result<(T, Arc<Version>)> {
         // A stopped store looks at every keyspace again when it recovers.
         self.env.health().check()?;
         self.env.health().watch(catch_panic(|| {
             permit.with_picker(|picker| {
-                let version = permit.tree().version();
-                let targets = self.factory.targets(permit.tree(), &version);
-                (choose(picker, &version, &targets, &self.env.snapshots().live()), version)
+                let readers = Readers::of(permit.tree(), &self.env);
+                let targets = self.factory.targets(permit.tree(), &readers.version);
+                (choose(picker, &readers, &targets), readers.version)
             })
         }))
     }
@@ -163,11 +210,12 @@ impl Compactor {
         version: Arc<Version>,
     ) -> Result<()> {
         let tree = permit.tree().clone();
-        let outcome = permit.run(ticket, move || match work {
+        let outcome = catch_panic(move || match work {
             Work::Purge(edit) => self.install(&tree, edit),
             Work::Compaction(job) => self.install(&tree, self.carry_out(&tree, &job, &version)?),
         });
-        let outcome = self.env.health().watch(outcome);
+        let outcome = self.env.health().watch(outcome.flatten());
+        permit.release(ticket);
         self.versions.delete_obsolete_files();
         outcome
     }
@@ -178,10 +226,11 @@ impl Compactor {
             tracing::info!(keyspace, level, inputs, "compaction moves tables unchanged");
             return Ok(edit);
         }
-        let output = self.factory.for_compaction(tree, job, version);
-        let snapshots = self.env.snapshots().live();
-        let edit =
-            write_compaction(output, job, version, snapshots, || self.wakeups.is_stopping())?;
+        let output =
+            self.factory.for_compaction(tree, job, version, self.queue.running_compactions());
+        let subject = Subject { tree, version, incidents: self.env.incidents() };
+        let readers = Readers::of(tree, &self.env);
+        let edit = write_compaction(output, subject, job, readers, || self.wakeups.is_stopping())?;
         let bytes = edit.added_bytes();
         self.bytes_written.fetch_add(bytes, Relaxed);
         tracing::info!(

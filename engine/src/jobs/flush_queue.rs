@@ -20,11 +20,14 @@ pub(crate) struct FlushJob {
     pub(crate) logged_to: LogPosition,
 }
 
-/// Numbers the jobs in the order that they were queued.
+/// Numbers the jobs in the order that they were queued. Jobs that share one are installed together.
 pub(crate) type FlushTicket = u64;
 
-#[derive(Default)]
-pub(super) struct FlushQueue(Mutex<State>);
+pub(super) struct FlushQueue {
+    /// Whether the memtables that are sealed together are flushed together, in their order.
+    is_atomic: bool,
+    state: Mutex<State>,
+}
 
 #[derive(Default)]
 struct State {
@@ -35,41 +38,65 @@ struct State {
 }
 
 impl FlushQueue {
-    pub(super) fn push(&self, job: FlushJob) {
-        let mut state = self.0.lock();
-        state.last_ticket += 1;
-        state.bytes += job.memtable.bytes();
-        let ticket = state.last_ticket;
-        state.jobs.push_back((ticket, job));
+    pub(super) fn new(is_atomic: bool) -> Self {
+        Self { is_atomic, state: Mutex::default() }
+    }
+
+    pub(super) fn is_atomic(&self) -> bool {
+        self.is_atomic
+    }
+
+    pub(super) fn push(&self, jobs: Vec<FlushJob>) {
+        let state = &mut *self.state.lock();
+        for (index, job) in jobs.into_iter().enumerate() {
+            state.last_ticket += u64::from(index == 0 || !self.is_atomic);
+            state.bytes += job.memtable.bytes();
+            state.jobs.push_back((state.last_ticket, job));
+        }
     }
 
     pub(super) fn last_ticket(&self) -> FlushTicket {
-        self.0.lock().last_ticket
+        self.state.lock().last_ticket
     }
 
     /// How many jobs there are, and the memory of their memtables.
     pub(super) fn backlog(&self) -> (usize, usize) {
-        let state = self.0.lock();
+        let state = self.state.lock();
         (state.jobs.len(), state.bytes)
     }
 
-    /// The oldest job, of `tree` if one is given.
-    pub(super) fn oldest(&self, tree: Option<&Tree>) -> Option<(FlushTicket, FlushJob)> {
-        let is_wanted = |job: &FlushJob| tree.is_none_or(|tree| tree.id() == job.tree.id());
-        self.0.lock().jobs.iter().find(|(_, job)| is_wanted(job)).cloned()
+    /// The jobs to do first: for the sake of `tree`, if one is given.
+    pub(super) fn oldest(&self, tree: Option<&Tree>) -> Option<(FlushTicket, Vec<FlushJob>)> {
+        let is_wanted =
+            |job: &FlushJob| self.is_atomic || tree.is_none_or(|it| it.id() == job.tree.id());
+        let state = self.state.lock();
+        let jobs = state.jobs.iter().skip_while(|(_, job)| !is_wanted(job));
+        let ticket = jobs.clone().next()?.0;
+        Some((ticket, jobs.take_while(|job| job.0 == ticket).map(|job| job.1.clone()).collect()))
     }
 
     pub(super) fn remove(&self, ticket: FlushTicket) {
-        let mut state = self.0.lock();
-        let index = state.jobs.binary_search_by_key(&ticket, |&(ticket, _)| ticket);
-        if let Some((_, job)) = index.ok().and_then(|index| state.jobs.remove(index)) {
-            state.bytes -= job.memtable.bytes();
-        }
+        let state = &mut *self.state.lock();
+        let first = state.jobs.partition_point(|job| job.0 < ticket);
+        let done = state.jobs.drain(first..state.jobs.partition_point(|job| job.0 <= ticket));
+        state.bytes -= done.map(|(_, job)| job.memtable.bytes()).sum::<usize>();
     }
 
-    /// The jobs of `tree`, or all.
-    pub(super) fn jobs_of(&self, tree: Option<&Tree>) -> Vec<(FlushTicket, FlushJob)> {
-        let is_wanted = |job: &FlushJob| tree.is_none_or(|tree| tree.id() == job.tree.id());
-        self.0.lock().jobs.iter().filter(|(_, job)| is_wanted(job)).cloned().collect()
+    /// The logs that the jobs of `tree` have pinned.
+    pub(super) fn pins_of(&self, tree: &Tree) -> Vec<u64> {
+        let state = self.state.lock();
+        state
+            .jobs
+            .iter()
+            .filter(|job| job.1.tree.id() == tree.id())
+            .filter_map(|job| job.1.first_log)
+            .collect()
+    }
+
+    /// Removes the jobs of `tree`, or all.
+    pub(super) fn forget(&self, tree: Option<&Tree>) {
+        let state = &mut *self.state.lock();
+        state.jobs.retain(|(_, job)| tree.is_some_and(|tree| tree.id() != job.tree.id()));
+        state.bytes = state.jobs.iter().map(|(_, job)| job.memtable.bytes()).sum();
     }
 }

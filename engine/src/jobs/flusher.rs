@@ -11,7 +11,7 @@ use super::installer::Installer;
 use super::spare_log::SpareLog;
 use super::table_factory::TableFactory;
 use super::wakeups::{BackgroundJob, Wakeups};
-use crate::compaction::write_memtables;
+use crate::compaction::{Subject, write_memtables};
 use crate::env::Env;
 use crate::error::{Result, catch_panic};
 use crate::fs::StoreFile;
@@ -50,10 +50,11 @@ impl Flusher {
         factory: Arc<TableFactory>,
         installer: Arc<Installer>,
         wakeups: Arc<Wakeups>,
+        is_atomic: bool,
     ) -> Self {
         let (spare_log, installer) =
             (SpareLog::new(env.clone(), versions.clone()), installer.into());
-        let (queue, bytes_written) = Default::default();
+        let (queue, bytes_written) = (FlushQueue::new(is_atomic), 0.into());
         Self { env, versions, memory, factory, installer, wakeups, queue, spare_log, bytes_written }
     }
 
@@ -65,8 +66,13 @@ impl Flusher {
         self.bytes_written.load(Relaxed)
     }
 
-    pub(crate) fn enqueue(&self, job: FlushJob) {
-        self.queue.push(job);
+    /// Whether all memtables must be sealed together.
+    pub(crate) fn is_atomic(&self) -> bool {
+        self.queue.is_atomic()
+    }
+
+    pub(crate) fn enqueue(&self, jobs: Vec<FlushJob>) {
+        self.queue.push(jobs);
         self.wakeups.wake(BackgroundJob::Flush);
     }
 
@@ -121,9 +127,9 @@ impl FlushGuard<'_> {
         let Flusher { env, versions, memory, queue, .. } = self.flusher;
         env.health().check()?;
         let oldest = queue.oldest(tree).filter(|&(ticket, _)| is_needed(ticket));
-        let Some((ticket, job)) = oldest else { return Ok(false) };
-        let freed = job.memtable.capacity();
-        env.health().watch(catch_panic(|| self.flush(job)).flatten())?;
+        let Some((ticket, jobs)) = oldest else { return Ok(false) };
+        let freed = jobs.iter().map(|job| job.memtable.capacity()).sum();
+        env.health().watch(catch_panic(|| self.flush(jobs)).flatten())?;
         queue.remove(ticket);
         versions.obsolete().free_memory();
         memory.note_freed(freed);
@@ -138,9 +144,11 @@ impl FlushGuard<'_> {
     ) -> Result<TreeEdit> {
         let Flusher { env, factory, bytes_written, .. } = self.flusher;
         let written = memtables.iter().map(|memtable| memtable.last_sequence());
-        let horizon = written.fold(tree.version().flushed, u64::max);
+        let version = &tree.version();
+        let horizon = written.fold(version.flushed, u64::max);
         let output = factory.for_flush(tree, &memtables, factory.destination());
-        let edit = write_memtables(output, &memtables, env.snapshots().live(), horizon)?;
+        let subject = Subject { tree, version, incidents: env.incidents() };
+        let edit = write_memtables(output, subject, &memtables, env.snapshots().live(), horizon)?;
         let (tables, bytes) = (edit.added.len(), edit.added_bytes());
         bytes_written.fetch_add(bytes, Relaxed);
         tracing::info!(keyspace = tree.name(), tables, bytes, "flushed a memtable");
@@ -159,26 +167,27 @@ impl FlushGuard<'_> {
         first_log: Option<u64>,
         logged_to: LogPosition,
     ) -> Result<()> {
-        let jobs = self.flusher.queue.jobs_of(Some(tree));
-        let pins: Vec<_> =
-            jobs.iter().filter_map(|(_, job)| job.first_log).chain(first_log).collect();
+        let mut pins = self.flusher.queue.pins_of(tree);
+        pins.extend(first_log);
         self.releasing_logs(&pins, logged_to, |commit| self.installer.drop_tree(tree, commit))?;
-        jobs.iter().for_each(|&(ticket, _)| self.flusher.queue.remove(ticket));
+        self.flusher.queue.forget(Some(tree));
         Ok(())
     }
 
     /// Forgets every job and the spare log, for a store that has started afresh or closed.
     pub(crate) fn reset(&self) {
         let Flusher { queue, spare_log, .. } = self.flusher;
-        queue.jobs_of(None).iter().for_each(|&(ticket, _)| queue.remove(ticket));
+        queue.forget(None);
         spare_log.forget();
     }
 
-    fn flush(&self, FlushJob { tree, memtable, first_log, logged_to }: FlushJob) -> Result<()> {
+    fn flush(&self, jobs: Vec<FlushJob>) -> Result<()> {
         self.flusher.spare_log.prepare()?;
-        let edit = self.write(&tree, vec![memtable])?;
-        let install = |commit| self.installer.install(vec![edit], commit);
-        self.releasing_logs(first_log.as_slice(), logged_to, install)
+        let pins: Vec<_> = jobs.iter().filter_map(|job| job.first_log).collect();
+        let logged_to = jobs.iter().map(|job| job.logged_to).max().unwrap_or_default();
+        let edits = jobs.into_iter().map(|job| self.write(&job.tree, vec![job.memtable]));
+        let edits = edits.collect::<Result<_>>()?;
+        self.releasing_logs(&pins, logged_to, |commit| self.installer.install(edits, commit))
     }
 
     /// Commits a change after which the memtables that hold these `pins` need no log.

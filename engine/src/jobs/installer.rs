@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::compaction_queue::CompactionQueue;
 use crate::error::Result;
 use crate::memory::Memory;
+use crate::versions::reserve::MIN_STORE_BYTES;
 use crate::versions::tree::Tree;
 use crate::versions::{Commit, TreeEdit, VersionSet};
 
@@ -25,12 +26,17 @@ impl Installer {
 
     /// Makes `edits` durable, then shows them to readers with their filters and indexes loaded.
     pub(crate) fn install(&self, edits: Vec<TreeEdit>, commit: Commit) -> Result<()> {
+        // Whoever rewrites the manifest sees to the reserve.
+        let keeps_reserve = matches!(commit, Commit::Append(_));
         let admission = self.memory.filters().admit(&self.versions, &edits);
         self.memory.refit();
         admission.new_tables().iter().for_each(|table| table.file.preload_index());
         self.versions.log_and_apply(&edits, commit)?;
         admission.commit();
         edits.iter().for_each(|edit| self.compactions.mark_due(&edit.tree));
+        if self.versions.table_bytes() >= MIN_STORE_BYTES && keeps_reserve {
+            self.versions.try_to_keep_reserve();
+        }
         Ok(())
     }
 

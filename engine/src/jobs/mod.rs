@@ -13,7 +13,7 @@ mod spare_log;
 mod table_factory;
 mod wakeups;
 
-pub(crate) use compaction_queue::{CompactionHold, Purpose, Scope};
+pub(crate) use compaction_queue::{CompactionHold, Scope};
 pub(crate) use flush_queue::FlushJob;
 pub(crate) use flusher::FlushGuard;
 pub(crate) use runner::Jobs;

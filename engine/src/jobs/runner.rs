@@ -12,6 +12,7 @@ use super::wakeups::{BackgroundJob, Wakeups};
 use crate::env::Env;
 use crate::error::{Error, Result, catch_panic};
 use crate::memory::{Effort, Memory};
+use crate::options::Options;
 use crate::versions::VersionSet;
 
 pub(crate) struct Jobs {
@@ -32,10 +33,10 @@ impl Jobs {
         env: Arc<Env>,
         versions: Arc<VersionSet>,
         memory: Arc<Memory>,
-        is_compaction_paused: bool,
+        options: &Options,
     ) -> Arc<Self> {
         let wakeups = Arc::<Wakeups>::default();
-        let queue = Arc::new(CompactionQueue::new(wakeups.clone(), is_compaction_paused));
+        let queue = Arc::new(CompactionQueue::new(wakeups.clone(), options.compaction_paused));
         let factory = Arc::new(TableFactory::new(env.clone(), versions.clone(), memory.clone()));
         let installer = Arc::new(Installer::new(versions.clone(), memory.clone(), queue.clone()));
         let flusher = Flusher::new(
@@ -45,6 +46,7 @@ impl Jobs {
             factory.clone(),
             installer.clone(),
             wakeups.clone(),
+            options.atomic_flush,
         );
         let compactor = Compactor::new(
             env.clone(),
@@ -126,6 +128,7 @@ impl Jobs {
         self.env.health().check_open()?;
         let has_built = catch_panic(|| self.scan_learner.step(effort))?;
         let has_resized = catch_panic(|| self.memory.rebalance(&self.versions, effort))?;
-        Ok(self.versions.delete_obsolete_files() || has_resized || has_built)
+        let has_retried = self.env.folder().discard_leftovers();
+        Ok(self.versions.delete_obsolete_files() || has_resized || has_built || has_retried)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fusekv_filter::BuildReason;
 
-use crate::compaction::{Compaction, Destination, TableOutput, TableSpec, Targets};
+use crate::compaction::{Compaction, Destination, JobLimits, TableOutput, TableSpec, Targets};
 use crate::env::Env;
 use crate::memory::Memory;
 use crate::memtable::Memtable;
@@ -52,8 +52,14 @@ impl TableFactory {
         Destination { folder, caches: self.memory.caches(), file_numbers }
     }
 
-    pub(super) fn targets(&self, tree: &Tree, version: &Version) -> Targets {
-        Targets::new(version, self.memory.limits().memtable_bytes(), tree.settings().table_size)
+    pub(crate) fn targets(&self, tree: &Tree, version: &Version) -> Targets {
+        let limits = self.memory.limits();
+        let limits = JobLimits {
+            memtable_bytes: limits.memtable_bytes() as u64,
+            max_filter_keys: limits.max_filter_keys(),
+            block_bytes: limits.merge_block_bytes(),
+        };
+        Targets::new(version, limits, tree.settings().table_size)
     }
 
     pub(crate) fn for_flush<'a>(
@@ -75,13 +81,16 @@ impl TableFactory {
         TableOutput::new(destination, self.spec(tree, &purpose))
     }
 
+    /// The `running` compactions, this one among them, share the scratch memory.
     pub(super) fn for_compaction<'a>(
         &'a self,
         tree: &Tree,
         job: &Compaction,
         version: &'a Version,
+        running: usize,
     ) -> TableOutput<'a> {
-        let table_bytes = tree.settings().table_size;
+        // In level 0, a second table could count as a second run.
+        let table_bytes = if job.output_level == 0 { u64::MAX } else { tree.settings().table_size };
         let entries: u64 = job.inputs.iter().map(|run| run.entries()).sum();
         let bytes: u64 = job.inputs.iter().map(|run| run.bytes()).sum();
         let purpose = Purpose {
@@ -93,7 +102,8 @@ impl TableFactory {
             entry_bytes: (bytes / entries.max(1)) as usize,
         };
         let align_with = version.overlapping(job.output_level + 1, &job.range());
-        let spec = TableSpec { table_bytes, align_with, ..self.spec(tree, &purpose) };
+        let mut spec = TableSpec { table_bytes, align_with, ..self.spec(tree, &purpose) };
+        spec.max_filter_keys = spec.max_filter_keys.div_ceil(running.max(1) as u64);
         TableOutput::new(self.destination(), spec)
     }
 

@@ -14,8 +14,8 @@ pub enum BackgroundJob {
     Flush,
     /// Merges or moves the tables that need it most.
     Compaction,
-    /// Learns and builds scan filters, divides memory among filters and caches, and deletes tables
-    /// that readers have let go of.
+    /// Learns and builds scan filters, divides memory among filters and caches, deletes tables that
+    /// readers have let go of, and finds the compactions that would free space or speed up scans.
     Housekeeping,
 }
 

@@ -129,6 +129,11 @@ impl MemoryLimits {
         self.max_filter_keys
     }
 
+    /// For the blocks that one merge holds, a block of each run.
+    pub(crate) fn merge_block_bytes(&self) -> u64 {
+        (self.total().map_or(MAX_SCRATCH_BYTES, |total| total / 16) as u64).max(1 << 20)
+    }
+
     /// The memtable that each of so many keyspaces can have, whatever the others take.
     pub(crate) fn least_memtable_bytes(&self, keyspaces: usize) -> usize {
         (self.active_bytes / 2 / keyspaces.max(1))

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::filter_budget::{Effort, FilterBudgeter};
 use super::limits::{FilterSettings, MemoryLimits};
 use super::shares::Shares;
+use crate::error::Result;
 use crate::fs::{FilePool, Folder, ReadMode};
 use crate::memtable::Memtable;
 use crate::options::{FilterBudget, Options};
@@ -88,7 +89,7 @@ impl Memory {
     }
 
     /// The caches make room for it first.
-    pub(crate) fn new_memtable(&self, capacity: usize) -> Arc<Memtable> {
+    pub(crate) fn new_memtable(&self, capacity: usize) -> Result<Arc<Memtable>> {
         Memtable::reserving(capacity, |bytes| self.shares.reserve_memtable(bytes))
     }
 

@@ -6,37 +6,46 @@
 //!
 //! ```text
 //! node  links, highest level first | body's index and key length (at the node's index) | key
-//! body  trailer | value length | value
+//! body  trailer | operands in a row and value length | value
+//! link  mark | next node
 //! ```
+//!
+//! A link's mark is at least the age rank of every entry that it passes or leads to. So a search
+//! can pass a stretch of old entries, and stop at the first new one.
 
 use std::cmp::Ordering;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::atomic::{AtomicU64, AtomicUsize};
-use crate::entry::{Sequence, Trailer};
+use super::zeroed_words;
+use crate::entry::{Kind, Sequence, Trailer};
 use crate::key::head;
 
-const MAX_HEIGHT: usize = 12;
+pub(super) const MAX_HEIGHT: usize = 12;
 const WORD: usize = size_of::<u64>();
 /// What each entry reserves for links. It takes 4/3 words on average.
 const RESERVED_LINK_BYTES: usize = 12;
 /// The words of a body before its value.
 const BODY_HEADER_WORDS: usize = 2;
 /// The node before the first. It has links and nothing else.
-const HEAD: Node = Node(MAX_HEIGHT);
+pub(super) const HEAD: Node = Node(MAX_HEIGHT);
 const FIRST_FREE: usize = MAX_HEIGHT + 1;
 
 /// An entry: the index of the word before its key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Node(usize);
 
+/// Where an entry goes: the node before it on each level.
+pub(super) struct Place([Node; MAX_HEIGHT]);
+
 /// Entries by ascending key, and the versions of one key newest first.
 pub(super) struct SkipList {
-    /// Zeroed by the allocator, so pages that are never written cost no memory.
     words: Box<[AtomicU64]>,
     nodes_end: AtomicUsize,
     bodies_start: AtomicUsize,
     len: AtomicUsize,
+    /// Marks count from here. 0 until the first entry.
+    first_sequence: AtomicU64,
     /// What was reserved for links and not taken. Tall nodes draw on it, so room never runs out.
     spare_link_bytes: AtomicUsize,
     /// The last node of each level, so that keys in ascending order need no search.
@@ -51,16 +60,17 @@ impl SkipList {
         RESERVED_LINK_BYTES + words * WORD
     }
 
-    pub(super) fn new(capacity_bytes: usize) -> Self {
+    pub(super) fn new(capacity_bytes: usize) -> Option<Self> {
         let words = FIRST_FREE + MAX_HEIGHT + capacity_bytes.div_ceil(WORD);
-        Self {
-            words: bytemuck::zeroed_slice_box(words),
+        Some(Self {
+            words: zeroed_words(u32::try_from(words).ok()? as usize)?,
+            first_sequence: 0.into(),
             nodes_end: FIRST_FREE.into(),
             bodies_start: words.into(),
             len: 0.into(),
             spare_link_bytes: (MAX_HEIGHT * WORD).into(),
             tails: [HEAD.0; MAX_HEIGHT].map(AtomicUsize::new),
-        }
+        })
     }
 
     #[inline]
@@ -68,12 +78,66 @@ impl SkipList {
         self.len.load(Relaxed)
     }
 
+    #[inline]
+    pub(super) fn first_sequence(&self) -> Sequence {
+        self.first_sequence.load(Relaxed)
+    }
+
+    /// The place for a new version of `key`.
+    #[inline]
+    pub(super) fn place(&self, key: &[u8]) -> Place {
+        let Place(mut before) = self.end();
+        if before[0] != HEAD && self.compare(before[0], key, head(key)).is_ge() {
+            self.descend(key, |level, node| before[level] = node);
+        }
+        Place(before)
+    }
+
+    /// How many operands in a row are the newest versions of `key`, whose `place` this is.
+    pub(super) fn operands_at(&self, place: &Place, key: &[u8]) -> u32 {
+        let newest =
+            self.next(place.0[0]).filter(|&node| self.compare(node, key, head(key)).is_eq());
+        newest.map_or(0, |node| self.operands(node))
+    }
+
     /// The caller has checked for room, and `trailer` is newer than any in the list.
-    pub(super) fn insert(&self, key: &[u8], trailer: Trailer, value: &[u8]) {
+    #[inline]
+    pub(super) fn insert(&self, place: Place, key: &[u8], trailer: Trailer, value: &[u8]) {
+        if self.len() == 0 {
+            self.first_sequence.store(trailer.sequence(), Relaxed);
+        }
+        let operands =
+            if trailer.kind() == Kind::Operand { self.operands_at(&place, key) + 1 } else { 0 };
+        self.add(place, key, (trailer, operands), value);
+    }
+
+    /// Fills this empty list, which has the room, with the entries of `other`.
+    pub(super) fn copy_from(&self, other: &Self) {
+        self.first_sequence.store(other.first_sequence(), Relaxed);
+        let (mut key, mut value) = (Vec::new(), Vec::new());
+        for node in std::iter::successors(other.next(HEAD), |&node| other.next(node)) {
+            other.copy_key(node, &mut key);
+            other.copy_value(node, &mut value);
+            self.add(self.end(), &key, (other.trailer(node), other.operands(node)), &value);
+        }
+    }
+
+    #[inline]
+    fn end(&self) -> Place {
+        Place(self.tails.each_ref().map(|tail| Node(tail.load(Relaxed))))
+    }
+
+    fn add(
+        &self,
+        Place(before): Place,
+        key: &[u8],
+        (trailer, operands): (Trailer, u32),
+        value: &[u8],
+    ) {
         let height = self.draw_height(trailer);
         let body = self.bodies_start.load(Relaxed) - BODY_HEADER_WORDS - value.len().div_ceil(WORD);
         self.words[body].store(trailer.0, Relaxed);
-        self.words[body + 1].store(value.len() as u64, Relaxed);
+        self.words[body + 1].store(u64::from(operands) << 32 | value.len() as u64, Relaxed);
         self.store_bytes(body + BODY_HEADER_WORDS, value);
         self.bodies_start.store(body, Relaxed);
         let node = Node(self.nodes_end.load(Relaxed) + height);
@@ -81,18 +145,27 @@ impl SkipList {
         self.nodes_end.store(self.store_bytes(node.0 + 1, key), Relaxed);
         self.len.store(self.len() + 1, Relaxed);
 
-        let mut before = self.tails.each_ref().map(|tail| Node(tail.load(Relaxed)));
-        if before[0] != HEAD && self.compare(before[0], key, head(key)).is_ge() {
-            self.descend(key, |level, node| before[level] = node);
-        }
-        for (level, before) in before.into_iter().enumerate().take(height) {
-            let after = self.link(before, level).load(Relaxed);
-            self.link(node, level).store(after, Relaxed);
-            self.link(before, level).store(node.0 as u64, Release);
-            if after == 0 {
-                self.tails[level].store(node.0, Relaxed);
+        let (mark, is_last) =
+            (u64::from(self.mark(trailer.sequence())), self.next(before[0]).is_none());
+        for (level, before) in before.into_iter().enumerate() {
+            let old = self.link(before, level).load(Relaxed);
+            let mut next = old as u32;
+            if level < height {
+                self.link(node, level).store(if is_last { 0 } else { old }, Relaxed);
+                if next == 0 {
+                    self.tails[level].store(node.0, Relaxed);
+                }
+                next = node.0 as u32;
             }
+            self.link(before, level).store(mark.max(old >> 32) << 32 | u64::from(next), Release);
         }
+    }
+
+    /// The age rank of an entry at `sequence`, from 1. It is 0 before the first, and saturates.
+    #[inline]
+    pub(super) fn mark(&self, sequence: Sequence) -> u32 {
+        let rank = sequence.saturating_add(1).saturating_sub(self.first_sequence());
+        rank.try_into().unwrap_or(u32::MAX)
     }
 
     fn draw_height(&self, trailer: Trailer) -> usize {
@@ -105,9 +178,17 @@ impl SkipList {
 
     /// The newest version of `key` at or before `read_at`.
     pub(super) fn find(&self, key: &[u8], read_at: Sequence) -> Option<Node> {
-        std::iter::successors(self.seek(key), |&node| self.next(node))
-            .take_while(|&node| self.compare(node, key, head(key)).is_eq())
-            .find(|&node| self.trailer(node).sequence() <= read_at)
+        self.seek_version(key, read_at).filter(|&node| self.compare(node, key, head(key)).is_eq())
+    }
+
+    /// The same, or else the first entry after `key`.
+    pub(super) fn seek_version(&self, key: &[u8], read_at: Sequence) -> Option<Node> {
+        let key_head = head(key);
+        let is_before = |node| match self.compare(node, key, key_head) {
+            Ordering::Equal => self.trailer(node).sequence() > read_at,
+            order => order.is_lt(),
+        };
+        self.walk(is_before, |_, _| {})
     }
 
     /// The first entry at or after `key`.
@@ -147,8 +228,16 @@ impl SkipList {
 
     #[inline]
     pub(super) fn copy_value(&self, node: Node, out: &mut Vec<u8>) {
-        let body = self.body(node);
-        self.load_bytes(body + BODY_HEADER_WORDS, self.words[body + 1].load(Relaxed) as usize, out);
+        self.load_bytes(self.body(node) + BODY_HEADER_WORDS, self.value_len(node), out);
+    }
+
+    #[inline]
+    pub(super) fn value_len(&self, node: Node) -> usize {
+        self.words[self.body(node) + 1].load(Relaxed) as u32 as usize
+    }
+
+    fn operands(&self, node: Node) -> u32 {
+        (self.words[self.body(node) + 1].load(Relaxed) >> 32) as u32
     }
 
     #[inline]
@@ -168,8 +257,14 @@ impl SkipList {
 
     #[inline]
     fn follow(&self, node: Node, level: usize) -> Option<Node> {
-        let next = self.link(node, level).load(Acquire);
-        (next != 0).then_some(Node(next as usize))
+        self.span(node, level).0
+    }
+
+    /// Where a link leads, and its mark.
+    #[inline]
+    pub(super) fn span(&self, node: Node, level: usize) -> (Option<Node>, u32) {
+        let link = self.link(node, level).load(Acquire);
+        ((link as u32 != 0).then_some(Node(link as u32 as usize)), (link >> 32) as u32)
     }
 
     /// Reports the last node before `key` on each level, and returns the first that is not before.
@@ -206,7 +301,7 @@ impl SkipList {
 
     /// How the key of `node` compares with `key`, whose [`head`] is `key_head`.
     #[inline]
-    fn compare(&self, node: Node, key: &[u8], key_head: u64) -> Ordering {
+    pub(super) fn compare(&self, node: Node, key: &[u8], key_head: u64) -> Ordering {
         let len = self.key_len(node);
         let stored = |index: usize| self.words[node.0 + 1 + index].load(Relaxed);
         if len > 0 && stored(0) != key_head {

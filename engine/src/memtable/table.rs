@@ -7,12 +7,17 @@ use arc_swap::ArcSwap;
 use bytes::Bytes;
 use fusekv_filter::{HashedKey, hash_key};
 
-use super::atomic::{AtomicU64, AtomicUsize};
+use super::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use super::skiplist::{Node, SkipList};
-use crate::entry::{Sequence, Trailer};
+use super::zeroed_words;
+use crate::clock::{Millis, NEVER};
+use crate::entry::{Kind, Sequence, Trailer};
+use crate::error::{Error, Result};
+use crate::key::head;
 use crate::range_delete::{RangeDelete, RangeDeletes};
 use crate::reservation::Reservation;
-use crate::wal::operation::{Action, Operation};
+use crate::stamp::Stamp;
+use crate::wal::operation::Operation;
 
 /// One word of the Bloom filter serves this many bytes of entries.
 const BYTES_PER_FILTER_WORD: usize = 512;
@@ -29,12 +34,14 @@ pub(crate) struct Memtable {
     capacity: usize,
     reserved: AtomicUsize,
     last_sequence: AtomicU64,
+    oldest_operand: AtomicU64,
+    has_expiring: AtomicBool,
     _memory: Reservation,
 }
 
 impl Memtable {
     /// One whose memory is not counted.
-    pub(crate) fn new(capacity: usize) -> Arc<Self> {
+    pub(crate) fn new(capacity: usize) -> Result<Arc<Self>> {
         Self::reserving(capacity, |_| Reservation::default())
     }
 
@@ -42,26 +49,53 @@ impl Memtable {
     pub(crate) fn reserving(
         capacity: usize,
         reserve: impl FnOnce(usize) -> Reservation,
-    ) -> Arc<Self> {
+    ) -> Result<Arc<Self>> {
         let memory = reserve(capacity + capacity / BYTES_PER_FILTER_WORD * size_of::<u64>());
-        Arc::new(Self {
-            list: SkipList::new(capacity),
-            filter: bytemuck::zeroed_slice_box(capacity / BYTES_PER_FILTER_WORD + 1),
+        let filter = zeroed_words(capacity / BYTES_PER_FILTER_WORD + 1);
+        let (list, filter) =
+            SkipList::new(capacity).zip(filter).ok_or(Error::OutOfMemory { bytes: capacity })?;
+        Ok(Arc::new(Self {
+            list,
+            filter,
             range_deletes: ArcSwap::default(),
             range_delete_count: 0.into(),
             capacity,
             reserved: 0.into(),
             last_sequence: 0.into(),
+            oldest_operand: NEVER.into(),
+            has_expiring: false.into(),
             _memory: memory,
-        })
+        }))
+    }
+
+    /// One with no room.
+    #[expect(clippy::expect_used, reason = "a few words fail only as any small allocation does")]
+    pub(crate) fn none() -> Arc<Self> {
+        Self::new(0).expect("out of memory")
+    }
+
+    /// Fills this new memtable, which has the room, with all that `other` holds.
+    pub(crate) fn copy_from(&self, other: &Self) {
+        self.list.copy_from(&other.list);
+        let mut key = Vec::new();
+        for node in std::iter::successors(self.list.seek(&[]), |&node| self.list.next(node)) {
+            self.list.copy_key(node, &mut key);
+            self.add_to_filter(&key);
+        }
+        self.range_deletes.store(other.range_deletes.load_full());
+        self.range_delete_count.store(other.range_delete_count.load(Relaxed), Release);
+        self.reserved.store(other.bytes(), Relaxed);
+        self.last_sequence.store(other.last_sequence(), Relaxed);
+        self.oldest_operand.store(other.oldest_operand(), Relaxed);
+        self.has_expiring.store(other.has_expiring(), Relaxed);
     }
 
     /// The room that an operation needs.
     #[inline]
     pub(crate) fn cost(operation: &Operation<'_>) -> usize {
-        match operation.action {
-            Action::DeleteRange => RANGE_DELETE_BYTES + operation.key.len() + operation.value.len(),
-            Action::Put | Action::Delete => SkipList::entry_bytes(operation.key, operation.value),
+        match operation.action.kind() {
+            None => RANGE_DELETE_BYTES + operation.key.len() + operation.value.len(),
+            Some(_) => SkipList::entry_bytes(operation.key, operation.value),
         }
     }
 
@@ -97,27 +131,72 @@ impl Memtable {
         &self.list
     }
 
-    /// The caller has checked for room, and applies operations in order of sequence.
+    /// Whether a reader at `read_at` sees any of its entries.
     #[inline]
-    pub(crate) fn apply(&self, operation: &Operation<'_>, sequence: Sequence) {
-        let Operation { key, value, .. } = *operation;
-        match operation.action {
-            Action::Put => self.insert(key, Trailer::put(sequence), value),
-            Action::Delete => self.insert(key, Trailer::delete(sequence), value),
-            Action::DeleteRange => {
-                let delete = RangeDelete { start: key.into(), end: value.into(), sequence };
-                self.range_deletes.store(Arc::new(self.range_deletes.load().with([delete])));
-                self.range_delete_count.fetch_add(1, Release);
-            }
-        }
-        self.reserved.store(self.bytes() + Self::cost(operation), Relaxed);
-        self.last_sequence.store(sequence, Relaxed);
+    pub(crate) fn has_entries_at(&self, read_at: Sequence) -> bool {
+        self.entries() > 0 && self.list.first_sequence() <= read_at
     }
 
-    fn insert(&self, key: &[u8], trailer: Trailer, value: &[u8]) {
+    /// When its first merge operand was written.
+    pub(crate) fn oldest_operand(&self) -> Millis {
+        self.oldest_operand.load(Relaxed)
+    }
+
+    pub(crate) fn has_expiring(&self) -> bool {
+        self.has_expiring.load(Relaxed)
+    }
+
+    /// The caller has checked for room, and applies entries in order of sequence.
+    #[inline]
+    pub(crate) fn apply(&self, operation: &Operation<'_>, sequence: Sequence) {
+        self.apply_or(operation, sequence, |_| None);
+    }
+
+    /// The same, but an operand gives way to what `replace` makes of it, for which that has checked
+    /// the room. It is told how many operands in a row the key would have.
+    #[inline]
+    pub(crate) fn apply_or(
+        &self,
+        operation: &Operation<'_>,
+        sequence: Sequence,
+        replace: impl FnOnce(u32) -> Option<(Kind, Vec<u8>)>,
+    ) {
+        let Operation { key, value, .. } = *operation;
+        let mut cost = Self::cost(operation);
+        if let Some(kind) = operation.action.kind() {
+            let place = self.list.place(key);
+            let is_operand = kind == Kind::Operand;
+            let replaced =
+                is_operand.then(|| replace(self.list.operands_at(&place, key) + 1)).flatten();
+            let (kind, value) = replaced.as_ref().map_or((kind, value), |it| (it.0, &it.1[..]));
+            if kind.is_stamped() {
+                self.note_stamp(Stamp::split(kind, value).0);
+            }
+            self.add_to_filter(key);
+            self.list.insert(place, key, Trailer::new(sequence, kind), value);
+            cost = SkipList::entry_bytes(key, value);
+        } else {
+            let delete = RangeDelete { start: key.into(), end: value.into(), sequence };
+            self.range_deletes.store(Arc::new(self.range_deletes.load().with([delete])));
+            self.range_delete_count.fetch_add(1, Release);
+        }
+        self.reserved.store(self.bytes() + cost, Relaxed);
+        self.last_sequence.store(sequence.max(self.last_sequence()), Relaxed);
+    }
+
+    fn note_stamp(&self, stamp: Stamp) {
+        if stamp.written_at < self.oldest_operand() {
+            self.oldest_operand.store(stamp.written_at, Relaxed);
+        }
+        if stamp.expires_at != NEVER {
+            self.has_expiring.store(true, Relaxed);
+        }
+    }
+
+    #[inline]
+    fn add_to_filter(&self, key: &[u8]) {
         let (word, bits) = self.filter_bits(hash_key(key));
         word.store(word.load(Relaxed) | bits, Relaxed);
-        self.list.insert(key, trailer, value);
     }
 
     #[inline]
@@ -150,6 +229,17 @@ pub(crate) struct MemtableEntry<'a> {
 }
 
 impl MemtableEntry<'_> {
+    /// The key's next older version here.
+    pub(crate) fn older(&self, key: &[u8]) -> Option<Self> {
+        let next = self.list.next(self.node);
+        let node = next.filter(|&node| self.list.compare(node, key, head(key)).is_eq())?;
+        Some(Self { node, ..*self })
+    }
+
+    pub(crate) fn copy_value(&self, out: &mut Vec<u8>) {
+        self.list.copy_value(self.node, out);
+    }
+
     pub(crate) fn trailer(&self) -> Trailer {
         self.list.trailer(self.node)
     }

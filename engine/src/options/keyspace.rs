@@ -1,13 +1,17 @@
 //! The options that shape a keyspace's files.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use fusekv_filter::{FilterPolicy, ScanShape};
 
+use crate::clock::{Millis, millis};
+use crate::compaction_filter::CompactionFilter;
 use crate::error::{Error, Result};
+use crate::merge_operator::MergeOperator;
 use crate::prefix::{FilterKeys, PrefixExtractor};
 use crate::settings::Settings;
-use crate::table::compression::Compression;
+use crate::table::compression::{Compression, check_zstd_level};
 use crate::table::{check_block_size, check_shapes, distinct_shapes};
 
 /// How a keyspace writes new tables. The store keeps these options, and one that is not set stays
@@ -24,6 +28,12 @@ pub struct KeyspaceOptions {
     table_size: Option<u64>,
     scan_shapes: Option<Vec<ScanShape>>,
     learns_scan_shapes: Option<bool>,
+    zstd_level: Option<i32>,
+    /// `Some(None)` removes the stored operator.
+    pub(crate) merge_operator: Option<Option<Arc<dyn MergeOperator>>>,
+    ttl: Option<Millis>,
+    /// `Some(None)` removes the filter.
+    pub(crate) compaction_filter: Option<Option<Arc<dyn CompactionFilter>>>,
 }
 
 impl KeyspaceOptions {
@@ -84,7 +94,49 @@ impl KeyspaceOptions {
         self
     }
 
+    /// How hard [`Compression::Zstd`] tries, from -7 (fastest) to 22 (smallest). Default: 3.
+    pub fn zstd_level(mut self, level: i32) -> Self {
+        self.zstd_level = Some(level);
+        self
+    }
+
+    /// What [`merge`](crate::Keyspace::merge) does. Default: none. The store keeps only its name. If
+    /// a later open does not know that name, merged keys give errors and keep their operands.
+    ///
+    /// While the keyspace holds operands, a change to another name is refused: compact it first.
+    pub fn merge_operator(mut self, operator: Arc<dyn MergeOperator>) -> Self {
+        self.merge_operator = Some(Some(operator));
+        self
+    }
+
+    /// Removes the merge operator, under the same condition as a change.
+    pub fn no_merge_operator(mut self) -> Self {
+        self.merge_operator = Some(None);
+        self
+    }
+
+    /// How long later writes live, unless they [say otherwise](crate::WriteOptions::ttl). Ingested
+    /// tables do not expire. Default: for ever, which is `Duration::MAX`.
+    pub fn ttl(mut self, ttl: Duration) -> Self {
+        self.ttl = Some(millis(ttl));
+        self
+    }
+
+    /// Keeps, drops or changes values in compactions. Default: none. The store does not keep it, so
+    /// give it after each open.
+    pub fn compaction_filter(mut self, filter: Arc<dyn CompactionFilter>) -> Self {
+        self.compaction_filter = Some(Some(filter));
+        self
+    }
+
+    /// Removes the compaction filter.
+    pub fn no_compaction_filter(mut self) -> Self {
+        self.compaction_filter = Some(None);
+        self
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        self.zstd_level.map_or(Ok(()), check_zstd_level)?;
         self.block_size.map_or(Ok(()), check_block_size)?;
         self.scan_shapes.as_deref().map_or(Ok(()), check_shapes)?;
         if self.table_size == Some(0) {
@@ -105,6 +157,12 @@ impl KeyspaceOptions {
             block_size: self.block_size.unwrap_or(stored.block_size),
             table_size: self.table_size.unwrap_or(stored.table_size),
             scans: stored.scans.with(self.scan_shapes.as_deref(), self.learns_scan_shapes),
+            zstd_level: self.zstd_level.unwrap_or(stored.zstd_level),
+            merge_operator: match &self.merge_operator {
+                Some(chosen) => chosen.as_ref().map(|operator| operator.name().to_owned()),
+                None => stored.merge_operator.clone(),
+            },
+            ttl: self.ttl.unwrap_or(stored.ttl),
         }
     }
 }

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use fusekv_filter::FilterPolicy;
 
 use super::keyspace::KeyspaceOptions;
+use crate::clock::{Clock, SystemClock};
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem};
+use crate::merge_operator::MergeOperator;
 use crate::prefix::PrefixExtractor;
 
 /// How much memory the filters of all keyspaces may take. Zero turns them off.
@@ -55,7 +57,10 @@ pub enum FilterAllocation {
 #[must_use]
 pub struct Options {
     pub(crate) create_if_missing: bool,
+    pub(crate) create_beside_other_files: bool,
     pub(crate) read_only: bool,
+    pub(crate) secondary: bool,
+    pub(crate) atomic_flush: bool,
     pub(crate) memory_limit: Option<usize>,
     pub(crate) memtable_size: Option<usize>,
     pub(crate) cache_size: Option<usize>,
@@ -66,10 +71,13 @@ pub struct Options {
     pub(crate) max_open_files: usize,
     pub(crate) direct_io: bool,
     pub(crate) background_threads: bool,
+    pub(crate) compaction_threads: Option<usize>,
     pub(crate) compaction_paused: bool,
     pub(crate) default_keyspace: KeyspaceOptions,
     pub(crate) policies: Vec<Arc<dyn FilterPolicy>>,
     pub(crate) extractors: Vec<Arc<dyn PrefixExtractor>>,
+    pub(crate) merge_operators: Vec<Arc<dyn MergeOperator>>,
+    pub(crate) clock: Arc<dyn Clock>,
     pub(crate) fs: Arc<dyn FileSystem>,
 }
 
@@ -77,7 +85,10 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             create_if_missing: true,
+            create_beside_other_files: false,
             read_only: false,
+            secondary: false,
+            atomic_flush: false,
             memory_limit: None,
             memtable_size: None,
             cache_size: None,
@@ -88,10 +99,13 @@ impl Default for Options {
             max_open_files: 512,
             direct_io: false,
             background_threads: true,
+            compaction_threads: None,
             compaction_paused: false,
             default_keyspace: KeyspaceOptions::default(),
             policies: Vec::new(),
             extractors: Vec::new(),
+            merge_operators: Vec::new(),
+            clock: Arc::new(SystemClock),
             fs: Arc::new(RealFileSystem),
         }
     }
@@ -104,9 +118,31 @@ impl Options {
         self
     }
 
+    /// Whether a store may be created in a folder that holds other files, which it leaves alone. The
+    /// default is no, so that a wrong path is an error.
+    pub fn create_beside_other_files(mut self, create: bool) -> Self {
+        self.create_beside_other_files = create;
+        self
+    }
+
     /// Opens without changing a byte. Other read-only handles may be open too, but no writer.
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.read_only = read_only;
+        self
+    }
+
+    /// Opens for reading beside a writer, in this process or another. A secondary takes no lock and
+    /// changes no byte. It sees a prefix of the logged writes, and moves on only in
+    /// [`Db::catch_up`](crate::Db::catch_up).
+    pub fn secondary(mut self, secondary: bool) -> Self {
+        self.secondary = secondary;
+        self
+    }
+
+    /// Flushes all keyspaces together, so that a crash keeps or loses an unlogged batch as a whole.
+    /// It makes smaller tables of the keyspaces that take few writes. The default is no.
+    pub fn atomic_flush(mut self, atomic: bool) -> Self {
+        self.atomic_flush = atomic;
         self
     }
 
@@ -172,12 +208,19 @@ impl Options {
         self
     }
 
-    /// Whether the store starts three threads: for flushes, compactions and housekeeping. Without
+    /// Whether the store starts threads for flushes, compactions and housekeeping. Without
     /// them, writers do the work that cannot wait and [`Db::run_background_job`] does the rest.
     ///
     /// [`Db::run_background_job`]: crate::Db::run_background_job
     pub fn background_threads(mut self, threads: bool) -> Self {
         self.background_threads = threads;
+        self
+    }
+
+    /// How many compactions may run in the background at once, from 1 to 64. The default is half of
+    /// the processors, from 2 to 8.
+    pub fn compaction_threads(mut self, count: usize) -> Self {
+        self.compaction_threads = Some(count);
         self
     }
 
@@ -202,6 +245,18 @@ impl Options {
     /// Makes an extractor of your own known by its name, for the keyspaces that use it.
     pub fn register_extractor(mut self, extractor: Arc<dyn PrefixExtractor>) -> Self {
         self.extractors.push(extractor);
+        self
+    }
+
+    /// Makes a merge operator of your own known by its name, for the keyspaces that use it.
+    pub fn register_merge_operator(mut self, operator: Arc<dyn MergeOperator>) -> Self {
+        self.merge_operators.push(operator);
+        self
+    }
+
+    /// The time by which entries expire. The default is the system's.
+    pub fn clock(mut self, clock: Arc<dyn Clock>) -> Self {
+        self.clock = clock;
         self
     }
 

@@ -1,16 +1,21 @@
 //! The options of a write.
 
-/// How durable a write is when it returns. By default it survives the death of the process.
+use std::time::Duration;
+
+use crate::clock::{Millis, millis};
+
+/// How durable a write is when it returns, and how long it lives. By default it survives the death of the process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[must_use]
 pub struct WriteOptions {
     pub(crate) sync: bool,
     pub(crate) logged: bool,
+    pub(crate) ttl: Option<Millis>,
 }
 
 impl Default for WriteOptions {
     fn default() -> Self {
-        Self { sync: false, logged: true }
+        Self { sync: false, logged: true, ttl: None }
     }
 }
 
@@ -26,6 +31,13 @@ impl WriteOptions {
     /// been flushed or the store closed. Such a write cannot be synced.
     pub fn logged(mut self, logged: bool) -> Self {
         self.logged = logged;
+        self
+    }
+
+    /// How long the values live that this write puts, or starts by a merge. `Duration::MAX` is for
+    /// ever. Default: the [keyspace's](crate::KeyspaceOptions::ttl).
+    pub fn ttl(mut self, ttl: Duration) -> Self {
+        self.ttl = Some(millis(ttl));
         self
     }
 }

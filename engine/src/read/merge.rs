@@ -3,11 +3,12 @@
 use std::cmp::Ordering;
 
 use super::run_cursor::RunCursor;
+use crate::dead_keys::Gap;
 use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
-use crate::key::head;
+use crate::key::{KeyRange, head, successor};
 use crate::memtable::MemtableCursor;
-use crate::range_delete::RangeDeletes;
+use crate::range_delete::{RangeDelete, RangeDeletes};
 
 pub(crate) enum Source {
     Memtable(MemtableCursor),
@@ -42,6 +43,7 @@ impl Source {
 
 /// Moves one way from each seek. After an error, only a seek may follow.
 pub(crate) struct Merge {
+    /// Newest first.
     sources: Vec<Source>,
     /// A binary heap of the sources that are on an entry: the [`head`] of its key, and its index.
     heap: Vec<(u64, usize)>,
@@ -75,6 +77,57 @@ impl Merge {
         })
     }
 
+    /// As [`seek`](Self::seek) to a key in `gap`, passing what is known to be dead there. Nothing
+    /// after `range` matters.
+    ///
+    /// A source may pass the gap only if all older ones do, or they would lose their tombstones.
+    pub(crate) fn seek_past(&mut self, key: &[u8], gap: &Gap, range: &KeyRange) -> Result<()> {
+        let (end, mut can_pass) =
+            (gap.keys.end.as_deref().filter(|end| range.ends_after(end)), true);
+        self.seek_all(true, |source| match source {
+            Source::Memtable(cursor) if can_pass => Ok(cursor.seek_newer(key, end, gap.sequence)),
+            Source::Memtable(cursor) => Ok(cursor.seek(key)),
+            Source::Run(cursor) => {
+                can_pass = can_pass && cursor.was_written_by(key, end, gap.sequence);
+                (if can_pass { end } else { Some(key) }).map_or(Ok(false), |key| cursor.seek(key))
+            }
+        })
+    }
+
+    /// The same as [`seek_past`](Self::seek_past), backwards from `end`.
+    pub(crate) fn seek_back_past(
+        &mut self,
+        end: Option<&[u8]>,
+        gap: &Gap,
+        range: &KeyRange,
+    ) -> Result<()> {
+        let start = if gap.keys.start > range.start { &gap.keys.start[..] } else { &[] };
+        let mut can_pass = true;
+        self.seek_all(false, |source| match source {
+            Source::Memtable(cursor) if can_pass => {
+                Ok(cursor.seek_newer_before(start, end, gap.sequence))
+            }
+            Source::Memtable(cursor) => Ok(cursor.seek_before(end)),
+            Source::Run(cursor) => {
+                can_pass = can_pass && cursor.was_written_by(start, end, gap.sequence);
+                cursor.seek_before(if can_pass { Some(start) } else { end })
+            }
+        })
+    }
+
+    /// Moving forwards, passes the current source's versions of the current key.
+    #[cold]
+    pub(crate) fn pass_key(&mut self) -> Result<()> {
+        let Some(&(_, index)) = self.heap.first() else { return Ok(()) };
+        let next = successor(self.sources[index].key());
+        let has_entry = match &mut self.sources[index] {
+            Source::Memtable(cursor) => cursor.seek(&next),
+            Source::Run(cursor) => cursor.seek(&next)?,
+        };
+        self.reorder_after_move(has_entry);
+        Ok(())
+    }
+
     #[inline]
     pub(crate) fn step(&mut self) -> Result<()> {
         let Some(&(_, index)) = self.heap.first() else { return Ok(()) };
@@ -88,20 +141,32 @@ impl Merge {
         Ok(())
     }
 
-    /// If a deletion hides the current entry and all its neighbours in that table from a reader at
-    /// `read_at`, passes them unread. Returns whether it did.
+    /// If a deletion hides the current entry from a reader at `read_at`, and that is in `range`,
+    /// passes it and as many neighbours in its source as it can unread. Returns whether it did.
     pub(crate) fn pass_deleted(
         &mut self,
         deletes: &RangeDeletes,
+        range: &KeyRange,
         read_at: Sequence,
     ) -> Result<bool> {
-        let current = self.heap.first().map(|&(_, index)| &mut self.sources[index]);
-        let Some(Source::Run(cursor)) = current else { return Ok(false) };
-        let (key, newest) = (cursor.table.key(), cursor.table.max_sequence());
-        let Some(delete) = deletes.hiding(key, newest, read_at) else { return Ok(false) };
-        let has_entry = match self.is_forward {
-            true => cursor.advance_in_table_to(&delete.end)?,
-            false => cursor.retreat_in_table_before(&delete.start)?,
+        let Some(&(_, index)) = self.heap.first() else { return Ok(false) };
+        let source = &mut self.sources[index];
+        let (key, newest) = match &*source {
+            Source::Memtable(cursor) => (cursor.key(), cursor.trailer().sequence()),
+            Source::Run(cursor) => (cursor.table.key(), cursor.table.max_sequence()),
+        };
+        let is_in_range = *key >= *range.start && range.ends_after(key);
+        let Some(delete) = deletes.hiding(key, newest, read_at).filter(|_| is_in_range) else {
+            return Ok(false);
+        };
+        let (next, RangeDelete { start, end, sequence }) = (successor(key), delete);
+        let has_entry = match (source, self.is_forward) {
+            (Source::Run(cursor), true) => cursor.advance_in_table_to(end)?,
+            (Source::Run(cursor), false) => cursor.retreat_in_table_before(start)?,
+            (Source::Memtable(cursor), true) => cursor.seek_newer(&next, Some(end), *sequence),
+            (Source::Memtable(cursor), false) => {
+                cursor.seek_newer_before(start, Some(&next), *sequence)
+            }
         };
         self.reorder_after_move(has_entry);
         Ok(true)
@@ -117,14 +182,15 @@ impl Merge {
         self.sift_down(0);
     }
 
+    /// Oldest source first.
     fn seek_all(
         &mut self,
         is_forward: bool,
-        seek: impl Fn(&mut Source) -> Result<bool>,
+        mut seek: impl FnMut(&mut Source) -> Result<bool>,
     ) -> Result<()> {
         self.is_forward = is_forward;
         self.heap.clear();
-        for (index, source) in self.sources.iter_mut().enumerate() {
+        for (index, source) in self.sources.iter_mut().enumerate().rev() {
             if seek(source)? {
                 self.heap.push((head(source.key()), index));
             }

@@ -1,7 +1,12 @@
 //! Gets, multi-gets and scans of one keyspace. They take no lock.
 
+mod candidate;
+mod changes;
+mod dead_stretch;
+pub(crate) mod fold;
 mod get;
 pub(crate) mod merge;
+mod merged;
 mod multi_get;
 pub(crate) mod resolve;
 pub(crate) mod run_cursor;
@@ -10,5 +15,7 @@ mod scan_sources;
 mod scan_watch;
 mod view;
 
-pub(crate) use scan::Scan;
-pub(crate) use view::ReadView;
+pub(crate) use changes::{first_change_in, newest_after};
+pub(crate) use merged::versions_of;
+pub(crate) use scan::{Coverage, Scan};
+pub(crate) use view::{OwnWrites, ReadView};

@@ -4,8 +4,7 @@
 use bytes::Bytes;
 use fusekv_filter::HashedKey;
 
-use super::get::{Answer, Candidate};
-use super::resolve::Resolution;
+use super::candidate::{Answer, Candidate, ask};
 use super::view::ReadView;
 use crate::error::{Result, catch_panic};
 use crate::key::{compare, head};
@@ -37,10 +36,9 @@ impl ReadView<'_> {
         let mut values = vec![None; keys.len()];
         let mut order = Vec::with_capacity(keys.len());
         for (place, &key) in keys.iter().enumerate() {
-            match self.in_memtables(key) {
-                Resolution::Found(value) => values[place] = Some(value),
-                Resolution::Deleted => {}
-                Resolution::NotHere => order.push((head(key.bytes()), place)),
+            match self.in_memtables(key)? {
+                Some(value) => values[place] = value,
+                None => order.push((head(key.bytes()), place)),
             }
         }
         order.sort_unstable_by_key(|&(head, _)| head);
@@ -78,7 +76,7 @@ impl ReadView<'_> {
                 if end - at > 1 && ask_batch(filter, &keys[at..end], &mut passes[at..end]) {
                     (at..end).for_each(|at| answers[at] = passes[at].into());
                 } else {
-                    (at..end).for_each(|at| answers[at] = self.ask(filter, keys[at]));
+                    (at..end).for_each(|at| answers[at] = ask(self, filter, keys[at]));
                 }
             }
             at = end;
@@ -109,12 +107,12 @@ impl ReadView<'_> {
                     if std::mem::replace(&mut last_table, index) != index {
                         last_block = LastBlock::default();
                     }
-                    let mut resolution = self.in_cache(key, counters);
-                    if matches!(resolution, Resolution::NotHere) {
-                        resolution =
+                    let mut settled = self.in_cache(key, counters);
+                    if settled.is_none() {
+                        settled =
                             self.in_table(&candidate, key, answer, counters, &mut last_block)?;
                     }
-                    if let Some(value) = resolution.settled() {
+                    if let Some(value) = settled {
                         values[place] = value;
                         continue;
                     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::scan_watch::Watch;
+use crate::entry::Sequence;
 use crate::error::Result;
 use crate::table::cursor::{ScanContext, TableCursor};
 use crate::versions::run::Run;
@@ -33,6 +34,12 @@ impl RunCursor {
         Self::new(run, 0..run.tables.len(), ScanContext::UNCOUNTED)
     }
 
+    /// Over the one table whose range holds `key`, if there is one.
+    pub(crate) fn at_key(run: &Arc<Run>, key: &[u8]) -> Option<Self> {
+        let index = run.table_for(key)?;
+        Self::new(run, index..index + 1, ScanContext::UNCOUNTED)
+    }
+
     pub(super) fn seek(&mut self, key: &[u8]) -> Result<bool> {
         let index = self.run.first_reaching(key).max(self.span.start);
         let is_on_entry = self.enter(index) && self.table.seek(key)?;
@@ -58,6 +65,20 @@ impl RunCursor {
 
     pub(super) fn retreat(&mut self) -> Result<bool> {
         Ok(self.table.retreat()? || self.previous_table()?)
+    }
+
+    /// Whether all its entries from `start` up to `end` were written by `sequence`.
+    pub(super) fn was_written_by(
+        &self,
+        start: &[u8],
+        end: Option<&[u8]>,
+        sequence: Sequence,
+    ) -> bool {
+        let span = || {
+            let first = self.run.first_reaching(start).clamp(self.span.start, self.span.end);
+            first..self.run.starting_before(end).clamp(first, self.span.end)
+        };
+        self.run.was_written_by(span, sequence)
     }
 
     /// Passes the current table's entries before `key`, and no other table's.

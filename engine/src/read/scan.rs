@@ -1,57 +1,94 @@
 //! The entries of a range that one reader sees: the newest version of each key, unless deleted.
 
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::dead_stretch::{DeadStretch, STEPS_BEFORE_SEEKING};
+use super::fold::Versions;
 use super::merge::Merge;
 use super::resolve::{Resolver, Verdict};
 use super::scan_sources::sources;
 use super::view::ReadView;
-use crate::entry::{Sequence, Trailer};
+use crate::clock::Millis;
+use crate::entry::Sequence;
 use crate::error::Result;
 use crate::key::{KeyRange, compare, successor};
+use crate::merge_operator::Merger;
 use crate::range_delete::RangeDeletes;
 
-/// After this many dead keys in a row, a scan seeks past a deleted range. Sooner, a seek would cost
-/// more than the steps that it saves.
-const DEAD_KEYS_BEFORE_SEEKING: usize = 8;
+/// The smallest range that holds every key that a scan has found or found missing.
+pub(crate) type Coverage = Arc<Mutex<Option<KeyRange>>>;
 
 /// It holds memtables and tables, and no filter.
 pub(crate) struct Scan {
     merge: Merge,
     range: KeyRange,
     read_at: Sequence,
+    now: Millis,
     range_deletes: RangeDeletes,
+    merger: Arc<Merger>,
+    dead: DeadStretch,
+    coverage: Option<Coverage>,
     position: Position,
     /// The current key.
     key: Vec<u8>,
     /// The current value, when the merge has passed it.
     value: Vec<u8>,
+    versions: Versions,
 }
 
 #[derive(Clone, Copy)]
 enum Position {
     Nowhere,
-    /// The merge moves forwards, and is on the current entry.
-    Forward,
+    /// The merge moves forwards, and is on the current entry, whose value starts at this offset.
+    On(usize),
+    /// The merge moves forwards, and is past the current key's operands.
+    After,
     /// The merge moves backwards, and is past every version of the current key.
-    Backward,
+    Before,
 }
 
 impl Scan {
-    pub(crate) fn new(view: &ReadView<'_>, range: KeyRange) -> Self {
-        let mut range_deletes = view.current.tables.version.range_deletes.clone();
-        for recent in view.current.memtables().filter_map(|memtable| memtable.range_deletes()) {
-            range_deletes.absorb(&recent);
+    pub(crate) fn new(view: &ReadView<'_>, range: KeyRange, coverage: Option<Coverage>) -> Self {
+        let mut range_deletes = view.current.range_deletes();
+        if let Some(own) = view.own.and_then(|own| own.memtable.range_deletes()) {
+            range_deletes.absorb(&own);
         }
-        let merge = Merge::new(sources(view, &range));
-        let (read_at, position) = (view.read_at, Position::Nowhere);
-        Self { merge, range, read_at, range_deletes, position, key: Vec::new(), value: Vec::new() }
+        // A write may have gone to a memtable that is newer than the view.
+        let seen = view.read_at.min(view.current.last_sequence());
+        Self {
+            merge: Merge::new(sources(view, &range)),
+            range,
+            read_at: view.read_at,
+            now: view.now,
+            range_deletes,
+            merger: view.tree.merger().clone(),
+            dead: DeadStretch::new(
+                view.current.dead_keys.clone(),
+                seen,
+                view.now,
+                view.own.is_none(),
+            ),
+            coverage,
+            position: Position::Nowhere,
+            key: Vec::new(),
+            value: Vec::new(),
+            versions: Versions::default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> Option<&[u8]> {
+        (!matches!(self.position, Position::Nowhere)).then_some(&self.key)
     }
 
     #[inline]
     pub(crate) fn entry(&self) -> Option<(&[u8], &[u8])> {
         match self.position {
             Position::Nowhere => None,
-            Position::Forward => Some((&self.key, self.merge.current()?.value())),
-            Position::Backward => Some((&self.key, &self.value)),
+            Position::On(offset) => Some((&self.key, &self.merge.current()?.value()[offset..])),
+            Position::After | Position::Before => Some((&self.key, &self.value)),
         }
     }
 
@@ -62,101 +99,203 @@ impl Scan {
     /// Moves to the first entry at or after `key`.
     pub(crate) fn seek(&mut self, key: &[u8]) -> Result<()> {
         self.leave();
-        let key = key.max(&self.range.start);
-        if !self.range.ends_after(key) {
+        self.dead.reset();
+        let start = key.max(&self.range.start);
+        if !self.range.ends_after(start) {
             return Ok(());
         }
-        self.merge.seek(key)?;
-        self.settle_forward(false)
+        match self.dead.gap_at(start) {
+            Some(gap) => self.merge.seek_past(start, &gap, &self.range)?,
+            None => self.merge.seek(start)?,
+        }
+        self.settle_forward(Some(key))
     }
 
     /// Moves to the last entry before `key`, or to the last of all.
     pub(crate) fn seek_before(&mut self, key: Option<&[u8]>) -> Result<()> {
         self.leave();
-        self.merge.seek_before(key.into_iter().chain(self.range.end.as_deref()).min())?;
-        self.settle_backward()
+        self.dead.reset();
+        let end = earlier_end(key, self.range.end.as_deref());
+        match self.dead.gap_before(end) {
+            Some(gap) => self.merge.seek_back_past(end, &gap, &self.range)?,
+            None => self.merge.seek_before(end)?,
+        }
+        self.settle_backward(Some(key))
     }
 
     #[inline]
     pub(crate) fn advance(&mut self) -> Result<()> {
         match std::mem::replace(&mut self.position, Position::Nowhere) {
             Position::Nowhere => Ok(()),
-            Position::Forward => self.merge.step().and_then(|()| self.settle_forward(true)),
-            Position::Backward => self.seek(&successor(&self.key)),
+            Position::On(_) => self.merge.step().and_then(|()| self.settle_forward(None)),
+            Position::After => self.settle_forward(None),
+            Position::Before => self.seek(&successor(&self.key)),
         }
     }
 
     pub(crate) fn retreat(&mut self) -> Result<()> {
         match std::mem::replace(&mut self.position, Position::Nowhere) {
             Position::Nowhere => Ok(()),
-            Position::Forward => self.seek_before(Some(&self.key.clone())),
-            Position::Backward => self.settle_backward(),
+            Position::On(_) | Position::After => self.seek_before(Some(&self.key.clone())),
+            Position::Before => self.settle_backward(None),
         }
     }
 
-    /// With `is_key_done`, older versions of `self.key` are passed over.
+    /// Unless it comes after a seek to `sought`, older versions of `self.key` are passed over.
     #[inline]
-    fn settle_forward(&mut self, mut is_key_done: bool) -> Result<()> {
-        let mut dead_keys = 0;
-        while let Some(entry) =
-            self.merge.current().filter(|entry| self.range.ends_after(entry.key()))
-        {
-            let (key, trailer) = (entry.key(), entry.trailer());
-            if trailer.sequence() <= self.read_at
-                && !(is_key_done && compare(key, &self.key).is_eq())
-            {
-                key.clone_into(&mut self.key);
-                is_key_done = true;
-                if self.is_live(trailer) {
-                    self.position = Position::Forward;
-                    break;
+    fn settle_forward(&mut self, sought: Option<&[u8]>) -> Result<()> {
+        let (mut is_key_done, mut old_versions) = (sought.is_none(), 0);
+        while let Some(entry) = self.merge.current().filter(|it| self.range.ends_after(it.key())) {
+            let key = entry.key();
+            if is_key_done && compare(key, &self.key).is_eq() {
+                self.dead.count_skipped(1);
+                old_versions += 1;
+                let are_many = old_versions % STEPS_BEFORE_SEEKING == 0;
+                if are_many {
+                    self.merge.pass_key()?
+                } else {
+                    self.merge.step()?
                 }
-                dead_keys += 1;
+                continue;
             }
-            if !self.pass_deleted(&mut dead_keys)? {
+            let resolver = Resolver::new(&self.range_deletes, self.read_at, self.now);
+            let verdict = resolver.judge(key, entry.trailer());
+            if verdict == Verdict::TooNew {
                 self.merge.step()?;
+                continue;
             }
+            key.clone_into(&mut self.key);
+            (is_key_done, old_versions) = (true, 0);
+            self.position = match verdict {
+                Verdict::Live => Position::On(0),
+                Verdict::Expiring => {
+                    resolver.unexpired(entry.value()).map_or(Position::Nowhere, Position::On)
+                }
+                Verdict::Operand => self.gather().and_then(|()| self.fold(Position::After))?,
+                _ => Position::Nowhere,
+            };
+            if self.key().is_some() {
+                break;
+            }
+            self.pass_dead_key(verdict.is_deleted(), true)?;
+        }
+        if !self.dead.is_empty() || self.coverage.is_some() {
+            self.note_forward(sought);
         }
         Ok(())
     }
 
     /// Versions come oldest first here, so a key is settled only when the merge has passed it.
-    fn settle_backward(&mut self) -> Result<()> {
-        let mut dead_keys = 0;
-        while let Some(entry) =
-            self.merge.current().filter(|entry| *entry.key() >= *self.range.start)
-        {
+    fn settle_backward(&mut self, sought: Option<Option<&[u8]>>) -> Result<()> {
+        while let Some(entry) = self.merge.current().filter(|it| *it.key() >= *self.range.start) {
             entry.key().clone_into(&mut self.key);
-            let mut newest = None;
-            while let Some(version) = self.merge.current().filter(|entry| *entry.key() == *self.key)
-            {
-                if version.trailer().sequence() <= self.read_at {
-                    newest = Some(version.trailer());
-                    version.value().clone_into(&mut self.value);
+            self.versions.clear();
+            let (resolver, mut count) =
+                (Resolver::new(&self.range_deletes, self.read_at, self.now), 0);
+            while let Some(version) = self.merge.current().filter(|it| *it.key() == *self.key) {
+                count += 1;
+                if count > 2 * STEPS_BEFORE_SEEKING {
+                    self.merge.seek(&self.key)?;
+                    self.gather()?;
+                    self.merge.seek_before(Some(&self.key))?;
+                    break;
                 }
+                let verdict = resolver.judge(&self.key, version.trailer());
+                let is_needed = verdict != Verdict::TooNew && !verdict.is_deleted();
+                self.versions.add_newer(verdict, if is_needed { version.value() } else { &[] });
                 self.merge.step()?;
             }
-            if newest.is_some_and(|trailer| self.is_live(trailer)) {
-                self.position = Position::Backward;
+            let is_deleted = self.versions.is_deleted();
+            self.position = self.fold(Position::Before)?;
+            self.dead.count_skipped(count - usize::from(self.key().is_some()));
+            if self.key().is_some() {
                 break;
             }
-            dead_keys += 1;
-            self.pass_deleted(&mut dead_keys)?;
+            self.pass_dead_key(is_deleted, false)?;
+        }
+        if !self.dead.is_empty() || self.coverage.is_some() {
+            self.note_backward(sought);
         }
         Ok(())
     }
 
-    #[inline]
-    fn pass_deleted(&mut self, dead_keys: &mut usize) -> Result<bool> {
-        if *dead_keys < DEAD_KEYS_BEFORE_SEEKING {
-            return Ok(false);
+    /// Collects the versions of `self.key` from the merge, which moves forwards.
+    fn gather(&mut self) -> Result<()> {
+        self.versions.clear();
+        let resolver = Resolver::new(&self.range_deletes, self.read_at, self.now);
+        while let Some(version) = self.merge.current().filter(|it| *it.key() == *self.key) {
+            let verdict = resolver.judge(&self.key, version.trailer());
+            let needs_more = self.versions.add_older(verdict, version.value());
+            self.merge.step()?;
+            if !needs_more {
+                break;
+            }
         }
-        *dead_keys = 0;
-        self.merge.pass_deleted(&self.range_deletes, self.read_at)
+        Ok(())
     }
 
+    /// Returns `position` if the versions come to a value.
     #[inline]
-    fn is_live(&self, trailer: Trailer) -> bool {
-        Resolver::new(&self.range_deletes, self.read_at).judge(&self.key, trailer) == Verdict::Live
+    fn fold(&mut self, position: Position) -> Result<Position> {
+        let is_live =
+            self.versions.fold_into(&self.key, &self.merger, self.now, &mut self.value)?;
+        Ok(if is_live { position } else { Position::Nowhere })
     }
+
+    /// Now and then, jumps over a gap that is known, or a deleted range.
+    #[inline]
+    fn pass_dead_key(&mut self, is_deleted: bool, is_forward: bool) -> Result<()> {
+        if !is_deleted && self.merger.is_configured() {
+            // An operand that is on its way may still need to know when its base expired.
+            self.dead.keep_private();
+        }
+        if !self.dead.pass(&self.key) {
+            return Ok(());
+        }
+        if let Some(gap) = self.dead.gap_at(&self.key) {
+            match is_forward {
+                true => self.merge.seek_past(&successor(&self.key), &gap, &self.range)?,
+                false => self.merge.seek_back_past(Some(&self.key), &gap, &self.range)?,
+            }
+        }
+        while self.merge.pass_deleted(&self.range_deletes, &self.range, self.read_at)? {
+            self.dead.count_skipped(1);
+            self.dead.note_jump();
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn note_forward(&mut self, sought: Option<&[u8]>) {
+        let sought = sought.map(|key| key.max(&self.range.start));
+        let found = (!matches!(self.position, Position::Nowhere)).then_some(&self.key[..]);
+        if let Some(coverage) = &self.coverage {
+            let end = found.map(successor).or_else(|| self.range.end.clone());
+            KeyRange::widen(&mut coverage.lock(), sought.unwrap_or(&self.key), end.as_deref());
+        }
+        self.dead.finish(|dead| KeyRange {
+            start: sought.unwrap_or(dead.first_key()).to_vec(),
+            end: found.or(self.range.end.as_deref()).map(<[u8]>::to_vec),
+        });
+    }
+
+    #[cold]
+    fn note_backward(&mut self, sought: Option<Option<&[u8]>>) {
+        let sought = sought.map(|key| earlier_end(key, self.range.end.as_deref()));
+        let found = (!matches!(self.position, Position::Nowhere)).then_some(&self.key[..]);
+        if let Some(coverage) = &self.coverage {
+            let start = found.unwrap_or(&self.range.start);
+            KeyRange::widen(&mut coverage.lock(), start, sought.unwrap_or(Some(&self.key)));
+        }
+        self.dead.finish(|dead| KeyRange {
+            start: found.map_or_else(|| self.range.start.clone(), successor),
+            end: sought
+                .map_or_else(|| Some(successor(dead.first_key())), |end| end.map(<[u8]>::to_vec)),
+        });
+    }
+}
+
+/// `None` stands after every key.
+fn earlier_end<'a>(a: Option<&'a [u8]>, b: Option<&'a [u8]>) -> Option<&'a [u8]> {
+    a.into_iter().chain(b).min()
 }

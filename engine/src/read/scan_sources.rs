@@ -19,13 +19,18 @@ pub(super) fn sources(view: &ReadView<'_>, range: &KeyRange) -> Vec<Source> {
     }
     let tables = &*view.current.tables;
     let mut sources = Vec::with_capacity(1 + view.current.sealed.len() + tables.filters.len());
-    for memtable in view.current.memtables().filter(|memtable| !memtable.is_empty()) {
-        sources.push(Source::Memtable(MemtableCursor::new(memtable.clone())));
+    let recent = view.current.memtables().map(|memtable| (memtable, view.read_at));
+    for (memtable, read_at) in
+        view.own.map(|own| (&own.memtable, own.last)).into_iter().chain(recent)
+    {
+        if memtable.has_entries_at(read_at) {
+            sources.push(Source::Memtable(MemtableCursor::new(memtable.clone(), read_at)));
+        }
     }
     let prober = LazyCell::new(|| Prober::new(view, range));
     for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
         let (span, mut watch) = (run.span(range), None);
-        if span.is_empty() {
+        if span.is_empty() || run.min_sequence() > view.read_at {
             continue;
         }
         // Otherwise the range holds a table's first or last key, and no filter could skip the run.

@@ -11,7 +11,7 @@ use super::plan::{KeyspacePlan, Plan};
 use super::report::{Loss, SalvageReport};
 use super::source::Source;
 use crate::compaction::{Destination, TableOutput, TableSpec};
-use crate::entry::Trailer;
+use crate::entry::{Kind, Trailer};
 use crate::env::FileNumbers;
 use crate::error::{Error, Result};
 use crate::fs::Folder;
@@ -23,10 +23,10 @@ use crate::settings::Settings;
 use crate::table::TableOptions;
 use crate::table::caches::TableCaches;
 use crate::table::filter_block::can_narrow;
-use crate::versions::LAST_LEVEL;
 use crate::versions::catalog::Catalog;
 use crate::versions::change::Change;
 use crate::versions::registry::Registry;
+use crate::versions::{Edit, LAST_LEVEL};
 
 /// What a store with the default budget gives its last level.
 const BITS_PER_KEY: f64 = 10.0;
@@ -59,14 +59,19 @@ pub(super) fn fill(
             align_with: &[],
         };
         let mut output = TableOutput::new(destination, spec);
-        let gaps = merge(source, keyspace, |key, value| {
+        let gaps = merge(source, keyspace, |key, versions| {
             report.entries += 1;
             output.start_key(key)?;
-            output.add(key, Trailer::put(0), value)
+            let sequences = (0..versions.len() as u64).rev();
+            sequences
+                .zip(versions)
+                .try_for_each(|(at, (kind, value))| output.add(key, Trailer::new(at, *kind), value))
         })?;
         let tables = output.finish(0)?;
-        catalog
-            .apply_all(tables.iter().map(|table| Change::AddTable(id, table.record(LAST_LEVEL))));
+        let flushed =
+            tables.iter().map(|table| table.file.max_sequence()).max().filter(|&it| it > 0);
+        let added = tables.into_iter().map(|table| (LAST_LEVEL, table)).collect();
+        catalog.apply_all(Edit { added, flushed, ..Edit::default() }.changes(id));
 
         let unbounded =
             plan.unbounded_damage.iter().map(|cause| (KeyRange::default(), cause.clone()));
@@ -80,13 +85,15 @@ pub(super) fn fill(
     Ok(report)
 }
 
-/// Hands each live key to `keep` in order, and returns the gaps in the tables.
+/// Hands `keep` each key that is not deleted, in order, with its operands and their base as they
+/// are stored. So no operator is needed, and no clock. Returns the gaps in the tables.
 fn merge(
     source: &Source,
     KeyspacePlan { record, mut tables, mut logged }: KeyspacePlan,
-    mut keep: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    mut keep: impl FnMut(&[u8], &[(Kind, Bytes)]) -> Result<()>,
 ) -> Result<Vec<(KeyRange, Error)>> {
-    let deletes = record.range_deletes.into_values().chain(logged.range_deletes);
+    let deletes = record.range_deletes.into_values().chain(record.pending_deletes.into_values());
+    let deletes = deletes.chain(logged.range_deletes);
     let deletes = RangeDeletes::default().with(deletes);
     // Sequence numbers tie only where the manifest is lost. The later file then wins.
     tables.sort_by_key(|table| Reverse(table.number));
@@ -108,14 +115,25 @@ fn merge(
     for input in inputs {
         heap.extend(next_of(input)?);
     }
-    let (resolver, mut last_key) = (Resolver::new(&deletes, Trailer::MAX_SEQUENCE), None);
-    while let Some((Reverse(key), _, Reverse(input), trailer, value)) = heap.pop() {
-        heap.extend(next_of(input)?);
-        let is_newest = last_key.as_ref() != Some(&key);
-        if is_newest && resolver.judge(&key, Trailer(trailer)) == Verdict::Live {
-            keep(&key, &value)?;
+    let (resolver, mut versions) = (Resolver::new(&deletes, Trailer::MAX_SEQUENCE, 0), Vec::new());
+    while let Some(key) = heap.peek().map(|(Reverse(key), ..)| key.clone()) {
+        let (mut needs_older, mut last_sequence) = (true, None);
+        while heap.peek().is_some_and(|top| top.0.0 == key)
+            && let Some((_, sequence, Reverse(input), trailer, value)) = heap.pop()
+        {
+            heap.extend(next_of(input)?);
+            // Without the manifest, a log and a table may hold the same operand.
+            if needs_older && last_sequence.replace(sequence) != Some(sequence) {
+                let verdict = resolver.judge(&key, Trailer(trailer));
+                versions
+                    .extend((!verdict.is_deleted()).then_some((Trailer(trailer).kind(), value)));
+                needs_older = verdict == Verdict::Operand;
+            }
         }
-        last_key = Some(key);
+        if !versions.is_empty() {
+            keep(&key, &versions)?;
+            versions.clear();
+        }
     }
     let mut gaps: Vec<_> = tables.into_iter().flat_map(|table| table.gaps).collect();
     gaps.sort_by(|a, b| a.0.start.cmp(&b.0.start));

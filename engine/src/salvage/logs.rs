@@ -12,7 +12,7 @@ use crate::fs::StoreFile;
 use crate::range_delete::RangeDelete;
 use crate::versions::catalog::Catalog;
 use crate::wal::log::log_framing;
-use crate::wal::operation::{Action, LogRecord, Operations};
+use crate::wal::operation::{LogRecord, Operations};
 use crate::wal::replay::{LoggedProgress, replay};
 
 /// One keyspace's share of the logs, in no order.
@@ -35,6 +35,7 @@ pub(super) fn read(
     if is_catalog_whole {
         let replayed = replay(&source.folder, &catalog.logs, catalog.is_closed, |first, batch| {
             add_batch(&mut writes, catalog, first, batch);
+            Ok(())
         });
         match damage_apart(replayed)? {
             Ok(progress) => return Ok((writes, None, progress)),
@@ -70,14 +71,13 @@ fn add_batch(writes: &mut Writes, catalog: &Catalog, first: Sequence, batch: Ope
         }
         let (key, value) = (operation.key, operation.value);
         let writes = writes.entry(operation.keyspace).or_default();
-        let trailer = match operation.action {
-            Action::Put => Trailer::put(sequence),
-            Action::Delete => Trailer::delete(sequence),
-            Action::DeleteRange => {
-                let (start, end) = (key.into(), value.into());
-                writes.range_deletes.push(RangeDelete { start, end, sequence });
-                continue;
-            }
+        let Some(trailer) = operation.action.kind().map(|kind| Trailer::new(sequence, kind)) else {
+            writes.range_deletes.push(RangeDelete {
+                start: key.into(),
+                end: value.into(),
+                sequence,
+            });
+            continue;
         };
         writes.entries.push(Entry {
             key: key.to_vec(),

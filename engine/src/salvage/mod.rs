@@ -3,6 +3,7 @@
 mod blocks;
 mod copy;
 mod entries;
+mod foreign;
 mod logs;
 mod plan;
 mod report;
@@ -27,6 +28,9 @@ use crate::versions::new_store::write_new_store;
 /// manifest could have touched any key, so every keyspace is then reported whole. The records after
 /// it are still used, and what cannot be traced to a keyspace goes into one named `lost+found`.
 /// A keyspace that only the lost record named is missing from the report.
+///
+/// A manifest that belongs to another store counts as a missing one. Merge operands and expiry
+/// times are copied as they are.
 ///
 /// Of `options`, only the file system and the policies and extractors count.
 pub fn salvage(

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::foreign::what_holds_if_foreign;
 use super::logs::{self, LoggedWrites};
 use super::source::{Source, damage_apart};
 use super::table_plan::{TablePlan, TableState};
 use crate::coding::Decoder;
-use crate::entry::KeyspaceId;
+use crate::entry::{KeyspaceId, Kind};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::settings::Settings;
@@ -15,7 +16,9 @@ use crate::versions::catalog::{
     Catalog, DEFAULT_KEYSPACE_ID, DEFAULT_KEYSPACE_NAME, KeyspaceRecord,
 };
 use crate::versions::change::Change;
-use crate::versions::manifest::{check_against_logs, lost_record, read_catalog, readable_records};
+use crate::versions::manifest::{
+    check_against_logs, lost_record, parse_catalog, read_catalog, readable_records,
+};
 
 const LOST_AND_FOUND: &str = "lost+found";
 /// Stands for no keyspace: a store never gives out this id.
@@ -64,9 +67,15 @@ impl Plan {
         if !is_whole {
             adopt_unrecorded_tables(source, &remains, &mut keyspaces)?;
         }
-        for (id, writes) in logged {
+        for (id, mut writes) in logged {
             if keyspaces.contains_key(&id) || !is_whole {
-                keyspaces.entry(id).or_default().logged = writes;
+                let keyspace = keyspaces.entry(id).or_default();
+                // A table may hold an operand folded into another, and it must not count twice.
+                let flushed = keyspace.tables.iter().filter_map(TablePlan::max_sequence).max();
+                writes.entries.retain(|it| {
+                    it.trailer.kind() != Kind::Operand || Some(it.trailer.sequence()) > flushed
+                });
+                keyspace.logged = writes;
             }
         }
         keyspaces.retain(|id, _| !remains.dropped_keyspaces.contains(id));
@@ -99,6 +108,14 @@ impl KeyspacePlan {
 
 impl Remains {
     fn read(source: &Source) -> Result<Self> {
+        let manifest = source.folder.path_of(StoreFile::Manifest);
+        let as_written =
+            source.folder.read(StoreFile::Manifest).and_then(|it| parse_catalog(&it, &manifest));
+        if let Some(catalog) = as_written.ok().and_then(|it| what_holds_if_foreign(source, &it)) {
+            let damage =
+                Some(Error::corruption(&manifest, 0, "this is the manifest of another store"));
+            return Ok(Self { catalog, damage, ..Self::default() });
+        }
         let damage = match damage_apart(read_catalog(&source.folder))? {
             Ok(catalog) => match lost_tail(source, &catalog) {
                 None => return Ok(Self { catalog, ..Self::default() }),
@@ -132,7 +149,10 @@ impl Remains {
             Change::DropKeyspace(DEFAULT_KEYSPACE_ID) => return None,
             Change::DropKeyspace(id) => _ = self.dropped_keyspaces.insert(id),
             // The record that made the keyspace may be lost.
-            Change::AddTable(id, _) | Change::AddRangeDelete(id, _) | Change::Flushed(id, _) => {
+            Change::AddTable(id, _)
+            | Change::AddRangeDelete(id, _)
+            | Change::PendingDelete(id, _)
+            | Change::Flushed(id, _) => {
                 self.catalog.keyspaces.entry(id).or_default();
             }
             _ => {}

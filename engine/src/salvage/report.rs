@@ -8,7 +8,7 @@ use crate::error::Error;
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct SalvageReport {
-    /// The number of keys in the copy, over all keyspaces.
+    /// The number of keys in the copy, over all keyspaces. Some may have expired.
     pub entries: u64,
     /// Outside these ranges, which may overlap, the copy holds exactly what the store held.
     pub losses: Vec<Loss>,

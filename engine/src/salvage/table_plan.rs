@@ -1,6 +1,7 @@
 //! One table of the damaged store, and how much of it opens.
 
 use super::source::{Source, damage_apart, is_recorded};
+use crate::entry::Sequence;
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::table::file::Table;
@@ -22,6 +23,13 @@ pub(super) enum TableState {
 }
 
 impl TablePlan {
+    pub(super) fn max_sequence(&self) -> Option<Sequence> {
+        match &self.state {
+            TableState::Open(table) => Some(table.max_sequence()),
+            _ => None,
+        }
+    }
+
     pub(super) fn recorded(source: &Source, record: &TableRecord) -> Result<Self> {
         let state = match damage_apart(source.open_table(StoreFile::Table(record.number)))? {
             Ok(table) if is_recorded(&table, record) => TableState::Open(table.into()),

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::compaction::{Destination, write_memtables};
+use crate::compaction::{Destination, Subject, write_memtables};
 use crate::entry::Sequence;
 use crate::env::{Env, FileNumbers};
 use crate::error::Result;
@@ -65,8 +65,14 @@ impl Checkpoint {
                     ..Edit::default()
                 };
                 let output = factory.for_flush(tree, memtables, destination);
-                let recent =
-                    write_memtables(output, memtables, Snapshots::default(), self.sequence)?;
+                let subject = Subject { tree, version, incidents: source.incidents() };
+                let recent = write_memtables(
+                    output,
+                    subject,
+                    memtables,
+                    Snapshots::default(),
+                    self.sequence,
+                )?;
                 let (id, name) = (tree.id(), tree.name().to_owned());
                 catalog.apply_all([Change::Keyspace(id, name, tree.settings())]);
                 catalog.apply_all(stored.changes(id).into_iter().chain(recent.changes(id)));

@@ -7,10 +7,14 @@ use crate::versions::change::Change;
 use crate::versions::{Commit, VersionSet};
 use crate::wal::SyncedLog;
 
+const MAX_LOG_BYTES: u64 = 1 << 20;
+
 /// Makes all writes durable if the store can still write, and lets go of its files either way.
 pub(super) fn close(store: &mut Quiesced<'_>, env: &Env, versions: &VersionSet) -> Result<()> {
     let outcome = match env.health().check() {
-        Ok(()) => flush_unlogged_writes(store).and_then(|()| record_close(env, versions)),
+        Ok(()) => {
+            flush_what_is_due(store, env, versions).and_then(|()| record_close(env, versions))
+        }
         Err(Error::Closed) => return Ok(()),
         Err(Error::ReadOnly) => Ok(()),
         Err(failure) => Err(failure),
@@ -26,12 +30,25 @@ pub(super) fn close(store: &mut Quiesced<'_>, env: &Env, versions: &VersionSet) 
     outcome
 }
 
-fn flush_unlogged_writes(store: &mut Quiesced<'_>) -> Result<()> {
-    if store.writes().has_unlogged_writes() {
+/// Unlogged writes must be flushed. Long logs should be, or every open would replay them.
+fn flush_what_is_due(store: &mut Quiesced<'_>, env: &Env, versions: &VersionSet) -> Result<()> {
+    let is_needed = store.writes().has_unlogged_writes();
+    if !is_needed && versions.logs().all().iter().map(|log| log.len()).sum::<u64>() <= MAX_LOG_BYTES
+    {
+        return Ok(());
+    }
+    let mut flush = || {
         store.writes().seal(None)?;
         while store.flushes().flush_first(None, |_| true)? {}
+        Ok(())
+    };
+    match flush() {
+        Err(error @ Error::Io { .. }) if !is_needed => {
+            env.incidents().report(error, "cannot flush at the close, and leaves the logs");
+            Ok(())
+        }
+        outcome => outcome,
     }
-    Ok(())
 }
 
 /// Leaves a manifest of one record, with the length of each log. Any later damage then shows.

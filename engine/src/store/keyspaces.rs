@@ -1,24 +1,23 @@
-//! Creates and changes keyspaces. Each is a synced step in the write order.
+//! Creates, changes and drops keyspaces. Each is a synced step in the write order.
 
 use std::sync::Arc;
 
-use crate::env::Env;
+use super::parts::Parts;
+use crate::clock::NEVER;
 use crate::error::{Error, Result};
-use crate::memory::{Effort, Memory};
+use crate::jobs::Scope;
+use crate::memory::Effort;
 use crate::options::KeyspaceOptions;
 use crate::settings::Settings;
 use crate::versions::VersionSet;
+use crate::versions::catalog::DEFAULT_KEYSPACE_ID;
 use crate::versions::tree::Tree;
-use crate::write::WritePipeline;
 
 const MAX_NAME_BYTES: usize = 255;
 
 /// The keyspace of this name, created if it is missing, with the options that are set.
 pub(super) fn configure(
-    env: &Env,
-    versions: &VersionSet,
-    memory: &Memory,
-    write: &WritePipeline,
+    Parts { env, versions, memory, write, .. }: &Parts,
     name: &str,
     options: &KeyspaceOptions,
 ) -> Result<Arc<Tree>> {
@@ -41,20 +40,63 @@ pub(super) fn configure(
     };
     let settings = options.applied_to(&tree.settings());
     let has_changed = settings != tree.settings();
+    if tree.merger().is_configured() && settings.merge_operator != tree.settings().merge_operator {
+        check_has_no_operands(&tree)?;
+    }
     if has_changed {
         versions.configure_tree(&tree, settings)?;
         tree.refresh_filters();
     }
-    if let Some(policy) = &options.policy {
-        tree.give_policy(policy.clone());
-    }
+    tree.give(options);
     drop(writes);
     if has_learned {
-        // Other keyspaces may have waited for this policy or extractor.
-        versions.trees().iter().for_each(|tree| tree.refresh_filters());
+        // Other keyspaces may have waited for this policy, extractor or operator.
+        for tree in versions.trees() {
+            tree.refresh_filters();
+            tree.refresh_config();
+        }
     }
     if has_learned || has_changed {
         memory.filters().rebalance(versions, Effort::Exact);
+    }
+    Ok(tree)
+}
+
+/// Another operator would give them another meaning.
+pub(super) fn check_has_no_operands(tree: &Tree) -> Result<()> {
+    let current = tree.current();
+    let are_stored = current.tables.version.runs.iter().any(|run| run.total().operands > 0);
+    if are_stored || current.oldest_recent_operand() != NEVER {
+        return Err(Error::invalid(format!(
+            "the keyspace {:?} holds operands of its merge operator: compact it with that one \
+             before changing it",
+            tree.name()
+        )));
+    }
+    Ok(())
+}
+
+pub(super) fn drop_keyspace(
+    Parts { env, versions, memory, jobs, write }: &Parts,
+    name: &str,
+) -> Result<()> {
+    env.health().check()?;
+    let tree = droppable(versions, name)?;
+    let _compactions = jobs.compactions().hold(Scope::Keyspace(tree.id()));
+    let mut writes = write.lock_running()?;
+    tree.check_open()?;
+    writes.drop_tree(&tree)?;
+    drop(writes);
+    versions.delete_obsolete_files();
+    // The average was taken over this keyspace's keys too.
+    memory.filters().fit(versions);
+    Ok(())
+}
+
+pub(super) fn droppable(versions: &VersionSet, name: &str) -> Result<Arc<Tree>> {
+    let tree = versions.tree_named(name)?;
+    if tree.id() == DEFAULT_KEYSPACE_ID {
+        return Err(Error::invalid("the default keyspace cannot be dropped"));
     }
     Ok(tree)
 }

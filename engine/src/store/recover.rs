@@ -5,47 +5,29 @@
 
 use std::sync::Arc;
 
+use super::parts::Parts;
 use super::quiesce::Quiesced;
 use crate::env::Env;
-use crate::error::{Error, Result, catch_panic};
+use crate::error::Result;
 use crate::fs::StoreFile;
-use crate::jobs::Jobs;
+use crate::jobs::FlushGuard;
 use crate::versions::change::Change;
+use crate::versions::reserve::MIN_STORE_BYTES;
+use crate::versions::tree::Tree;
 use crate::versions::{Commit, TreeEdit, VersionSet};
 use crate::wal::SyncedLog;
 use crate::wal::log::Log;
 
-pub(super) fn resume(
-    store: &mut Quiesced<'_>,
-    env: &Env,
-    versions: &VersionSet,
-    jobs: &Jobs,
-) -> Result<()> {
-    match env.health().check() {
-        stopped @ (Ok(()) | Err(Error::ReadOnly | Error::Closed)) => stopped,
-        // A job panicked between committing an edit and publishing it. Only the manifest is right.
-        Err(cause) if !versions.is_consistent() => Err(cause),
-        Err(cause) => {
-            catch_panic(|| start_afresh(store, env, versions, jobs)).flatten()?;
-            tracing::info!(%cause, "resumed after a failure");
-            Ok(())
-        }
-    }
-}
-
 /// After an error the store holds what it did.
-pub(super) fn start_afresh(
-    store: &mut Quiesced<'_>,
-    env: &Env,
-    versions: &VersionSet,
-    jobs: &Jobs,
-) -> Result<()> {
+pub(super) fn start_afresh(store: &mut Quiesced<'_>, parts: &Parts) -> Result<()> {
+    let Parts { env, versions, jobs, .. } = parts;
     remove_orphaned_tables(env, versions)?;
-    let mut edits = Vec::new();
-    let log = write_tables_and_log(store, env, versions, &mut edits).inspect_err(|_| {
-        let tables = edits.iter().flat_map(|edit| edit.edit.new_tables());
-        tables.for_each(|table| env.folder().discard(StoreFile::Table(table.number)));
-    })?;
+    if is_large(versions) {
+        versions.keep_reserve()?;
+    }
+    let edits = write_tables(store.flushes(), parts)?;
+    let log = Log::create(env.folder(), env.file_numbers().take())
+        .inspect_err(|_| discard(env, &edits))?;
     let changes =
         vec![Change::RetireLogsBefore(log.number()), Change::Log(log.number(), log.state())];
     jobs.installer().install(edits, Commit::Rewrite(changes))?;
@@ -60,26 +42,50 @@ pub(super) fn start_afresh(
     Ok(())
 }
 
-fn write_tables_and_log(
-    store: &Quiesced<'_>,
-    env: &Env,
-    versions: &VersionSet,
-    edits: &mut Vec<TreeEdit>,
-) -> Result<Arc<Log>> {
+/// Makes tables of all memtables in the middle of a replay. The logs stay.
+pub(super) fn write_memtables(parts: &Parts) -> Result<()> {
+    let edits = write_tables(&parts.jobs.flusher().lock(), parts)?;
+    parts.jobs.installer().install(edits, Commit::Rewrite(Vec::new()))?;
+    parts.versions.obsolete().free_memory();
+    parts.memory.note_freed(parts.memory.limits().active_bytes());
+    Ok(())
+}
+
+/// Whether the store holds enough to keep a reserve.
+pub(super) fn is_large(versions: &VersionSet) -> bool {
+    let recent =
+        |tree: &Arc<Tree>| tree.current().memtables().map(|it| it.bytes() as u64).sum::<u64>();
+    versions.table_bytes() + versions.trees().iter().map(recent).sum::<u64>() >= MIN_STORE_BYTES
+}
+
+fn write_tables(
+    flushes: &FlushGuard<'_>,
+    Parts { env, versions, .. }: &Parts,
+) -> Result<Vec<TreeEdit>> {
+    let mut edits = Vec::new();
     for tree in versions.trees() {
         let memtables: Vec<_> = tree.current().memtables().cloned().collect();
         if memtables.iter().any(|memtable| memtable.capacity() > 0) {
-            edits.push(store.flushes().write(&tree, memtables)?);
+            let edit = flushes.write(&tree, memtables).inspect_err(|_| discard(env, &edits))?;
+            edits.push(edit);
         }
     }
-    Log::create(env.folder(), env.file_numbers().take())
+    Ok(edits)
+}
+
+fn discard(env: &Env, edits: &[TreeEdit]) {
+    let tables = edits.iter().flat_map(|edit| edit.edit.new_tables());
+    tables.for_each(|table| env.folder().discard(StoreFile::Table(table.number)));
 }
 
 /// What an unfinished job left may be all that fills the disk. The manifest there could still
 /// name it, or come to after a power loss, so that is replaced first.
-fn remove_orphaned_tables(env: &Env, versions: &VersionSet) -> Result<()> {
+pub(super) fn remove_orphaned_tables(env: &Env, versions: &VersionSet) -> Result<()> {
     if versions.unused_files().iter().any(|file| matches!(file, StoreFile::Table(_))) {
-        versions.rewrite_unchanged()?;
+        versions.rewrite_unchanged().or_else(|error| match error.is_disk_full() {
+            true => versions.release_reserve().and_then(|()| versions.rewrite_unchanged()),
+            false => Err(error),
+        })?;
         remove_unused_files(env, versions);
     }
     Ok(())

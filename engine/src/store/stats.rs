@@ -1,23 +1,24 @@
 //! Gathers statistics. It waits for no writer and no background job.
 
+use std::time::Duration;
+
+use super::parts::Parts;
 use super::scan_stats;
+use crate::clock::NEVER;
 use crate::counters::{Counter, LEVELS, LevelCounters, RATE_UNIT, ThreadCounters};
+use crate::error::Error;
 use crate::fs::StoreFile;
-use crate::jobs::Jobs;
-use crate::memory::Memory;
 use crate::read_counts::Cause;
 use crate::stats::{CacheStats, KeyspaceStats, LevelStats, ReadStats, Stats, TableStats};
+use crate::versions::Version;
 use crate::versions::live_table::LiveTable;
 use crate::versions::reach::shares_by_shape;
 use crate::versions::tree::Tree;
-use crate::versions::{Version, VersionSet};
-use crate::write::WritePipeline;
 
+/// `obsolete_share` is what a survey of the store as it is now has found.
 pub(super) fn gather(
-    versions: &VersionSet,
-    memory: &Memory,
-    jobs: &Jobs,
-    write: &WritePipeline,
+    Parts { env, versions, memory, jobs, write }: &Parts,
+    obsolete_share: Option<f64>,
 ) -> Stats {
     let (written, trees, caches) = (write.totals(), versions.trees(), memory.caches());
     let count = |counter: fn(&LevelCounters) -> &Counter| -> u64 {
@@ -33,7 +34,18 @@ pub(super) fn gather(
         trees.iter().map(|tree| tree.counters().sum(counter)).sum()
     };
     let (held, reads, indexes) = (memory.stats(), &caches.reads, &caches.indexes);
+    let ((snapshots, oldest_snapshot_age), incidents) =
+        (env.snapshots().summary(), env.incidents().summary());
+    let failure =
+        env.health().check().err().filter(|it| !matches!(it, Error::ReadOnly | Error::Closed));
     let mut stats = Stats {
+        snapshots,
+        oldest_snapshot_age,
+        pending_flushes: jobs.flusher().backlog().0,
+        running_compactions: jobs.compactions().running_compactions(),
+        stopped_by: failure.map(|error| error.to_string()),
+        background_errors: incidents.0,
+        last_background_error: incidents.1.map(|error| error.to_string()),
         memory: held,
         reads: ReadStats {
             found: reads.get(Cause::Found),
@@ -71,25 +83,23 @@ pub(super) fn gather(
         levels: empty_levels(),
         ..Stats::default()
     };
-    let mut largest_runs_bytes = 0;
+    let mut live_bytes = 0;
     for tree in trees.iter() {
         // Not the super-version itself, which would keep replaced filters for as long as this takes.
         let current = tree.current();
-        let memtables: Vec<_> = current.memtables().cloned().collect();
         let version = current.tables.version.clone();
         stats.filter_memory_bytes += current.tables.filter_bytes();
+        stats.entries_skipped += current.dead_keys.skipped();
         drop(current);
-        let mut keyspace = keyspace_stats(tree, &version);
-        for memtable in memtables {
-            stats.memtable_bytes += memtable.bytes();
-            keyspace.memtable_entries += memtable.entries() as u64;
-            keyspace.range_deletes += memtable.range_deletes().map_or(0, |deletes| deletes.len());
-        }
+        let keyspace = keyspace_stats(tree);
+        stats.memtable_bytes += keyspace.memtable_bytes;
+        stats.pending_compaction_bytes +=
+            jobs.factory().targets(tree, &version).excess_bytes(&version);
         stats.entries += keyspace.memtable_entries;
         stats.lookups += tree.counters().sum(|thread| &thread.lookups);
         stats.scans += tree.counters().sum(|thread| &thread.scans);
         stats.read_amplification = stats.read_amplification.max(version.runs.len());
-        largest_runs_bytes += version.runs.iter().map(|run| run.bytes()).max().unwrap_or(0);
+        live_bytes += guess_live_bytes(&version);
         stats
             .levels
             .iter_mut()
@@ -106,15 +116,30 @@ pub(super) fn gather(
         stats.log_bytes_written + stats.flush_bytes_written + stats.compaction_bytes_written;
     let ratio = |part: u64, whole: u64| if whole == 0 { 1.0 } else { part as f64 / whole as f64 };
     stats.write_amplification = ratio(all_written, stats.user_bytes_written);
-    stats.space_amplification = ratio(stats.table_bytes, largest_runs_bytes);
+    stats.space_amplification =
+        obsolete_share.map_or(ratio(stats.table_bytes, live_bytes), |it| 1.0 / (1.0 - it));
     stats
+}
+
+/// With no survey: the largest run, less an average entry for each tombstone.
+fn guess_live_bytes(version: &Version) -> u64 {
+    let Some(largest) = version.runs.iter().max_by_key(|run| run.bytes()) else { return 0 };
+    let values = largest.entries() - largest.total().tombstones;
+    let tombstones: u64 = version.runs.iter().map(|run| run.total().tombstones).sum();
+    let live = values.saturating_sub(tombstones) as f64 / values.max(1) as f64;
+    ((live * largest.bytes() as f64) as u64).max(largest.bytes().div_ceil(1000))
 }
 
 fn empty_levels() -> Vec<LevelStats> {
     (0..LEVELS).map(|level| LevelStats { level, ..LevelStats::default() }).collect()
 }
 
-fn keyspace_stats(tree: &Tree, version: &Version) -> KeyspaceStats {
+pub(crate) fn keyspace_stats(tree: &Tree) -> KeyspaceStats {
+    let (current, settings) = (tree.current(), tree.settings());
+    let (memtables, version) =
+        (current.memtables().cloned().collect::<Vec<_>>(), &current.tables.version.clone());
+    let range_deletes = current.range_deletes().len();
+    drop(current);
     let tables: Vec<_> = version.tables().map(|(level, table)| table_stats(level, table)).collect();
     let mut levels = empty_levels();
     for level in &mut levels {
@@ -150,9 +175,12 @@ fn keyspace_stats(tree: &Tree, version: &Version) -> KeyspaceStats {
     }
     KeyspaceStats {
         name: tree.name().to_owned(),
-        filter_policy: tree.settings().policy,
-        memtable_entries: 0,
-        range_deletes: version.range_deletes.len(),
+        filter_policy: settings.policy,
+        merge_operator: settings.merge_operator,
+        ttl: (settings.ttl != NEVER).then(|| Duration::from_millis(settings.ttl)),
+        memtable_entries: memtables.iter().map(|memtable| memtable.entries() as u64).sum(),
+        memtable_bytes: memtables.iter().map(|memtable| memtable.bytes()).sum(),
+        range_deletes,
         scan_shapes: scan_stats::of_keyspace(tree, &tables),
         levels,
         tables,
@@ -165,6 +193,7 @@ fn table_stats(level: usize, table: &LiveTable) -> TableStats {
         file_name: StoreFile::Table(table.number).name(),
         level,
         entries: properties.entries,
+        tombstones: properties.tombstones,
         bytes: properties.file_bytes,
         smallest_key: properties.smallest_key.clone(),
         largest_key: properties.largest_key.clone(),

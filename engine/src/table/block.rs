@@ -10,6 +10,7 @@ use crate::coding::Decoder;
 use crate::entry::{Sequence, Trailer};
 use crate::key::{common_prefix_len, compare};
 use crate::limits::MAX_KEY_BYTES;
+use crate::stamp::Stamp;
 
 /// A block that passed its checksum and does not parse.
 #[derive(Debug)]
@@ -120,7 +121,8 @@ impl Block {
         let trailer = Trailer::parse(decoder.varint()?)?;
         let suffix = decoder.take(suffix_len)?;
         let start = self.entries_end - decoder.0.len();
-        (value_len <= decoder.0.len()).then(|| StoredEntry {
+        let value = decoder.0.get(..value_len)?;
+        (!trailer.kind().is_stamped() || has_stamp(trailer, value)).then(|| StoredEntry {
             shared,
             suffix,
             trailer,
@@ -153,6 +155,11 @@ impl Block {
     fn restart_before(&self, key: &[u8]) -> Result<usize, Malformed> {
         self.last_restart(|offset| Some(compare(self.entry_at(offset)?.suffix, key).is_lt()))
     }
+}
+
+#[inline(never)]
+fn has_stamp(trailer: Trailer, value: &[u8]) -> bool {
+    Stamp::parse(trailer.kind(), value).is_some()
 }
 
 /// A position in a block. Each move returns whether it ended on an entry.

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::block_builder::BlockBuilder;
+use super::compression::Compressor;
 use super::filter_block::FilterBlockBuilder;
 use super::format::BlockHandle;
 use super::index::{add_index_entry, separator};
@@ -14,6 +15,7 @@ use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::Result;
 use crate::fs::OutputFile;
 use crate::key::compare;
+use crate::stamp::StampSummary;
 
 const PARTITION_BYTES: usize = 4096;
 /// However long its keys, a partition holds this many, so that the top index stays small.
@@ -36,7 +38,11 @@ pub(crate) struct TableBuilder {
 impl TableBuilder {
     pub(crate) fn new(file: OutputFile, options: &TableOptions) -> Self {
         Self {
-            output: BlockOutput::new(file, options.fs.new_salt(), options.compression),
+            output: BlockOutput::new(
+                file,
+                options.fs.new_salt(),
+                Compressor::new(options.compression, options.zstd_level),
+            ),
             block_size: options.block_size,
             block: BlockBuilder::default(),
             unindexed: None,
@@ -79,6 +85,7 @@ impl TableBuilder {
         let properties = &mut self.properties;
         properties.entries += 1;
         properties.tombstones += u64::from(trailer.kind() == Kind::Delete);
+        properties.stamps.add(trailer.kind(), value);
         properties.raw_key_bytes += key.len() as u64;
         properties.raw_value_bytes += value.len() as u64;
         properties.min_sequence = properties.min_sequence.min(trailer.sequence());
@@ -114,9 +121,12 @@ impl TableBuilder {
         if let Some(filter) = self.filter.finish(&mut self.properties) {
             self.properties.filter = self.output.write(&filter)?;
         }
+        if self.properties.stamps.is_empty() {
+            self.properties.stamps = StampSummary::default();
+        }
         let Self { mut output, mut properties, scan_filters, .. } = self;
         let handle = write_properties(&mut output, &mut properties, scan_filters.finish())?;
-        properties.file_bytes = output.finish(handle)?;
+        properties.file_bytes = output.finish(handle, properties.format_version())?;
         Ok(properties)
     }
 

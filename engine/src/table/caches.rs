@@ -35,6 +35,8 @@ pub(crate) struct TableCaches {
     pub(crate) counters: Arc<CounterPool>,
     /// Once the store's lock is given up, its file names may come to mean other files.
     pub(crate) closed: AtomicBool,
+    /// For a secondary, whose writer may remove a table or use its name again.
+    pub(crate) is_following: AtomicBool,
     caches_entries: bool,
 }
 
@@ -52,6 +54,7 @@ impl TableCaches {
             reads: ReadCounts::default(),
             counters: Arc::new(CounterPool { pacer, memory: Account::default(), quota_bytes }),
             closed: AtomicBool::new(false),
+            is_following: AtomicBool::new(false),
             caches_entries: max_entry_bytes > 0,
         })
     }

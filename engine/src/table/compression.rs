@@ -55,18 +55,29 @@ impl Compression {
     }
 }
 
+pub(crate) fn check_zstd_level(level: i32) -> Result<()> {
+    if (-7..=22).contains(&level) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("the zstd level must be from -7 to 22, not {level}")))
+}
+
 /// Compresses blocks, keeping its buffers between them.
 pub(crate) struct Compressor {
     kind: Compression,
     buffer: Vec<u8>,
+    /// 0 for the default.
+    #[cfg_attr(not(feature = "zstd"), expect(dead_code))]
+    zstd_level: i32,
     #[cfg(feature = "zstd")]
     zstd: Option<zstd::bulk::Compressor<'static>>,
 }
 
 impl Compressor {
-    pub(crate) fn new(kind: Compression) -> Self {
+    pub(crate) fn new(kind: Compression, zstd_level: i32) -> Self {
         Self {
             kind,
+            zstd_level,
             buffer: Vec::new(),
             #[cfg(feature = "zstd")]
             zstd: None,
@@ -116,7 +127,7 @@ impl Compressor {
             #[cfg(feature = "zstd")]
             Compression::Zstd => {
                 if self.zstd.is_none() {
-                    self.zstd = zstd::bulk::Compressor::new(zstd::DEFAULT_COMPRESSION_LEVEL).ok();
+                    self.zstd = zstd::bulk::Compressor::new(self.zstd_level).ok();
                 }
                 self.zstd.as_mut()?.compress_to_buffer(block, output).ok()?
             }

@@ -158,8 +158,22 @@ impl Table {
         if self.caches.closed.load(Acquire) {
             return Err(Error::Closed);
         }
+        if self.caches.is_following.load(Acquire) {
+            let file =
+                self.caches.files.open_if(&self.file, &self.path, |file| self.is_in(file))?;
+            let file = file.ok_or_else(|| Error::OutOfDate { path: self.path.clone() })?;
+            return file.read(handle.offset, handle.len);
+        }
         let file = self.caches.files.open(&self.file, &self.path);
         file.map_err(Error::missing_is_corruption)?.read(handle.offset, handle.len)
+    }
+
+    /// Whether a file is this table, by the salt in its footer.
+    fn is_in(&self, file: &InputFile) -> Result<bool> {
+        let offset = self.properties.file_bytes - FOOTER_BYTES as u64;
+        Ok(file.size()? == self.properties.file_bytes
+            && Footer::decode(&file.read(offset, FOOTER_BYTES as u64)?, &self.path, offset)
+                .is_ok_and(|footer| footer.salt == self.footer.salt))
     }
 
     /// Reads, checks and decompresses one block.

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::compression::{Compression, decompress};
-use crate::coding::{Decoder, FORMAT_VERSION, checksum};
+use crate::coding::{Decoder, LATEST_FORMAT, checksum};
 use crate::error::{Error, Result};
 use crate::limits::MAX_VALUE_BYTES;
 
@@ -107,12 +107,12 @@ pub(crate) struct Footer {
 }
 
 impl Footer {
-    pub(crate) fn encode(self, out: &mut Vec<u8>) {
+    pub(crate) fn encode(self, version: u32, out: &mut Vec<u8>) {
         let start = out.len();
         out.extend_from_slice(&self.properties.offset.to_le_bytes());
         out.extend_from_slice(&self.properties.len.to_le_bytes());
         out.extend_from_slice(&self.salt.to_le_bytes());
-        out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
+        out.extend_from_slice(&version.to_le_bytes());
         let sum = checksum(&out[start..], 0);
         out.extend_from_slice(&sum.to_le_bytes());
         out.extend_from_slice(&MAGIC);
@@ -133,7 +133,7 @@ impl Footer {
             Some((Self { properties, salt: decoder.u32()? }, decoder.u32()?))
         };
         let (footer, version) = parse().ok_or_else(no_footer)?;
-        if version > FORMAT_VERSION {
+        if version > LATEST_FORMAT {
             return Err(Error::NewerFormat { path: path.to_owned(), version });
         }
         if footer.properties.end() != offset {

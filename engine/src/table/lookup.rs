@@ -70,8 +70,12 @@ impl Table {
             outcome => outcome,
         };
         if last.reads.calls > 0 {
-            let is_wasted = matches!(outcome, Ok(Lookup::Absent));
-            self.count(if is_wasted { Cause::FalsePositive } else { Cause::Found }, last.reads);
+            let cause = match outcome {
+                _ if cache_use == CacheUse::Bypass => Cause::Compaction,
+                Ok(Lookup::Absent) => Cause::FalsePositive,
+                _ => Cause::Found,
+            };
+            self.count(cause, last.reads);
         }
         outcome
     }
@@ -146,7 +150,7 @@ impl Search<'_> {
 }
 
 /// The first number in `range` for which `is_before` fails, or else the range's end.
-fn bisect(
+pub(super) fn bisect(
     mut range: Range<usize>,
     mut is_before: impl FnMut(usize) -> Result<bool>,
 ) -> Result<usize> {

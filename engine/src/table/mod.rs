@@ -33,6 +33,7 @@ mod lookup;
 mod options;
 mod output;
 mod packed;
+pub(crate) mod position;
 pub(crate) mod properties;
 mod reader;
 pub(crate) mod scan_filters;

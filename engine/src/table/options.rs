@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fusekv_filter::{BuildContext, FilterPolicy, ScanShape, default_policy, policy_by_name};
 
-use super::compression::Compression;
+use super::compression::{Compression, check_zstd_level};
 use super::format::MAX_BLOCK_SIZE_OPTION;
 use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
@@ -25,6 +25,7 @@ pub struct TableOptions {
     /// In place of the bits per key, for each cell of a scan filter.
     pub(crate) bits_per_cell: Option<f64>,
     pub(crate) compression: Compression,
+    pub(crate) zstd_level: i32,
     pub(crate) block_size: usize,
     pub(crate) fs: Arc<dyn FileSystem>,
     pub(crate) keyspace: Option<(KeyspaceId, String)>,
@@ -40,6 +41,7 @@ impl Default for TableOptions {
             scan_shapes: Vec::new(),
             bits_per_cell: None,
             compression: Compression::default(),
+            zstd_level: 0,
             block_size: 4096,
             fs: guarded(Arc::new(RealFileSystem)),
             keyspace: None,
@@ -88,6 +90,12 @@ impl TableOptions {
         self
     }
 
+    /// How hard [`Compression::Zstd`] tries, from -7 (fastest) to 22 (smallest). The default is 3.
+    pub fn zstd_level(mut self, level: i32) -> Self {
+        self.zstd_level = level;
+        self
+    }
+
     /// The size of a data block before compression, up to 4 MiB. The default is 4 KiB.
     pub fn block_size(mut self, bytes: usize) -> Self {
         self.block_size = bytes;
@@ -106,6 +114,7 @@ impl TableOptions {
             return Err(Error::invalid(format!("bits per key must be 0 or more, not {bits}")));
         }
         check_block_size(self.block_size)?;
+        check_zstd_level(self.zstd_level)?;
         check_shapes(&self.scan_shapes)?;
         self.compression.check_supported()
     }

@@ -15,9 +15,9 @@ pub(super) struct BlockOutput {
 }
 
 impl BlockOutput {
-    pub(super) fn new(file: OutputFile, salt: u32, compression: Compression) -> Self {
+    pub(super) fn new(file: OutputFile, salt: u32, compressor: Compressor) -> Self {
         let file = BufferedFile { file, buffer: Vec::new(), offset: 0, salt };
-        Self { file, compressor: Compressor::new(compression) }
+        Self { file, compressor }
     }
 
     /// Where the next block will start.
@@ -50,10 +50,10 @@ impl BlockOutput {
     }
 
     /// Writes the footer and syncs. Returns the file's size.
-    pub(super) fn finish(self, properties: BlockHandle) -> Result<u64> {
+    pub(super) fn finish(self, properties: BlockHandle, version: u32) -> Result<u64> {
         let BufferedFile { file, mut buffer, offset, salt } = self.file;
         let written = offset - buffer.len() as u64;
-        Footer { properties, salt }.encode(&mut buffer);
+        Footer { properties, salt }.encode(version, &mut buffer);
         file.write(&buffer)?;
         file.sync()?;
         Ok(written + buffer.len() as u64)

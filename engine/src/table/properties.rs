@@ -5,9 +5,10 @@ use fusekv_filter::ScanShape;
 
 use super::compression::Compression;
 use super::format::BlockHandle;
-use crate::coding::{Decoder, put_bytes, put_varint};
+use crate::coding::{Decoder, FIRST_FORMAT, LATEST_FORMAT, put_bytes, put_varint};
 use crate::entry::{KeyspaceId, Sequence};
 use crate::prefix::FilterKeys;
+use crate::stamp::StampSummary;
 
 /// What a table says about itself.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -51,6 +52,8 @@ pub struct TableProperties {
     pub file_bytes: u64,
     /// Whether the extractor kept its rule on every key. `None` if the writer did not check.
     pub(crate) keeps_prefix_rule: Option<bool>,
+    /// As by default, unless an entry is stamped.
+    pub(crate) stamps: StampSummary,
     pub(crate) min_sequence: Sequence,
     pub(crate) max_sequence: Sequence,
     pub(crate) top_index: BlockHandle,
@@ -106,11 +109,26 @@ const FILTER_HOLDS: u64 = 6;
 const FILTER_FAILED: u64 = 7;
 const KEYSPACE: u64 = 8;
 const KEEPS_PREFIX_RULE: u64 = 9;
+const STAMPS: u64 = 15;
 pub(super) const FIELDS_CHECKSUM: u8 = 10;
 const SCAN_FILTER: u64 = 11;
 pub(super) const SCAN_FILTER_BYTES: u8 = 12;
 
 impl TableProperties {
+    /// Entries that are merge operands.
+    pub fn merge_operands(&self) -> u64 {
+        self.stamps.operands
+    }
+
+    /// Entries that expire.
+    pub fn expiring_entries(&self) -> u64 {
+        self.stamps.expiring
+    }
+
+    pub(crate) fn format_version(&self) -> u32 {
+        if self.stamps.is_empty() { FIRST_FORMAT } else { LATEST_FORMAT }
+    }
+
     /// The plain numbers, each with its tag.
     fn numbers(&mut self) -> [(u64, &mut u64); 15] {
         [
@@ -140,12 +158,15 @@ impl TableProperties {
             put_bytes(&mut field, name.as_bytes());
             field
         });
+        let mut stamps = Vec::new();
+        self.stamps.encode(&mut stamps);
         let strings = [
             (SMALLEST_KEY, Some(&self.smallest_key[..])),
             (LARGEST_KEY, Some(&self.largest_key[..])),
             (FILTER_POLICY, self.filter_policy.as_deref().map(str::as_bytes)),
             (PREFIX_EXTRACTOR, self.prefix_extractor.as_deref().map(str::as_bytes)),
             (KEYSPACE, keyspace.as_deref()),
+            (STAMPS, (!self.stamps.is_empty()).then_some(&stamps[..])),
         ];
         for (tag, field) in strings {
             if let Some(field) = field {
@@ -193,6 +214,7 @@ impl TableProperties {
                 KEEPS_PREFIX_RULE => parsed.keeps_prefix_rule = Some(number()? != 0),
                 // A filter of a shape from a later release is not used.
                 SCAN_FILTER => parsed.scan_filters.extend(StoredScanFilter::decode(field)),
+                STAMPS => parsed.stamps = StampSummary::decode(&mut Decoder(field))?,
                 KEYSPACE => {
                     let mut field = Decoder(field);
                     parsed.keyspace = Some((field.number()?, field.string()?));

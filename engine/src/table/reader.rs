@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use fusekv_filter::{Filter, HashedKey, ScanAnswer, ScanFilter, ScanRange};
@@ -16,10 +17,12 @@ use super::options::TableOptions;
 use super::properties::TableProperties;
 use super::scan_filters::read_scan_filter;
 use crate::bounds::KeyBounds;
+use crate::clock::NEVER;
 use crate::counters::LevelCounters;
 use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_of_range, prefix_to_probe};
+use crate::stamp::Stamp;
 
 /// Reads one table, whether a store or a [`TableWriter`](super::TableWriter) made it.
 pub struct TableReader {
@@ -128,16 +131,23 @@ impl TableReader {
     }
 
     /// The newest value of `key`, or `None` if it is absent or deleted. Asks the filter first.
+    ///
+    /// A table alone has no clock and no operator: an expired value is still given, and a merge
+    /// operand is an error.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>> {
         let key = key.as_ref();
         if !self.may_contain(key) {
             return Ok(None);
         }
         let (counters, last) = (&LevelCounters::default(), &mut LastBlock::default());
-        Ok(match self.table.lookup(key, Sequence::MAX, CacheUse::Bypass, counters, last)? {
-            Lookup::Entry(trailer, value) if trailer.kind() == Kind::Put => Some(value),
-            _ => None,
-        })
+        let found = self.table.lookup(key, Sequence::MAX, CacheUse::Bypass, counters, last)?;
+        let Lookup::Entry(trailer, stored) = found else { return Ok(None) };
+        match TableEntry::new(Bytes::new(), trailer.kind(), stored) {
+            TableEntry { is_operand: false, value, .. } => Ok(value),
+            _ => {
+                Err(Error::Unsupported("only its store can read a key that was merged".to_owned()))
+            }
+        }
     }
 
     /// Every entry in order. A store's table may hold several versions of a key, newest first.
@@ -168,6 +178,24 @@ pub struct TableEntry {
     pub key: Bytes,
     /// The value, or `None` for a tombstone.
     pub value: Option<Bytes>,
+    /// Whether the value is a merge operand.
+    pub is_operand: bool,
+    /// When the value expires, if it does.
+    pub expires_at: Option<SystemTime>,
+}
+
+impl TableEntry {
+    fn new(key: Bytes, kind: Kind, stored: Bytes) -> Self {
+        let (stamp, value) = Stamp::split(kind, &stored);
+        let expires_at =
+            (stamp.expires_at != NEVER).then(|| Duration::from_millis(stamp.expires_at));
+        Self {
+            key,
+            value: (kind != Kind::Delete).then(|| stored.slice_ref(value)),
+            is_operand: kind == Kind::Operand,
+            expires_at: expires_at.and_then(|since| SystemTime::UNIX_EPOCH.checked_add(since)),
+        }
+    }
 }
 
 /// The entries of a table. It ends after its first error.
@@ -187,8 +215,8 @@ impl Iterator for TableIter {
             self.cursor = None;
             return moved.err().map(Err);
         }
-        let value = (cursor.trailer().kind() == Kind::Put).then(|| cursor.value_bytes());
-        Some(Ok(TableEntry { key: Bytes::copy_from_slice(cursor.key()), value }))
+        let key = Bytes::copy_from_slice(cursor.key());
+        Some(Ok(TableEntry::new(key, cursor.trailer().kind(), cursor.value_bytes())))
     }
 }
 

@@ -14,6 +14,7 @@ use crate::entry::{Kind, Sequence};
 use crate::error::{Error, Result};
 use crate::prefix::{PrefixExtractor, prefix_to_probe};
 use crate::read_counts::Cause;
+use crate::stamp::StampSummary;
 
 impl Table {
     /// Without the table's policy or extractor, the filter's checksum is all that can be checked.
@@ -70,6 +71,7 @@ struct Walk<'a> {
     offset: u64,
     entries: u64,
     tombstones: u64,
+    stamps: StampSummary,
     last_key: Vec<u8>,
     last_sequence: Sequence,
     last_separator: Vec<u8>,
@@ -82,6 +84,7 @@ impl<'a> Walk<'a> {
             offset: 0,
             entries: 0,
             tombstones: 0,
+            stamps: StampSummary::default(),
             last_key: Vec::new(),
             last_sequence: 0,
             last_separator: Vec::new(),
@@ -140,6 +143,7 @@ impl<'a> Walk<'a> {
             key.clone_into(&mut self.last_key);
             self.last_sequence = sequence;
             self.entries += 1;
+            self.stamps.add(cursor.trailer().kind(), cursor.value());
             self.tombstones += u64::from(cursor.trailer().kind() == Kind::Delete);
         }
         self.last_separator = separator;
@@ -150,7 +154,8 @@ impl<'a> Walk<'a> {
         let (properties, footer) = (&self.table.properties, self.table.footer);
         let counts_agree =
             (self.entries, self.tombstones) == (properties.entries, properties.tombstones);
-        if !counts_agree || self.last_key != properties.largest_key {
+        let stamps = if self.stamps.is_empty() { StampSummary::default() } else { self.stamps };
+        if !counts_agree || stamps != properties.stamps || self.last_key != properties.largest_key {
             return Err(self.damaged(footer.properties, "the properties disagree with the entries"));
         }
         Ok(())

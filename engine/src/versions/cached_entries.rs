@@ -6,14 +6,14 @@ use fusekv_filter::HashedKey;
 
 use super::edit::Edit;
 use crate::cache::{CacheView, Update};
-use crate::entry::Kind;
+use crate::entry::{Kind, Sequence};
 use crate::key::KeyRange;
 use crate::memtable::{Memtable, MemtableCursor};
 
 /// The view to publish with `edit`, whose tables replace the `flushed` memtables, newest first.
 pub(super) fn updated(view: &CacheView, edit: &Edit, flushed: &[Arc<Memtable>]) -> CacheView {
-    // A compaction gives every key the value that it had.
-    if edit.flushed.is_none() {
+    // But for its filter, a compaction gives every key the value that it had.
+    if edit.flushed.is_none() && edit.filtered.is_none() {
         return view.clone();
     }
     let mut update = view.update();
@@ -25,19 +25,20 @@ pub(super) fn updated(view: &CacheView, edit: &Edit, flushed: &[Arc<Memtable>]) 
         });
         let ingested = (edit.new_tables().filter(|table| table.file.ingested_at.is_some()))
             .map(|table| KeyRange::inclusive(table.smallest(), table.largest()));
-        update.invalidate_ranges(deleted.chain(ingested).collect());
+        update.invalidate_ranges(deleted.chain(ingested).chain(edit.filtered.clone()).collect());
     }
     update.finish()
 }
 
 fn apply_writes(update: &Update, memtable: &Arc<Memtable>) {
-    let (mut cursor, mut last_key) = (MemtableCursor::new(memtable.clone()), Vec::new());
+    let (mut cursor, mut last_key) =
+        (MemtableCursor::new(memtable.clone(), Sequence::MAX), Vec::new());
     let mut has_entry = cursor.seek(&[]);
     while has_entry {
         let key = HashedKey::new(cursor.key());
         match cursor.trailer().kind() {
             Kind::Put => update.replace(key, cursor.value()),
-            Kind::Delete => update.invalidate(key),
+            Kind::Delete | Kind::ExpiringPut | Kind::Operand => update.invalidate(key),
         }
         cursor.key().clone_into(&mut last_key);
         while has_entry && cursor.key() == last_key {

@@ -11,6 +11,9 @@ use crate::wal::log::LogState;
 
 pub(crate) const DEFAULT_KEYSPACE_ID: KeyspaceId = 0;
 pub(crate) const DEFAULT_KEYSPACE_NAME: &str = "default";
+/// The most that a change takes beside its keys, and a keyspace with names of an ordinary length.
+const CHANGE_BYTES: usize = 48;
+const KEYSPACE_BYTES: usize = 400;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Catalog {
@@ -19,8 +22,12 @@ pub(crate) struct Catalog {
     /// The live logs, by number.
     pub(crate) logs: BTreeMap<u64, LogState>,
     pub(crate) is_closed: bool,
+    /// Whether an entry that carries a time has ever been written.
+    pub(crate) is_stamped: bool,
     /// The tables of all keyspaces.
     table_numbers: BTreeSet<u64>,
+    /// No less than the tables and the range deletions take in a manifest.
+    record_bytes: usize,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -30,6 +37,7 @@ pub(crate) struct KeyspaceRecord {
     pub(crate) flushed: Sequence,
     pub(crate) tables: BTreeMap<u64, TableRecord>,
     pub(crate) range_deletes: BTreeMap<Sequence, RangeDelete>,
+    pub(crate) pending_deletes: BTreeMap<Sequence, RangeDelete>,
 }
 
 impl Catalog {
@@ -43,30 +51,45 @@ impl Catalog {
                 (keyspace.name, keyspace.settings) = (name, settings);
             }
             Change::DropKeyspace(id) => {
-                for number in keyspaces.remove(&id)?.tables.keys() {
-                    self.table_numbers.remove(number);
+                let dropped = keyspaces.remove(&id)?;
+                for table in dropped.tables.values() {
+                    self.table_numbers.remove(&table.number);
+                    self.record_bytes -= table_bytes(table);
                 }
+                self.record_bytes -=
+                    dropped.range_deletes.values().map(delete_bytes).sum::<usize>();
             }
-            Change::Flushed(id, sequence) => keyspaces.get_mut(&id)?.flushed = sequence,
+            Change::Flushed(id, sequence) => {
+                let keyspace = keyspaces.get_mut(&id)?;
+                keyspace.flushed = sequence;
+                keyspace.pending_deletes.retain(|&at, _| at > sequence);
+            }
             Change::AddTable(id, table) => {
                 let tables = &mut keyspaces.get_mut(&id)?.tables;
                 self.table_numbers.insert(table.number);
+                self.record_bytes += table_bytes(&table);
                 tables.insert(table.number, table);
             }
             Change::RemoveTable(id, number) => {
-                keyspaces.get_mut(&id)?.tables.remove(&number)?;
+                self.record_bytes -= table_bytes(&keyspaces.get_mut(&id)?.tables.remove(&number)?);
                 self.table_numbers.remove(&number);
             }
             Change::AddRangeDelete(id, delete) => {
+                self.record_bytes += delete_bytes(&delete);
                 keyspaces.get_mut(&id)?.range_deletes.insert(delete.sequence, delete);
             }
+            Change::PendingDelete(id, delete) => {
+                keyspaces.get_mut(&id)?.pending_deletes.insert(delete.sequence, delete);
+            }
             Change::RemoveRangeDelete(id, sequence) => {
-                keyspaces.get_mut(&id)?.range_deletes.remove(&sequence)?;
+                let removed = keyspaces.get_mut(&id)?.range_deletes.remove(&sequence)?;
+                self.record_bytes -= delete_bytes(&removed);
             }
             Change::Log(number, log) => _ = self.logs.insert(number, log),
             Change::RetireLogsBefore(number) => self.logs = self.logs.split_off(&number),
             Change::NextKeyspace(id) => self.next_keyspace = self.next_keyspace.max(id),
             Change::Closed => self.is_closed = true,
+            Change::Stamped => self.is_stamped = true,
         }
         Some(())
     }
@@ -82,6 +105,7 @@ impl Catalog {
     /// The changes that make this catalog from nothing.
     pub(crate) fn as_changes(&self) -> Vec<Change> {
         let mut changes = vec![Change::NextKeyspace(self.next_keyspace)];
+        changes.extend(self.is_stamped.then_some(Change::Stamped));
         for (&id, keyspace) in &self.keyspaces {
             changes.push(Change::Keyspace(id, keyspace.name.clone(), keyspace.settings.clone()));
             changes.push(Change::Flushed(id, keyspace.flushed));
@@ -89,15 +113,22 @@ impl Catalog {
                 .extend(keyspace.tables.values().map(|table| Change::AddTable(id, table.clone())));
             let deletes = keyspace.range_deletes.values();
             changes.extend(deletes.map(|delete| Change::AddRangeDelete(id, delete.clone())));
+            let pending = keyspace.pending_deletes.values();
+            changes.extend(pending.map(|delete| Change::PendingDelete(id, delete.clone())));
         }
         changes.extend(self.logs.iter().map(|(&number, &log)| Change::Log(number, log)));
         changes.extend(self.is_closed.then_some(Change::Closed));
         changes
     }
 
+    /// About the most that a new manifest of it would take.
+    pub(crate) fn manifest_bytes(&self) -> usize {
+        self.record_bytes + self.keyspaces.len() * KEYSPACE_BYTES
+    }
+
     pub(crate) fn needs(&self, file: StoreFile) -> bool {
         match file {
-            StoreFile::Lock | StoreFile::Manifest => true,
+            StoreFile::Lock | StoreFile::Manifest | StoreFile::Reserve => true,
             StoreFile::NewManifest => false,
             StoreFile::Log(number) => self.logs.contains_key(&number),
             StoreFile::Table(number) => self.table_numbers.contains(&number),
@@ -107,4 +138,12 @@ impl Catalog {
     pub(crate) fn uses_number(&self, number: u64) -> bool {
         self.needs(StoreFile::Table(number)) || self.needs(StoreFile::Log(number))
     }
+}
+
+fn table_bytes(table: &TableRecord) -> usize {
+    CHANGE_BYTES + table.smallest.len() + table.largest.len()
+}
+
+fn delete_bytes(delete: &RangeDelete) -> usize {
+    CHANGE_BYTES + delete.start.len() + delete.end.len()
 }

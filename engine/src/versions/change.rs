@@ -42,6 +42,11 @@ pub(crate) enum Change {
     NextKeyspace(KeyspaceId),
     /// The logs end where they were synced.
     Closed,
+    /// From here on, a table or a log may hold an entry that carries a time.
+    Stamped,
+    /// A range deletion that is newer than the keyspace's tables, and that no log may hold: it was
+    /// made on a full disk. It goes once the keyspace is flushed past it.
+    PendingDelete(KeyspaceId, RangeDelete),
 }
 
 // Tags are part of the format.
@@ -56,8 +61,18 @@ const LOG: u8 = 8;
 const RETIRE_LOGS_BEFORE: u8 = 9;
 const NEXT_KEYSPACE: u8 = 10;
 const CLOSED: u8 = 11;
+const STAMPED: u8 = 12;
+const PENDING_DELETE: u8 = 13;
 
 impl Change {
+    /// Whether a release that reads only the first format would misread it.
+    pub(crate) fn needs_format_2(&self) -> bool {
+        match self {
+            Self::Keyspace(_, _, settings) => settings.needs_format_2(),
+            other => matches!(other, Self::Stamped | Self::PendingDelete(..)),
+        }
+    }
+
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {
         let mut fields = Vec::new();
         out.push(self.encode_fields(&mut fields));
@@ -82,12 +97,16 @@ impl Change {
                 table.encode(out);
                 ADD_TABLE
             }
-            Self::AddRangeDelete(id, delete) => {
+            Self::AddRangeDelete(id, delete) | Self::PendingDelete(id, delete) => {
                 put_varint(out, (*id).into());
                 put_bytes(out, &delete.start);
                 put_bytes(out, &delete.end);
                 put_varint(out, delete.sequence);
-                ADD_RANGE_DELETE
+                if matches!(self, Self::PendingDelete(..)) {
+                    PENDING_DELETE
+                } else {
+                    ADD_RANGE_DELETE
+                }
             }
             &Self::DropKeyspace(id) => numbers(DROP_KEYSPACE, &[id.into()]),
             &Self::Flushed(id, sequence) => numbers(FLUSHED, &[id.into(), sequence]),
@@ -97,6 +116,7 @@ impl Change {
             &Self::RetireLogsBefore(number) => numbers(RETIRE_LOGS_BEFORE, &[number]),
             &Self::NextKeyspace(id) => numbers(NEXT_KEYSPACE, &[id.into()]),
             Self::Closed => CLOSED,
+            Self::Stamped => STAMPED,
         }
     }
 
@@ -112,10 +132,12 @@ impl Change {
             FLUSHED => Self::Flushed(fields.number()?, sequence(fields)?),
             ADD_TABLE => Self::AddTable(fields.number()?, TableRecord::decode(fields)?),
             REMOVE_TABLE => Self::RemoveTable(fields.number()?, fields.varint()?),
-            ADD_RANGE_DELETE => {
+            ADD_RANGE_DELETE | PENDING_DELETE => {
                 let (id, start, end) = (fields.number()?, fields.bytes()?, fields.bytes()?);
                 let (start, end) = (start.into(), end.into());
-                Self::AddRangeDelete(id, RangeDelete { start, end, sequence: sequence(fields)? })
+                let change =
+                    if tag == PENDING_DELETE { Self::PendingDelete } else { Self::AddRangeDelete };
+                change(id, RangeDelete { start, end, sequence: sequence(fields)? })
             }
             REMOVE_RANGE_DELETE => Self::RemoveRangeDelete(fields.number()?, fields.varint()?),
             LOG => Self::Log(
@@ -125,6 +147,7 @@ impl Change {
             RETIRE_LOGS_BEFORE => Self::RetireLogsBefore(fields.varint()?),
             NEXT_KEYSPACE => Self::NextKeyspace(fields.number()?),
             CLOSED => Self::Closed,
+            STAMPED => Self::Stamped,
             _ => return None,
         })
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::change::Change;
 use super::live_table::LiveTable;
 use crate::entry::{KeyspaceId, Sequence};
+use crate::key::KeyRange;
 use crate::range_delete::RangeDelete;
 
 /// Each table comes after its level. One that moves is removed, and added at its new level.
@@ -17,6 +18,8 @@ pub(crate) struct Edit {
     pub(crate) removed_deletes: BTreeSet<Sequence>,
     /// Set by a flush or an ingest: the writes up to this sequence number are now in tables.
     pub(crate) flushed: Option<Sequence>,
+    /// The keys among which a compaction filter has changed or dropped a value.
+    pub(crate) filtered: Option<KeyRange>,
 }
 
 impl Edit {
@@ -41,6 +44,8 @@ impl Edit {
         for (level, table) in &self.added {
             changes.push(Change::AddTable(id, table.record(*level)));
         }
+        let is_stamped = self.added.iter().any(|(_, table)| !table.properties().stamps.is_empty());
+        changes.extend(is_stamped.then_some(Change::Stamped));
         for delete in &self.added_deletes {
             changes.push(Change::AddRangeDelete(id, delete.clone()));
         }

@@ -9,6 +9,7 @@ use super::change::TableRecord;
 use super::held_filter::HeldFilter;
 use super::scan_filter::TableScanFilter;
 use super::traffic::Traffic;
+use crate::clock::{Millis, NEVER};
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
 use crate::fs::{Folder, StoreFile};
@@ -38,14 +39,16 @@ impl LiveTable {
     }
 
     /// Opens the file that `record` names, and checks that it is the one that was recorded.
+    /// No other table in `caches` may ever be `cached_as` the same number.
     pub(crate) fn open(
         folder: &Folder,
         caches: &Arc<TableCaches>,
         record: &TableRecord,
+        cached_as: u64,
     ) -> Result<Arc<Self>> {
         let path = folder.path_of(StoreFile::Table(record.number));
         let mut file =
-            Table::open(caches, &path, record.number).map_err(Error::missing_is_corruption)?;
+            Table::open(caches, &path, cached_as).map_err(Error::missing_is_corruption)?;
         file.ingested_at = record.ingested_at;
         let table = Self::new(record.number, file, record.purged);
         if table.record(record.level) != *record {
@@ -71,6 +74,32 @@ impl LiveTable {
             smallest: properties.smallest_key.clone(),
             largest: properties.largest_key.clone(),
         }
+    }
+
+    /// No entry was written after this, though compaction may have numbered some of them 0.
+    pub(crate) fn newest_write(&self) -> Sequence {
+        let renumbered = if self.file.min_sequence() == 0 { self.purged } else { 0 };
+        self.file.max_sequence().max(renumbered)
+    }
+
+    /// Whether a key may have several versions here.
+    pub(crate) fn may_hold_old_versions(&self) -> bool {
+        let properties = self.properties();
+        let are_distinct =
+            properties.prefix_extractor.is_none() && properties.filter_keys == properties.entries;
+        properties.max_sequence > 0 && !are_distinct
+    }
+
+    /// Before compression.
+    pub(crate) fn mean_block_bytes(&self) -> u64 {
+        let TableProperties { raw_key_bytes, raw_value_bytes, data_blocks, .. } = self.properties();
+        raw_key_bytes.saturating_add(*raw_value_bytes) / (*data_blocks).max(1)
+    }
+
+    /// When all that it holds will have expired.
+    pub(crate) fn expires_at(&self) -> Millis {
+        let stamps = &self.properties().stamps;
+        if stamps.is_empty() { NEVER } else { stamps.all_expired_at }
     }
 
     pub(crate) fn filter(&self) -> HeldFilter {

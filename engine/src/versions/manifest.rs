@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::catalog::Catalog;
 use super::change::Change;
-use crate::coding::Decoder;
+use crate::coding::{Decoder, FIRST_FORMAT, LATEST_FORMAT};
 use crate::error::{Error, IoContext, Result};
 use crate::fs::{Folder, InputFile, OutputFile, ReadMode, StoreFile};
 use crate::wal::record::{FILE_HEADER_BYTES, Framing, Records};
@@ -58,7 +58,7 @@ pub(crate) fn lost_record(folder: &Folder, effect: &str) -> Error {
     let reason = format!("the record that {effect} is bad or missing");
     Error::corruption(
         &folder.path_of(StoreFile::Manifest),
-        readable_records(&bytes).intact_end,
+        readable_records(&bytes).reach.intact_end,
         reason,
     )
 }
@@ -77,7 +77,7 @@ pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
             "the first record is bad or missing",
         ));
     }
-    records.check_reaches(FILE_HEADER_BYTES, path)?;
+    records.reach.check_reaches(FILE_HEADER_BYTES, path)?;
     let mut catalog = Catalog::default();
     for &(offset, payload) in &records.intact {
         let mut decoder = Decoder(payload);
@@ -86,10 +86,10 @@ pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
                 .ok_or_else(|| Error::corruption(path, offset, "the record does not parse"))?;
         }
     }
-    if catalog.is_closed && records.intact_end != bytes.len() as u64 {
+    if catalog.is_closed && records.reach.intact_end != bytes.len() as u64 {
         return Err(Error::corruption(
             path,
-            records.intact_end,
+            records.reach.intact_end,
             "the file grew after it was closed",
         ));
     }
@@ -101,6 +101,7 @@ pub(crate) struct NewManifest {
     catalog: Catalog,
     file: OutputFile,
     framing: Framing,
+    version: u32,
     len: u64,
 }
 
@@ -108,13 +109,15 @@ impl NewManifest {
     /// On an error the current manifest still stands, and nothing is left behind.
     pub(crate) fn write(folder: &Folder, catalog: Catalog) -> Result<Self> {
         let framing = Framing { salt: folder.fs.new_salt(), ..FRAMING };
-        let mut bytes = framing.file_header();
-        frame(framing, &mut bytes, FILE_HEADER_BYTES, &catalog.as_changes());
+        let changes = catalog.as_changes();
+        let version = version_for(&changes);
+        let mut bytes = framing.file_header(version);
+        frame(framing, &mut bytes, FILE_HEADER_BYTES, &changes);
         folder.discard(StoreFile::NewManifest);
         let file = folder.create(StoreFile::NewManifest)?;
         let written = file.write(&bytes).and_then(|()| file.sync());
         written.inspect_err(|_| folder.discard(StoreFile::NewManifest))?;
-        Ok(Self { catalog, file, framing, len: bytes.len() as u64 })
+        Ok(Self { catalog, file, framing, version, len: bytes.len() as u64 })
     }
 
     /// After an error, either manifest may be the one that a later open finds.
@@ -123,8 +126,15 @@ impl NewManifest {
             [StoreFile::NewManifest, StoreFile::Manifest].map(|file| folder.path_of(file));
         folder.fs.rename(&from, &to).context("replace", &to)?;
         folder.sync()?;
-        let Self { catalog, file, framing, len } = self;
-        Ok(Manifest { catalog, file: Ok(file.renamed(to)), framing, len, first_record_end: len })
+        let Self { catalog, file, framing, version, len } = self;
+        Ok(Manifest {
+            catalog,
+            file: Ok(file.renamed(to)),
+            framing,
+            version,
+            len,
+            first_record_end: len,
+        })
     }
 }
 
@@ -134,6 +144,7 @@ pub(crate) struct Manifest {
     /// After an error the file's end is unknown, so nothing more is appended to it.
     file: Result<OutputFile>,
     framing: Framing,
+    version: u32,
     len: u64,
     first_record_end: u64,
 }
@@ -141,7 +152,14 @@ pub(crate) struct Manifest {
 impl Manifest {
     /// A manifest that takes no edits.
     pub(crate) fn frozen(catalog: Catalog) -> Self {
-        Self { catalog, file: Err(Error::ReadOnly), framing: FRAMING, len: 0, first_record_end: 0 }
+        Self {
+            catalog,
+            file: Err(Error::ReadOnly),
+            framing: FRAMING,
+            version: FIRST_FORMAT,
+            len: 0,
+            first_record_end: 0,
+        }
     }
 
     pub(crate) fn catalog(&self) -> &Catalog {
@@ -154,6 +172,14 @@ impl Manifest {
 
     /// Makes `changes` durable, all or none. After an error they may still be on disk.
     pub(crate) fn commit(&mut self, folder: &Folder, changes: Vec<Change>) -> Result<()> {
+        if self.file.is_ok() && version_for(&changes) > self.version {
+            // The version is in the header, which only a new file can change.
+            let mut catalog = self.catalog.clone();
+            catalog.apply_all(changes);
+            *self = Self::create(folder, catalog)
+                .inspect_err(|error| self.file = Err(error.clone()))?;
+            return Ok(());
+        }
         self.append(folder, &changes).inspect_err(|error| self.file = Err(error.clone()))?;
         self.catalog.apply_all(changes);
         Ok(())
@@ -171,6 +197,10 @@ impl Manifest {
         self.len += bytes.len() as u64;
         Ok(())
     }
+}
+
+fn version_for(changes: &[Change]) -> u32 {
+    if changes.iter().any(Change::needs_format_2) { LATEST_FORMAT } else { FIRST_FORMAT }
 }
 
 /// Every record is synced before the next is written, so each vouches for all before it.

@@ -9,8 +9,10 @@ pub(crate) mod live_table;
 pub(crate) mod manifest;
 pub(crate) mod new_store;
 pub(crate) mod obsolete;
+mod open;
 pub(crate) mod reach;
 pub(crate) mod registry;
+pub(crate) mod reserve;
 pub(crate) mod run;
 pub(crate) mod scan_filter;
 pub(crate) mod scan_sampler;
@@ -23,5 +25,6 @@ mod validate;
 mod version;
 
 pub(crate) use edit::Edit;
+pub(crate) use open::open_version;
 pub(crate) use set::{Commit, TreeEdit, VersionSet};
 pub(crate) use version::{LAST_LEVEL, Version};

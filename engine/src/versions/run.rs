@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::live_table::LiveTable;
+use crate::clock::{Millis, NEVER};
 use crate::entry::Sequence;
 use crate::key::{KeyRange, SortedKeys};
 
@@ -16,7 +17,10 @@ pub(crate) struct Run {
     fences: SortedKeys,
     /// The sums over the tables before each index, and over all.
     before: Vec<Totals>,
+    min_sequence: Sequence,
     max_sequence: Sequence,
+    newest_write: Sequence,
+    first_expiry: Millis,
     is_disjoint: bool,
 }
 
@@ -25,6 +29,8 @@ pub(crate) struct Run {
 pub(crate) struct Totals {
     pub(crate) entries: u64,
     pub(crate) tombstones: u64,
+    pub(crate) operands: u64,
+    pub(crate) expiring: u64,
     pub(crate) bytes: u64,
 }
 
@@ -39,12 +45,27 @@ impl Run {
             before.push(sum);
             sum.entries = sum.entries.saturating_add(properties.entries);
             sum.tombstones = sum.tombstones.saturating_add(properties.tombstones);
+            sum.operands = sum.operands.saturating_add(properties.stamps.operands);
+            sum.expiring = sum.expiring.saturating_add(properties.stamps.expiring);
             sum.bytes += properties.file_bytes;
         }
         before.push(sum);
         let max_sequence = tables.iter().map(|table| table.file.max_sequence()).max().unwrap_or(0);
         let is_disjoint = tables.windows(2).all(|pair| pair[0].largest() < pair[1].smallest());
-        Arc::new(Self { level, tables, fences, before, max_sequence, is_disjoint })
+        let min_sequence = tables.iter().map(|table| table.file.min_sequence()).min().unwrap_or(0);
+        let newest_write = tables.iter().map(|table| table.newest_write()).max().unwrap_or(0);
+        let first_expiry = tables.iter().map(|table| table.expires_at()).min().unwrap_or(NEVER);
+        Arc::new(Self {
+            level,
+            tables,
+            fences,
+            before,
+            min_sequence,
+            max_sequence,
+            newest_write,
+            first_expiry,
+            is_disjoint,
+        })
     }
 
     /// This run less the tables of these numbers, unless none is left.
@@ -61,8 +82,28 @@ impl Run {
         self.is_disjoint
     }
 
+    #[inline]
+    pub(crate) fn min_sequence(&self) -> Sequence {
+        self.min_sequence
+    }
+
     pub(crate) fn max_sequence(&self) -> Sequence {
         self.max_sequence
+    }
+
+    /// Whether every entry in the tables at these indexes was written by `sequence`.
+    pub(crate) fn was_written_by(
+        &self,
+        span: impl FnOnce() -> Range<usize>,
+        sequence: Sequence,
+    ) -> bool {
+        self.newest_write <= sequence
+            || self.tables[span()].iter().all(|table| table.newest_write() <= sequence)
+    }
+
+    /// When the first of its tables will have expired as a whole.
+    pub(crate) fn first_expiry(&self) -> Millis {
+        self.first_expiry
     }
 
     /// The smallest range that holds all its keys.
@@ -105,6 +146,8 @@ impl Run {
         Totals {
             entries: end.entries - start.entries,
             tombstones: end.tombstones - start.tombstones,
+            operands: end.operands - start.operands,
+            expiring: end.expiring - start.expiring,
             bytes: end.bytes - start.bytes,
         }
     }

@@ -8,13 +8,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::{Mutex, RwLock};
 
-use super::catalog::{Catalog, KeyspaceRecord};
+use super::catalog::Catalog;
 use super::change::Change;
 use super::edit::Edit;
 use super::live_table::LiveTable;
 use super::manifest::{Manifest, NewManifest};
 use super::obsolete::Obsolete;
+use super::open::open_version;
 use super::registry::Registry;
+use super::reserve::Reserve;
 use super::scan_sampler::Sampling;
 use super::tree::Tree;
 use super::trees::Trees;
@@ -23,7 +25,8 @@ use super::version::Version;
 use crate::entry::KeyspaceId;
 use crate::env::Env;
 use crate::error::{Error, Result};
-use crate::fs::{Folder, StoreFile};
+use crate::fs::StoreFile;
+use crate::key::KeyRange;
 use crate::memtable::Memtable;
 use crate::scan_settings::ScanSettings;
 use crate::settings::Settings;
@@ -45,6 +48,8 @@ pub(crate) struct VersionSet {
     caches: Arc<TableCaches>,
     /// The entries in the tables of all keyspaces.
     table_entries: AtomicU64,
+    table_bytes: AtomicU64,
+    reserve: Reserve,
 }
 
 /// An edit of one keyspace.
@@ -85,11 +90,16 @@ impl VersionSet {
                 sampling.clone(),
                 caches,
             );
-            tree.install(open_version(env.folder(), caches, record)?, &Edit::default(), &[]);
+            let open = |table: &_| LiveTable::open(env.folder(), caches, table, table.number);
+            tree.install(open_version(env.folder(), record, open)?, &Edit::default(), &[]);
             trees.insert(&tree);
         }
         let table_entries =
             trees.all().iter().map(|tree| tree.version().entries()).sum::<u64>().into();
+        let table_bytes = trees.all().iter().map(|tree| tree.version().bytes()).sum::<u64>().into();
+        if catalog.is_stamped {
+            env.clock().start_using();
+        }
         let (manifest, trees) = (Mutex::new(Manifest::frozen(catalog)), RwLock::new(trees));
         Ok(Arc::new(Self {
             env,
@@ -102,6 +112,8 @@ impl VersionSet {
             unrecorded: Mutex::default(),
             caches: caches.clone(),
             table_entries,
+            table_bytes,
+            reserve: Reserve::default(),
         }))
     }
 
@@ -134,6 +146,10 @@ impl VersionSet {
         self.table_entries.load(Relaxed)
     }
 
+    pub(crate) fn table_bytes(&self) -> u64 {
+        self.table_bytes.load(Relaxed)
+    }
+
     pub(crate) fn tree_named(&self, name: &str) -> Result<Arc<Tree>> {
         let tree = self.trees.read().named(name);
         let tree = tree.ok_or_else(|| Error::UnknownKeyspace(name.to_owned()))?;
@@ -164,8 +180,7 @@ impl VersionSet {
         self.commit(&mut manifest, changes, commit, new_files)?;
 
         for (TreeEdit { tree, edit, flushed }, version) in edits.iter().zip(versions) {
-            self.table_entries
-                .fetch_add(version.entries().wrapping_sub(tree.version().entries()), Relaxed);
+            self.count_change(&tree.version(), &version);
             tree.install(version, edit, flushed);
             edit.obsolete_tables().for_each(|table| self.obsolete.add_table(table));
         }
@@ -181,6 +196,67 @@ impl VersionSet {
         self.log_and_apply(&[], commit)
     }
 
+    /// Comes before the first write of an entry that carries a time, which old releases cannot read.
+    pub(crate) fn allow_stamps(&self) -> Result<()> {
+        if !self.env.clock().is_used() {
+            self.log(Commit::Append(vec![Change::Stamped]))?;
+            self.env.clock().start_using();
+        }
+        Ok(())
+    }
+
+    /// Holds back the room for a new manifest.
+    pub(crate) fn keep_reserve(&self) -> Result<()> {
+        let manifest_bytes = self.manifest.lock().catalog().manifest_bytes();
+        self.reserve.keep(self.env.folder(), manifest_bytes)
+    }
+
+    /// The same, for a caller whose own work has succeeded.
+    pub(crate) fn try_to_keep_reserve(&self) {
+        if let Err(error) = self.keep_reserve() {
+            self.env.incidents().report(error, "cannot hold back room for a full disk");
+        }
+    }
+
+    pub(crate) fn release_reserve(&self) -> Result<()> {
+        self.reserve.release(self.env.folder())
+    }
+
+    /// For a secondary: the tree of a keyspace that the writer has, under its present settings.
+    pub(crate) fn mirror_tree(&self, id: KeyspaceId, name: &str, settings: &Settings) -> Arc<Tree> {
+        let known = self.trees.read().named(name).filter(|tree| tree.id() == id);
+        let tree = known.unwrap_or_else(|| self.add_tree(id, name, settings.clone()));
+        if tree.settings() != *settings {
+            tree.set_settings(settings.clone());
+            tree.refresh_filters();
+        }
+        tree
+    }
+
+    /// For a secondary: shows the writer's `version` in place of the last. If the writer has flushed
+    /// since, the memtables go too.
+    pub(crate) fn mirror_version(&self, tree: &Tree, version: Version) {
+        let mut memtables = Vec::new();
+        if version.flushed != tree.version().flushed {
+            memtables.extend(tree.current().memtables().cloned());
+            tree.forget_dead_keys();
+        }
+        self.count_change(&tree.version(), &version);
+        // Nothing says which values have changed.
+        tree.install(
+            version,
+            &Edit { filtered: Some(KeyRange::default()), ..Edit::default() },
+            &memtables,
+        );
+    }
+
+    /// Ends the tree of a keyspace that is no longer in the manifest.
+    pub(crate) fn remove_tree(&self, tree: &Tree) {
+        self.count_change(&tree.version(), &Version::default());
+        tree.end(Error::UnknownKeyspace(tree.name().to_owned()));
+        self.trees.write().remove(tree);
+    }
+
     pub(crate) fn create_tree(&self, name: &str, settings: Settings) -> Result<Arc<Tree>> {
         let mut manifest = self.manifest.lock();
         let id = manifest.catalog().next_keyspace;
@@ -188,18 +264,7 @@ impl VersionSet {
             return Err(Error::invalid("the store has used up its keyspace ids"));
         }
         self.append(&mut manifest, vec![Change::Keyspace(id, name.to_owned(), settings.clone())])?;
-        let (registry, obsolete) = (self.registry.clone(), self.obsolete.clone());
-        let tree = Tree::new(
-            id,
-            name.to_owned(),
-            settings,
-            registry,
-            obsolete,
-            self.sampling.clone(),
-            &self.caches,
-        );
-        self.trees.write().insert(&tree);
-        Ok(tree)
+        Ok(self.add_tree(id, name, settings))
     }
 
     pub(crate) fn configure_tree(&self, tree: &Tree, settings: Settings) -> Result<()> {
@@ -222,9 +287,7 @@ impl VersionSet {
         let mut manifest = self.manifest.lock();
         self.commit(&mut manifest, vec![Change::DropKeyspace(tree.id())], commit, Vec::new())?;
         tree.version().tables().for_each(|(_, table)| self.obsolete.add_table(table));
-        self.table_entries.fetch_sub(tree.version().entries(), Relaxed);
-        tree.end(Error::UnknownKeyspace(tree.name().to_owned()));
-        self.trees.write().remove(tree);
+        self.remove_tree(tree);
         Ok(())
     }
 
@@ -261,6 +324,26 @@ impl VersionSet {
         self.obsolete.forget();
     }
 
+    fn add_tree(&self, id: KeyspaceId, name: &str, settings: Settings) -> Arc<Tree> {
+        let (registry, obsolete) = (self.registry.clone(), self.obsolete.clone());
+        let tree = Tree::new(
+            id,
+            name.to_owned(),
+            settings,
+            registry,
+            obsolete,
+            self.sampling.clone(),
+            &self.caches,
+        );
+        self.trees.write().insert(&tree);
+        tree
+    }
+
+    fn count_change(&self, old: &Version, new: &Version) {
+        self.table_entries.fetch_add(new.entries().wrapping_sub(old.entries()), Relaxed);
+        self.table_bytes.fetch_add(new.bytes().wrapping_sub(old.bytes()), Relaxed);
+    }
+
     fn validate(
         &self,
         catalog: &Catalog,
@@ -270,8 +353,8 @@ impl VersionSet {
             catalog,
             keyspace: tree.id(),
             next_file_number: self.env.file_numbers().peek(),
-            // An ingest is durable before its sequence number is published.
-            max_sequence: self.env.snapshots().last_sequence() + 1,
+            // An ingest is durable before its sequence numbers are published.
+            max_sequence: self.env.snapshots().last_sequence() + edit.added.len().max(1) as u64,
         };
         validate(&tree.version(), edit, &bounds).map_err(|violation| {
             Error::Internal(format!("in the keyspace {:?}, {violation}", tree.name()))
@@ -338,24 +421,4 @@ impl VersionSet {
             recorded.is_some_and(|recorded| matches_catalog(&tree.version(), recorded))
         })
     }
-}
-
-fn open_version(
-    folder: &Folder,
-    caches: &Arc<TableCaches>,
-    keyspace: &KeyspaceRecord,
-) -> Result<Version> {
-    let open = |record| LiveTable::open(folder, caches, record);
-    let tables = keyspace.tables.values().map(|record| Ok((record.level, open(record)?)));
-    let version = Version::default().edited(&Edit {
-        added: tables.collect::<Result<_>>()?,
-        added_deletes: keyspace.range_deletes.values().cloned().collect(),
-        flushed: Some(keyspace.flushed),
-        ..Edit::default()
-    });
-    if !version.runs.iter().all(|run| run.is_disjoint()) {
-        let manifest = folder.path_of(StoreFile::Manifest);
-        return Err(Error::corruption(&manifest, 0, "the tables of a level overlap"));
-    }
-    Ok(version)
 }

@@ -11,10 +11,15 @@ use super::run::Run;
 use super::scan_filter::TableScanFilter;
 use super::version::Version;
 use crate::cache::CacheView;
+use crate::clock::{Millis, NEVER};
 use crate::counters::RATE_UNIT;
+use crate::dead_keys::DeadKeys;
+use crate::entry::Sequence;
 use crate::error::{Error, Result, catch_panic};
-use crate::memtable::Memtable;
+use crate::key::successor;
+use crate::memtable::{Memtable, MemtableCursor};
 use crate::prefix::PrefixExtractor;
+use crate::range_delete::RangeDeletes;
 use crate::table::filter_block::FilterScope;
 
 #[derive(Clone)]
@@ -26,6 +31,7 @@ pub(crate) struct SuperVersion {
     pub(crate) tables: Arc<FilteredVersion>,
     /// What is cached of the entries of `tables`. `None` if the store caches no entries.
     pub(crate) cached: Option<CacheView>,
+    pub(crate) dead_keys: Arc<DeadKeys>,
     /// Why nothing can be read: the keyspace was dropped, or the store closed.
     pub(crate) ended: Option<Error>,
 }
@@ -33,10 +39,11 @@ pub(crate) struct SuperVersion {
 impl SuperVersion {
     pub(crate) fn empty() -> Self {
         Self {
-            active: Memtable::new(0),
+            active: Memtable::none(),
             sealed: Vec::new(),
             tables: Arc::default(),
             cached: None,
+            dead_keys: Arc::default(),
             ended: None,
         }
     }
@@ -50,6 +57,36 @@ impl SuperVersion {
     #[inline]
     pub(crate) fn memtables(&self) -> impl Iterator<Item = &Arc<Memtable>> + Clone {
         iter::once(&self.active).chain(&self.sealed)
+    }
+
+    /// It holds every write to its keyspace up to this one, and no later one.
+    #[inline]
+    pub(crate) fn last_sequence(&self) -> Sequence {
+        let recent = self.memtables().map(|memtable| memtable.last_sequence());
+        recent.fold(self.tables.version.flushed, Sequence::max)
+    }
+
+    /// Those of the memtables and of the tables.
+    pub(crate) fn range_deletes(&self) -> RangeDeletes {
+        let mut all = self.tables.version.range_deletes.clone();
+        let memtables = self.sealed.iter().rev().chain([&self.active]);
+        memtables.filter_map(|memtable| memtable.range_deletes()).for_each(|it| all.absorb(&it));
+        all
+    }
+
+    /// A key after all that it holds.
+    pub(crate) fn end_of_keys(&self) -> Vec<u8> {
+        let recent = self.memtables().filter_map(|memtable| {
+            let mut cursor = MemtableCursor::new(memtable.clone(), Sequence::MAX);
+            cursor.seek_before(None).then(|| successor(cursor.key()))
+        });
+        let stored = self.tables.version.runs.iter().filter_map(|run| run.range().end);
+        recent.chain(stored).max().unwrap_or_default()
+    }
+
+    /// When the oldest merge operand in a memtable was written.
+    pub(crate) fn oldest_recent_operand(&self) -> Millis {
+        self.memtables().map(|memtable| memtable.oldest_operand()).min().unwrap_or(NEVER)
     }
 }
 

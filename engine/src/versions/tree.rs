@@ -15,10 +15,14 @@ use super::registry::Registry;
 use super::scan_sampler::{Sampling, ScanSampler};
 use super::super_version::{FilteredVersion, SuperVersion};
 use super::version::Version;
+use crate::clock::Millis;
+use crate::compaction_filter::CompactionFilter;
 use crate::counters::Counters;
 use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::memtable::Memtable;
+use crate::merge_operator::{MergeOperator, Merger};
+use crate::options::KeyspaceOptions;
 use crate::prefix::PrefixExtractor;
 use crate::scan_settings::{ScanSettings, ShapeUse};
 use crate::settings::Settings;
@@ -34,6 +38,9 @@ pub(crate) struct Tree {
     level0_runs: AtomicUsize,
     entries_flushed: AtomicU64,
     config: Mutex<Config>,
+    /// What `config` comes to, for writes and reads that take no lock.
+    ttl: AtomicU64,
+    merger: ArcSwap<Merger>,
     counters: Arc<Counters>,
     sampler: Arc<ScanSampler>,
     /// Whether its tables may still have the scan filters of other shapes.
@@ -44,8 +51,10 @@ pub(crate) struct Tree {
 
 struct Config {
     settings: Settings,
-    /// From the keyspace's options, since the store was opened.
+    /// These three come from the keyspace's options, since the store was opened.
     given_policy: Option<Arc<dyn FilterPolicy>>,
+    given_operator: Option<Arc<dyn MergeOperator>>,
+    compaction_filter: Option<Arc<dyn CompactionFilter>>,
 }
 
 impl Tree {
@@ -64,7 +73,7 @@ impl Tree {
         let tables = FilteredVersion::new(Arc::default(), extractor);
         let cached = caches.entries_of_new_keyspace();
         let empty = Arc::new(SuperVersion { tables, cached, ..SuperVersion::empty() });
-        Arc::new(Self {
+        let tree = Arc::new(Self {
             id,
             name,
             current: ArcSwap::new(empty.clone()),
@@ -73,11 +82,20 @@ impl Tree {
             entries_flushed: 0.into(),
             has_new_shapes: (!settings.scans.in_force().is_empty()).into(),
             sampler,
-            config: Mutex::new(Config { settings, given_policy: None }),
+            config: Mutex::new(Config {
+                settings,
+                given_policy: None,
+                given_operator: None,
+                compaction_filter: None,
+            }),
+            ttl: 0.into(),
+            merger: ArcSwap::default(),
             counters: Counters::new(caches.counters.clone()),
             registry,
             obsolete,
-        })
+        });
+        tree.refresh_config();
+        tree
     }
 
     #[inline]
@@ -132,6 +150,7 @@ impl Tree {
     pub(super) fn set_settings(&self, settings: Settings) {
         self.sampler.switch(settings.scans.is_learning());
         self.update_settings(|current| *current = settings);
+        self.refresh_config();
     }
 
     #[inline]
@@ -170,8 +189,41 @@ impl Tree {
         self.has_new_shapes.fetch_or(shapes(settings) != before, Relaxed);
     }
 
-    pub(crate) fn give_policy(&self, policy: Arc<dyn FilterPolicy>) {
-        self.config.lock().given_policy = Some(policy);
+    /// Takes the code that `options` gives, of which the manifest has at most the names.
+    pub(crate) fn give(&self, options: &KeyspaceOptions) {
+        let mut config = self.config.lock();
+        config.given_policy = options.policy.clone().or(config.given_policy.take());
+        config.given_operator =
+            options.merge_operator.clone().unwrap_or(config.given_operator.take());
+        config.compaction_filter =
+            options.compaction_filter.clone().unwrap_or(config.compaction_filter.take());
+        drop(config);
+        self.refresh_config();
+    }
+
+    /// Looks for the merge operator again.
+    pub(crate) fn refresh_config(&self) {
+        let Config { settings, given_operator, .. } = &*self.config.lock();
+        let operator = settings.merge_operator.as_deref().and_then(|name| {
+            let own = given_operator.clone().filter(|operator| operator.name() == name);
+            own.or_else(|| self.registry.operator(name))
+        });
+        self.merger.store(Merger::new(&self.name, settings.merge_operator.clone(), operator));
+        self.ttl.store(settings.ttl, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn ttl(&self) -> Millis {
+        self.ttl.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn merger(&self) -> Guard<Arc<Merger>> {
+        self.merger.load()
+    }
+
+    pub(crate) fn compaction_filter(&self) -> Option<Arc<dyn CompactionFilter>> {
+        self.config.lock().compaction_filter.clone()
     }
 
     /// Policies of one name may differ in their settings, so the keyspace's own comes first.
@@ -202,7 +254,7 @@ impl Tree {
     /// Makes the active memtable the newest sealed one.
     pub(crate) fn seal_active(&self) {
         self.publish(|next| {
-            next.sealed.insert(0, std::mem::replace(&mut next.active, Memtable::new(0)));
+            next.sealed.insert(0, std::mem::replace(&mut next.active, Memtable::none()));
         });
     }
 
@@ -224,11 +276,16 @@ impl Tree {
         self.publish(|next| {
             next.sealed.retain(|memtable| !is_flushed(memtable));
             if is_flushed(&next.active) {
-                next.active = Memtable::new(0);
+                next.active = Memtable::none();
             }
             next.tables = next.tables.followed_by(Arc::new(version));
             next.cached = cached;
         });
+    }
+
+    /// For a secondary, whose tables may have gained writes that no log held.
+    pub(super) fn forget_dead_keys(&self) {
+        self.publish(|next| next.dead_keys = Arc::default());
     }
 
     /// From now on every read fails with `reason`.

@@ -69,6 +69,14 @@ impl Version {
         self.runs.iter().map(|run| run.entries()).sum()
     }
 
+    pub(crate) fn bytes(&self) -> u64 {
+        self.runs.iter().map(|run| run.bytes()).sum()
+    }
+
+    pub(crate) fn has_expiring(&self) -> bool {
+        self.runs.iter().any(|run| run.total().expiring > 0)
+    }
+
     pub(crate) fn runs_at(&self, level: usize) -> &[Arc<Run>] {
         let start = self.runs.partition_point(|run| run.level < level);
         &self.runs[start..self.runs.partition_point(|run| run.level <= level)]

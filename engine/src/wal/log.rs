@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use super::logs::SyncedLog;
 use super::operation::LogRecord;
 use super::record::{FILE_HEADER_BYTES, Framing};
+use crate::coding::FIRST_FORMAT;
 use crate::entry::Sequence;
 use crate::error::Result;
 use crate::fs::{Folder, OutputFile, StoreFile};
@@ -39,7 +40,7 @@ impl Log {
     pub(crate) fn create(folder: &Folder, number: u64) -> Result<Arc<Self>> {
         let file = folder.create(StoreFile::Log(number))?;
         let salt = folder.fs.new_salt();
-        let header = log_framing(number, salt).file_header();
+        let header = log_framing(number, salt).file_header(FIRST_FORMAT);
         let created = file.write(&header).and_then(|()| file.sync()).and_then(|()| folder.sync());
         created.inspect_err(|_| folder.discard(StoreFile::Log(number)))?;
         let (written, synced) = (FILE_HEADER_BYTES.into(), FILE_HEADER_BYTES.into());

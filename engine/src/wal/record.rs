@@ -13,14 +13,18 @@
 //! After power loss, unsynced sectors may show what a removed file held, even one of the same
 //! number. So each file draws a salt, and only the records that repeat it count.
 
+use std::borrow::Cow;
 use std::path::Path;
 
-use crate::coding::{Decoder, FORMAT_VERSION, checksum};
+use crate::coding::{Decoder, LATEST_FORMAT, checksum};
 use crate::error::{Error, Result};
+use crate::fs::InputFile;
 
 pub(crate) const FILE_HEADER_BYTES: u64 = 28;
 const RECORD_HEADER_BYTES: usize = 22;
 const SYNCED_BYTES: usize = 6;
+/// A file is read in pieces of this size, or of one record.
+const WINDOW_BYTES: u64 = 256 << 10;
 
 /// Which file some records belong to.
 #[derive(Debug, Clone, Copy)]
@@ -42,17 +46,57 @@ struct RecordHeader {
 pub(crate) struct Records<'a> {
     /// The offset and payload of each record before the first bad byte.
     pub(crate) intact: Vec<(u64, &'a [u8])>,
-    /// Where those records end.
-    pub(crate) intact_end: u64,
     /// Good records after the first bad byte.
     pub(crate) stranded: Vec<(u64, &'a [u8])>,
+    pub(crate) reach: Reach,
+}
+
+/// How far a file of records is good, and how far it should be.
+#[derive(Debug, Default, Clone, Copy)]
+pub(crate) struct Reach {
+    /// Where the records before the first bad byte end.
+    pub(crate) intact_end: u64,
     /// The highest synced offset that any record header states.
     pub(crate) synced: u64,
 }
 
+/// Part of a file, or all of it.
+pub(crate) struct Window<'a> {
+    bytes: Cow<'a, [u8]>,
+    offset: u64,
+    len: u64,
+    file: Option<&'a InputFile>,
+}
+
+impl<'a> Window<'a> {
+    /// What is appended to `file` later is out of its sight.
+    pub(crate) fn over(file: &'a InputFile) -> Result<Self> {
+        Ok(Self { bytes: Cow::default(), offset: 0, len: file.size()?, file: Some(file) })
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// `count` bytes, or as many as the file has.
+    #[inline]
+    pub(crate) fn at(&mut self, offset: u64, count: u64) -> Result<&[u8]> {
+        let offset = offset.min(self.len);
+        let end = offset.saturating_add(count).min(self.len);
+        if let Some(file) = self.file
+            && (offset < self.offset || end > self.offset + self.bytes.len() as u64)
+        {
+            self.bytes = Cow::default();
+            self.bytes = file.read(offset, count.max(WINDOW_BYTES).min(self.len - offset))?.into();
+            self.offset = offset;
+        }
+        Ok(&self.bytes[(offset - self.offset) as usize..(end - self.offset) as usize])
+    }
+}
+
 impl Framing {
-    pub(crate) fn file_header(self) -> Vec<u8> {
-        let (version, salt) = (FORMAT_VERSION.to_le_bytes(), self.salt.to_le_bytes());
+    pub(crate) fn file_header(self, version: u32) -> Vec<u8> {
+        let (version, salt) = (version.to_le_bytes(), self.salt.to_le_bytes());
         let mut header = [&self.magic[..], &version, &self.number.to_le_bytes(), &salt].concat();
         header.extend_from_slice(&checksum(&header, 0).to_le_bytes());
         header
@@ -101,7 +145,7 @@ impl Framing {
             damaged("the file does not start with its magic number")
         } else if sum != checksum(&bytes[..FILE_HEADER_BYTES as usize - 4], 0) {
             damaged("the file header fails its checksum")
-        } else if version > FORMAT_VERSION {
+        } else if version > LATEST_FORMAT {
             Err(Error::NewerFormat { path: path.to_owned(), version })
         } else {
             Ok(stated)
@@ -120,30 +164,47 @@ impl Framing {
 
     /// Finds every good record after the file header.
     pub(crate) fn scan(self, bytes: &[u8]) -> Records<'_> {
-        let mut offset = FILE_HEADER_BYTES;
-        let mut records = Records { intact_end: offset, ..Records::default() };
-        while let Some(rest) = bytes.get(offset as usize..).filter(|rest| !rest.is_empty()) {
-            let header = self.record_header(rest, offset).filter(|header| header.salt == self.salt);
-            let Some(RecordHeader { len, payload_sum: sum, synced, .. }) = header else {
+        let mut window =
+            Window { bytes: bytes.into(), offset: 0, len: bytes.len() as u64, file: None };
+        let mut records = Records::default();
+        let reach = self.read(&mut window, FILE_HEADER_BYTES, |offset, payload, is_intact| {
+            let list = if is_intact { &mut records.intact } else { &mut records.stranded };
+            list.push((offset, &bytes[offset as usize + RECORD_HEADER_BYTES..][..payload.len()]));
+            Ok(())
+        });
+        // Only a read of a file can fail.
+        Records { reach: reach.unwrap_or_default(), ..records }
+    }
+
+    /// Hands `visit` the offset and payload of every good record from `offset` on, and whether it
+    /// comes before the first bad byte.
+    pub(crate) fn read(
+        self,
+        window: &mut Window<'_>,
+        mut offset: u64,
+        mut visit: impl FnMut(u64, &[u8], bool) -> Result<()>,
+    ) -> Result<Reach> {
+        const HEADER: u64 = RECORD_HEADER_BYTES as u64;
+        let mut reach = Reach { intact_end: offset, synced: 0 };
+        while offset < window.len() {
+            let header = self.record_header(window.at(offset, HEADER)?, offset);
+            let Some(header) = header.filter(|header| header.salt == self.salt) else {
                 offset += 1;
                 continue;
             };
-            records.synced = records.synced.max(synced);
-            let end = offset + (RECORD_HEADER_BYTES + len) as u64;
-            match rest[RECORD_HEADER_BYTES..]
-                .get(..len)
-                .filter(|payload| checksum(payload, 0) == sum)
-            {
-                Some(payload) if offset == records.intact_end => {
-                    records.intact.push((offset, payload));
-                    records.intact_end = end;
+            reach.synced = reach.synced.max(header.synced);
+            let end = offset + HEADER + header.len as u64;
+            if end <= window.len() {
+                let payload = window.at(offset + HEADER, header.len as u64)?;
+                if checksum(payload, 0) == header.payload_sum {
+                    let is_intact = offset == reach.intact_end;
+                    visit(offset, payload, is_intact)?;
+                    reach.intact_end = if is_intact { end } else { reach.intact_end };
                 }
-                Some(payload) => records.stranded.push((offset, payload)),
-                None => {}
             }
             offset = end;
         }
-        records
+        Ok(reach)
     }
 
     fn record_header(self, bytes: &[u8], offset: u64) -> Option<RecordHeader> {
@@ -160,7 +221,7 @@ impl Framing {
     }
 }
 
-impl Records<'_> {
+impl Reach {
     /// Fails unless the intact records reach `synced` and every offset that a record vouches for.
     pub(crate) fn check_reaches(&self, synced: u64, path: &Path) -> Result<()> {
         let synced = synced.max(self.synced);
@@ -171,4 +232,9 @@ impl Records<'_> {
             format!("a record is bad or missing, and the file was synced up to offset {synced}");
         Err(Error::corruption(path, self.intact_end, reason))
     }
+}
+
+/// Where the record at `offset` ends.
+pub(crate) fn end_of_record(offset: u64, payload: &[u8]) -> u64 {
+    offset + (RECORD_HEADER_BYTES + payload.len()) as u64
 }

@@ -1,12 +1,17 @@
 //! What the holder of the write lock can do.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use parking_lot::MutexGuard;
 
+use super::collapse::apply_collapsing;
 use super::log_writer::LogWriter;
 use super::memtables::{Active, ActiveMemtables, Share};
+use super::room;
 use super::stalls::Stalls;
+use super::stamping::{self, Stamper};
+use crate::coding::Decoder;
 use crate::counters::Counter;
 use crate::entry::KeyspaceId;
 use crate::env::Env;
@@ -15,13 +20,17 @@ use crate::jobs::{FlushGuard, FlushJob, Jobs};
 use crate::memory::Memory;
 use crate::options::WriteOptions;
 use crate::versions::VersionSet;
+use crate::versions::reserve::MIN_STORE_BYTES;
 use crate::versions::tree::Tree;
 use crate::wal::log::Log;
-use crate::wal::operation::Operation;
+use crate::wal::operation::{Operation, Operations};
 use crate::wal::{LogPosition, SyncedLog};
 
 /// With more live logs, the keyspaces that need the oldest are flushed, however idle.
 const MAX_LIVE_LOGS: usize = 8;
+/// Up to this many keyspaces are flushed at once, and each starts a log. More are flushed one with
+/// each write, and share logs.
+const FEW_KEYSPACES: usize = 4;
 
 /// The parts of the write path that need no lock.
 pub(super) struct WriteContext {
@@ -41,6 +50,9 @@ pub(super) struct WriteState {
     log: Option<LogWriter>,
     memtables: ActiveMemtables,
     has_unlogged_writes: bool,
+    /// The memtables that need a log before this one are yet to be sealed.
+    overdue_before: Option<u64>,
+    has_kept_reserve: bool,
 }
 
 /// The write lock. While it is held, no other thread writes or creates, changes or drops a keyspace.
@@ -63,8 +75,12 @@ impl<'a> WriteGuard<'a> {
         operations: impl Iterator<Item = Operation<'o>> + Clone,
         options: WriteOptions,
     ) -> Result<()> {
-        if operations.clone().next().is_some() {
-            self.apply(shares, operations, options)?;
+        match operations.clone().next() {
+            Some(_) if stamping::is_needed(shares, options) => {
+                self.stamp_and_apply(shares, operations, options)?
+            }
+            Some(_) => self.apply(shares, operations, options)?,
+            None => {}
         }
         let Self { context, state } = self;
         let Some(log) = state.log.as_ref().filter(|_| options.sync) else { return Ok(()) };
@@ -84,7 +100,18 @@ impl<'a> WriteGuard<'a> {
         let memtables = &self.state.memtables;
         let mut ids = tree.map_or_else(|| memtables.ids(), |tree| [tree.id()].into());
         ids.retain(|&id| memtables.get(id).is_some());
-        if ids.is_empty() { Ok(()) } else { self.rotate_and_seal(ids).map(drop) }
+        if ids.is_empty() { Ok(()) } else { self.seal_all(ids) }
+    }
+
+    /// Queues the memtables that hold back old logs, if the logs take more than a memtable does.
+    /// Returns whether there were any.
+    pub(crate) fn seal_for_old_logs(&mut self) -> Result<bool> {
+        let logs = self.context.versions.logs().all();
+        let bytes: u64 = logs.iter().map(|log| log.len()).sum();
+        let is_due = bytes
+            > (self.context.memory.limits().memtable_bytes() as u64).max(MIN_STORE_BYTES)
+            && self.state.memtables.len() > 0;
+        if is_due { self.seal(None).map(|()| true) } else { Ok(false) }
     }
 
     /// Notes in the log how far it is synced.
@@ -120,6 +147,20 @@ impl<'a> WriteGuard<'a> {
         *self.state = WriteState { log: log.map(LogWriter::new), ..WriteState::default() };
     }
 
+    #[inline(never)]
+    fn stamp_and_apply<'o>(
+        &mut self,
+        shares: &[Share<'_>],
+        operations: impl Iterator<Item = Operation<'o>> + Clone,
+        options: WriteOptions,
+    ) -> Result<()> {
+        shares.iter().try_for_each(|share| share.tree.check_open())?;
+        let mut stamper = Stamper::new(&self.context.env, &self.context.versions, options);
+        let mut encoded = Vec::with_capacity(shares.iter().map(|share| share.cost).sum());
+        let shares = stamper.stamp(shares, operations, &mut encoded)?;
+        self.apply(&shares, Operations(Decoder(&encoded)), options)
+    }
+
     #[inline]
     fn apply<'o>(
         &mut self,
@@ -128,13 +169,21 @@ impl<'a> WriteGuard<'a> {
         options: WriteOptions,
     ) -> Result<()> {
         // A dropped keyspace has no memtable.
-        if !shares.iter().all(|share| self.state.memtables.has_room(share)) {
+        if !shares.iter().all(|share| self.state.memtables.has_room(share))
+            || self.state.overdue_before.is_some()
+        {
             self.make_room(shares)?;
         }
         let (context, state) = (self.context, &mut *self.state);
         let first = context.env.snapshots().last_sequence() + 1;
         if options.logged {
             let log = state.log.as_mut().ok_or(Error::Closed)?;
+            if !state.has_kept_reserve
+                && log.position().1 + shares[0].cost as u64 >= MIN_STORE_BYTES
+            {
+                state.has_kept_reserve = true;
+                context.versions.try_to_keep_reserve();
+            }
             let appended = log.append_batch(first, operations.clone());
             context.log_bytes.add(context.env.health().watch(appended)?);
             for share in shares {
@@ -148,8 +197,15 @@ impl<'a> WriteGuard<'a> {
 
         let (mut last, mut user_bytes) = (first, 0);
         for (sequence, operation) in (first..).zip(operations) {
-            if let Some(memtable) = state.memtables.get(operation.keyspace) {
-                memtable.apply(&operation, sequence);
+            if let Some(Active { tree, memtable, .. }) = state.memtables.active(operation.keyspace)
+            {
+                let spare = || {
+                    let own = shares.iter().find(|share| share.tree.id() == operation.keyspace);
+                    own.map_or(0, |own| {
+                        (memtable.capacity() - memtable.bytes()).saturating_sub(own.cost)
+                    })
+                };
+                apply_collapsing(tree, memtable, &operation, sequence, spare);
             }
             user_bytes += operation.key.len() + operation.value.len();
             last = sequence;
@@ -159,56 +215,90 @@ impl<'a> WriteGuard<'a> {
         Ok(())
     }
 
-    /// Active memtables count by their capacity, which is allocated whether or not it is filled.
-    /// Each keyspace has a claim to a small one, and a new one may take what no other claims.
     #[cold]
     fn make_room(&mut self, shares: &[Share<'_>]) -> Result<()> {
         shares.iter().try_for_each(|share| share.tree.check_open())?;
-        let (limits, trees) = (self.context.memory.limits(), self.context.versions.tree_count());
-        let least = limits.least_memtable_bytes(trees);
-        let claimed = |memtables: &ActiveMemtables| {
-            let within = memtables.by_capacity().map(|(capacity, _)| capacity.min(least));
-            trees * least + memtables.capacity() - within.sum::<usize>()
-        };
-        let memtables = &self.state.memtables;
-        let lacking = shares.iter().filter(|share| !memtables.has_room(share));
-        let mut due: Vec<_> = lacking.map(|share| share.tree.id()).collect();
-        due.retain(|&id| memtables.get(id).is_some());
-        if claimed(memtables) > limits.active_bytes() {
-            due.extend(memtables.by_capacity().next().filter(|it| it.0 > least).map(|it| it.1));
-        }
-        if !due.is_empty() {
-            self.rotate_and_seal(due)?;
-        }
+        let WriteContext { versions, memory, .. } = self.context;
+        let (limits, keyspaces, memtables) =
+            (memory.limits(), versions.tree_count(), &self.state.memtables);
+        let sealed = room::to_seal(memtables, shares, limits, keyspaces);
+        let is_half_full =
+            |id: &_| memtables.get(*id).is_some_and(|it| 2 * it.bytes() > limits.memtable_bytes());
+        let busy: BTreeSet<_> = sealed.iter().copied().filter(is_half_full).collect();
+        self.seal_all(sealed)?;
         self.wait_for_flushes()?;
-        let memtables = &mut self.state.memtables;
         for share in shares {
-            if !memtables.has_room(share) {
-                let unclaimed = (limits.active_bytes() + least).saturating_sub(claimed(memtables));
-                let capacity = unclaimed.clamp(least, limits.memtable_bytes()).max(share.cost);
-                memtables.replace(share.tree, self.context.memory.new_memtable(capacity));
+            let memtables = &mut self.state.memtables;
+            if memtables.has_room(share) {
+                continue;
             }
+            let old = memtables.get(share.tree.id());
+            let held = old.map_or(0, |old| old.bytes());
+            let mut capacity = room::capacity_for(held, share.cost, limits, keyspaces);
+            let is_busy = keyspaces == 1 || busy.contains(&share.tree.id());
+            if is_busy && memtables.capacity() + limits.memtable_bytes() <= limits.active_bytes() {
+                capacity = capacity.max(limits.memtable_bytes());
+            }
+            let memtable = memory.new_memtable(capacity)?;
+            old.inspect(|old| memtable.copy_from(old));
+            memtables.replace(share.tree, memtable);
         }
+        versions.obsolete().free_memory();
         Ok(())
     }
 
-    /// Starts a new log, and seals these memtables along with those that need too old a log.
-    fn rotate_and_seal(
-        &mut self,
-        ids: impl IntoIterator<Item = KeyspaceId>,
-    ) -> Result<LogPosition> {
+    /// Seals these memtables, along with some that need too old a log.
+    fn seal_all(&mut self, mut ids: BTreeSet<KeyspaceId>) -> Result<()> {
+        let (memtables, memtable_bytes) =
+            (&self.state.memtables, self.context.memory.limits().memtable_bytes());
+        let is_log_full =
+            self.state.log.as_ref().is_some_and(|log| log.position().1 >= memtable_bytes as u64);
+        let is_overdue = self.state.overdue_before.is_some();
+        if self.context.jobs.flusher().is_atomic() && (is_overdue || !ids.is_empty()) {
+            ids = memtables.ids();
+        }
+        let are_few_left = memtables.len() - ids.len() <= FEW_KEYSPACES;
+        let needs_new_log = if are_few_left { !ids.is_empty() } else { is_log_full };
+        if needs_new_log {
+            self.rotate()?;
+        }
+        self.enqueue(ids).map(drop)
+    }
+
+    /// Starts a new log, unless the present one is empty.
+    fn rotate(&mut self) -> Result<()> {
         let flusher = self.context.jobs.flusher();
-        let log = self.log()?;
-        log.rotate(|| flusher.spare_log().take())?;
-        let (logged_to, logs) = (log.position(), self.context.versions.logs().all());
-        let oldest_kept =
-            logs.iter().rev().take(MAX_LIVE_LOGS).next_back().map_or(0, |log| log.number());
-        let idle: Vec<_> = self.state.memtables.needing_logs_before(oldest_kept).collect();
-        for id in ids.into_iter().chain(idle) {
-            if let Some(Active { tree, memtable, first_log }) = self.state.memtables.remove(id) {
-                tree.seal_active();
-                flusher.enqueue(FlushJob { tree, memtable, first_log, logged_to });
-            }
+        self.log()?.rotate(|| flusher.spare_log().take())?;
+        let logs = self.context.versions.logs().all();
+        self.state.overdue_before =
+            logs.iter().rev().take(MAX_LIVE_LOGS).next_back().map(|log| log.number());
+        Ok(())
+    }
+
+    fn enqueue(&mut self, ids: BTreeSet<KeyspaceId>) -> Result<LogPosition> {
+        let (logged_to, flusher) = (self.log()?.position(), self.context.jobs.flusher());
+        let WriteState { memtables, overdue_before, .. } = &mut *self.state;
+        let overdue = memtables
+            .needing_logs_before(overdue_before.unwrap_or(0))
+            .filter(|id| !ids.contains(id));
+        let mut overdue: Vec<_> = overdue.take(FEW_KEYSPACES + 1).collect();
+        if overdue.len() > FEW_KEYSPACES || flusher.is_atomic() && !overdue.is_empty() {
+            overdue.truncate(usize::from(!flusher.is_atomic()));
+        } else {
+            *overdue_before = None;
+        }
+        let seal = |Active { tree, memtable, first_log }| {
+            tree.seal_active();
+            FlushJob { tree, memtable, first_log, logged_to }
+        };
+        let jobs: Vec<_> = ids
+            .into_iter()
+            .chain(overdue)
+            .filter_map(|id| memtables.remove(id))
+            .map(seal)
+            .collect();
+        if !jobs.is_empty() {
+            flusher.enqueue(jobs);
         }
         Ok(logged_to)
     }
@@ -216,15 +306,19 @@ impl<'a> WriteGuard<'a> {
     fn start_log_for_removal(&mut self) -> Result<(FlushGuard<'a>, LogPosition)> {
         self.wait_for_flushes()?;
         let flushing = self.context.jobs.flusher().lock();
-        Ok((flushing, self.rotate_and_seal([])?))
+        self.rotate()?;
+        self.enqueue(BTreeSet::new()).map(|logged_to| (flushing, logged_to))
     }
 
     /// Returns when the sealed memtables fit their share of memory, and pin few logs.
     fn wait_for_flushes(&self) -> Result<()> {
         let WriteContext { versions, memory, jobs, stalls, .. } = self.context;
         stalls.wait_for_flushes(|| {
-            jobs.flusher().backlog().1 > memory.limits().sealed_bytes()
-                || versions.logs().count() > MAX_LIVE_LOGS + 2
+            let (count, bytes) = jobs.flusher().backlog();
+            let is_pacing = self.state.overdue_before.is_some();
+            bytes > memory.limits().sealed_bytes()
+                || count > if is_pacing { FEW_KEYSPACES } else { 4 * FEW_KEYSPACES }
+                || !is_pacing && versions.logs().count() > MAX_LIVE_LOGS + 2
         })
     }
 

@@ -10,9 +10,12 @@ use crate::memtable::Memtable;
 use crate::versions::tree::Tree;
 
 /// A keyspace that a write touches, and the room that it needs there.
+#[derive(Clone, Copy)]
 pub(crate) struct Share<'a> {
     pub(crate) tree: &'a Arc<Tree>,
     pub(crate) cost: usize,
+    /// Whether one of its operations is a [request](crate::wal::operation::Action::is_request).
+    pub(crate) has_requests: bool,
 }
 
 /// Only the keyspaces that have been written to since their last flush are here.
@@ -35,6 +38,15 @@ impl ActiveMemtables {
     #[inline]
     pub(super) fn get(&self, id: KeyspaceId) -> Option<&Arc<Memtable>> {
         self.active.get(&id).map(|active| &active.memtable)
+    }
+
+    #[inline]
+    pub(super) fn active(&self, id: KeyspaceId) -> Option<&Active> {
+        self.active.get(&id)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.active.len()
     }
 
     #[inline]

@@ -55,7 +55,7 @@ impl Stalls {
     }
 
     #[cold]
-    fn hold_back(&self, Share { tree, cost }: &Share<'_>) -> Result<()> {
+    fn hold_back(&self, Share { tree, cost, .. }: &Share<'_>) -> Result<()> {
         if self.jobs.compactions().is_paused() {
             return Ok(());
         }
