@@ -8,6 +8,10 @@ mod architecture {}
 mod memory {}
 #[doc = include_str!("scan-filters.md")]
 mod scan_filters {}
+#[doc = include_str!("merges-and-expiry.md")]
+mod merges_and_expiry {}
+#[doc = include_str!("transactions.md")]
+mod transactions {}
 #[doc = include_str!("from-rocksdb.md")]
 mod from_rocksdb {}
 #[doc = include_str!("durability.md")]

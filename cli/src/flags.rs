@@ -102,6 +102,16 @@ impl StoreFlags {
         Ok(Db::open(&self.dir, self.options().read_only(true))?)
     }
 
+    /// The same, or beside a writer the store as it is at this moment.
+    pub(crate) fn open_to_inspect(&self) -> Result<Db> {
+        match Db::open(&self.dir, self.options().read_only(true)) {
+            Err(fusekv::Error::StoreInUse { .. }) => {
+                Ok(Db::open(&self.dir, self.options().secondary(true))?)
+            }
+            opened => Ok(opened?),
+        }
+    }
+
     pub(crate) fn open_to_write(&self) -> Result<Db> {
         Ok(Db::open(&self.dir, self.options())?)
     }

@@ -22,6 +22,8 @@ mod limits;
 mod memory;
 mod memtable;
 mod merge_operator;
+#[cfg(test)]
+mod model_check;
 mod options;
 mod pacer;
 mod pool;
@@ -38,6 +40,8 @@ mod stamp;
 mod stats;
 mod store;
 pub mod table;
+#[cfg(test)]
+mod tests;
 mod versions;
 mod wal;
 mod write;

@@ -7,17 +7,31 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use crc_fast::CrcAlgorithm;
-use fusekv::{Db, Options};
+use fusekv::{Append, Db, KeyspaceOptions, Options, WriteOptions};
+
+const DAY: Duration = Duration::from_secs(86_400);
 
 /// Puts a feature into the store in a folder, and returns the store if it is open.
 type Add = fn(&Path) -> Result<Option<Db>>;
 
 /// Each feature's name, the format version that it needs, and how a store comes to hold it.
 const FEATURES: &[(&str, u32, Add)] = &[
-    ("a-version-2-header", 2, |dir| with_manifest_version(dir, 2)),
+    ("an-expiring-entry", 2, |dir| {
+        with(dir, |db| db.writer(WriteOptions::default().ttl(DAY)).put("key", "value"))
+    }),
+    ("a-default-expiry", 2, |dir| configured(dir, KeyspaceOptions::default().ttl(DAY))),
+    ("a-merge-operator", 2, |dir| configured(dir, appending())),
+    ("a-table-of-operands", 2, |dir| {
+        with(dir, |db| {
+            let keyspace = db.keyspace("newer", appending())?;
+            keyspace.merge("key", "operand").and_then(|()| keyspace.flush())
+        })
+    }),
     ("a-future-header", u32::MAX, |dir| with_manifest_version(dir, u32::MAX)),
 ];
 
@@ -40,6 +54,20 @@ fn main() -> Result<()> {
         _ => bail!("usage: newer list VERSION | newer add DIR FEATURE closed|logged"),
     }
     Ok(())
+}
+
+fn with(dir: &Path, add: impl FnOnce(&Db) -> fusekv::Result<()>) -> Result<Option<Db>> {
+    let db = Db::open(dir, Options::default())?;
+    add(&db)?;
+    Ok(Some(db))
+}
+
+fn configured(dir: &Path, options: KeyspaceOptions) -> Result<Option<Db>> {
+    with(dir, |db| db.keyspace("newer", options).map(drop))
+}
+
+fn appending() -> KeyspaceOptions {
+    KeyspaceOptions::default().merge_operator(Arc::new(Append))
 }
 
 /// Rewrites the manifest's file header, which `docs/formats.md` describes.

@@ -37,7 +37,7 @@ impl Export {
             self.format.is_table() || !self.spreadsheet,
             "--spreadsheet needs --format csv or tsv"
         );
-        let db = self.store.open_to_read()?;
+        let db = self.store.open_to_inspect()?;
         let keyspace = self.keyspace.open(&db)?;
         let stats = db.stats();
         let own = stats.keyspaces.iter().filter(|stats| stats.name == keyspace.name());

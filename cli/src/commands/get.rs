@@ -36,7 +36,7 @@ pub(super) struct Get {
 impl Get {
     pub(super) fn run(self, out: &mut impl Write) -> Result<Outcome> {
         let spelling = self.keys.spelling;
-        let db = self.store.open_to_read()?;
+        let db = self.store.open_to_inspect()?;
         let keyspace = self.keyspace.open(&db)?;
         let mut outcome = Outcome::NotFound;
         if let Some(key) = &self.key {

@@ -41,7 +41,7 @@ pub(super) struct Scan {
 impl Scan {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
         let (start, end) = self.bounds()?;
-        let db = self.store.open_to_read()?;
+        let db = self.store.open_to_inspect()?;
         let keyspace = self.keyspace.open(&db)?;
         if end.as_ref().is_some_and(|end| *end <= start) {
             return Ok(());

@@ -83,12 +83,18 @@ fn a_folder_of_other_files_is_not_made_a_store() {
 }
 
 #[test]
-fn a_store_in_use_is_refused() {
+fn a_store_in_use_can_be_read_and_not_written() {
     let sandbox = Sandbox::new();
-    let _writer = Db::open(sandbox.path("db"), Options::default()).unwrap();
-    for line in ["put db k v", "get db k", "import db -"] {
+    let writer = Db::open(sandbox.path("db"), Options::default()).unwrap();
+    writer.put("k", "v").unwrap();
+    let before = sandbox.files();
+    for line in ["put db k v", "checkpoint db copy", "import db -"] {
         sandbox.fails(line, "in use");
     }
+    let read = ["get db k", "scan db", "export db --format tsv"].map(|line| sandbox.ok(line));
+    assert_eq!(read, ["v\n", "k\tv\n", "key\tvalue\nk\tv\n"]);
+    assert_eq!(sandbox.json("stats db --json")["entries"], 1);
+    assert_eq!(sandbox.files(), before);
 }
 
 #[cfg(unix)]

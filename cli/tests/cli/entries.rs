@@ -118,3 +118,37 @@ fn a_refused_put_creates_no_store() {
     sandbox.fails(&format!("put db {} v", "k".repeat(65_536)), "the key is too long");
     assert!(sandbox.files().is_empty());
 }
+
+#[test]
+fn a_key_that_needs_the_programs_own_merge_operator_is_an_error_and_is_kept() {
+    use fusekv::{Append, Db, KeyspaceOptions, MergeError, MergeOperator, Options};
+
+    #[derive(Debug)]
+    struct Own;
+    impl MergeOperator for Own {
+        fn name(&self) -> &str {
+            "own"
+        }
+
+        fn merge(
+            &self,
+            key: &[u8],
+            value: Option<&[u8]>,
+            operands: &[&[u8]],
+        ) -> Result<Vec<u8>, MergeError> {
+            Append.merge(key, value, operands)
+        }
+    }
+    let (sandbox, own) = (Sandbox::new(), std::sync::Arc::new(Own));
+    let options =
+        Options::default().default_keyspace(KeyspaceOptions::default().merge_operator(own));
+    let open = || Db::open(sandbox.path("db"), options.clone()).unwrap();
+    open().merge("merged", "a").unwrap();
+    for line in ["put db plain v", "compact db", "verify db", "get db plain"] {
+        sandbox.ok(line);
+    }
+    for line in ["get db merged", "scan db"] {
+        sandbox.fails(line, "needs the merge operator \"own\"");
+    }
+    assert_eq!(open().get("merged").unwrap().unwrap(), "a");
+}

@@ -69,3 +69,14 @@ fn an_export_to_a_full_disk_fails() {
     let ran = Ran::of(sandbox.command("export db").stdout(full).spawn().unwrap());
     assert!(ran.code == Some(2) && ran.stderr.contains("No space left"), "{ran:?}");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_memtable_larger_than_the_address_space_is_an_error() {
+    let sandbox = Sandbox::new();
+    let script = "ulimit -v 1500000; exec \"$0\" put db k v --memtable 2G";
+    let mut shell = sandbox.program("sh", "-c");
+    let ran = Ran::of(shell.args([script, env!("CARGO_BIN_EXE_fusekv")]).spawn().unwrap());
+    assert!(ran.code == Some(2) && ran.stderr.contains("out of memory"), "{ran:?}");
+    sandbox.ok("put db k v");
+}

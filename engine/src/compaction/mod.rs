@@ -13,6 +13,8 @@ mod retention;
 mod rewrite;
 mod sample;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod tiny;
 
 pub(crate) use expiry::Readers;

@@ -72,9 +72,12 @@ impl Survey {
             let runs = &current.tables.version.runs;
             for (index, run) in runs.iter().enumerate() {
                 for table in &run.tables {
-                    let phase =
-                        fusekv_filter::hash_key(&(table.number ^ self.draw << 40).to_le_bytes());
-                    let offsets = (phase % stride..table.bytes()).step_by(stride as usize);
+                    // One in each stride, at random: a fixed step could fall in with the entries'.
+                    let offsets = (0..table.bytes().div_ceil(stride)).map(|index| {
+                        let seed = [table.number, self.draw, index].map(u64::to_le_bytes);
+                        index * stride + fusekv_filter::hash_key(seed.as_flattened()) % stride
+                    });
+                    let offsets = offsets.filter(|&offset| offset < table.bytes());
                     if offsets.clone().next().is_none()
                         || is_all_live(table, &runs[..index], &current)
                     {

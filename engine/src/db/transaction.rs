@@ -23,7 +23,8 @@ use crate::versions::tree::Tree;
 /// It reads a snapshot from when it began, with its own writes on top. It takes no lock: the commit
 /// fails with [`Error::Conflict`] if any write, in a transaction or not, has since touched a key
 /// that it read or a range that it scanned. A scan counts as far as it was followed. One that only
-/// reads always commits. Dropping it discards its writes.
+/// reads always commits. A range deletion that leaves its keys as they were when the transaction began
+/// may pass unnoticed. Dropping it discards its writes.
 ///
 /// As in a batch, an operation that is refused makes the commit fail.
 #[must_use]

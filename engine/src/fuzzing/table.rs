@@ -10,8 +10,8 @@ use fusekv_filter::ScanShape;
 
 use super::store::{self, Disk};
 use super::{MARK, pieces, sample_keys};
-use crate::coding::{LATEST_FORMAT, checksum};
-use crate::entry::Trailer;
+use crate::coding::{FIRST_FORMAT, checksum};
+use crate::entry::{Kind, Trailer};
 use crate::error::Result;
 use crate::fs::sim::SimFileSystem;
 use crate::fs::{FileSystem, OutputFile, StoreFile};
@@ -47,7 +47,7 @@ pub fn run(input: &[u8]) {
         let may_be_there = reader.may_contain_range(&versions[0].key..=&versions[0].key);
         if is_sound {
             assert!(may_be_there);
-            assert_eq!(found.unwrap(), versions[0].value);
+            assert_eq!(found.ok(), (!versions[0].is_operand).then(|| versions[0].value.clone()));
         }
     }
 }
@@ -80,7 +80,7 @@ fn seal(input: &[u8]) -> Vec<u8> {
         footer.properties = BlockHandle { offset, len: file.len() as u64 - offset };
     }
     let footer_at = file.len();
-    footer.encode(LATEST_FORMAT, &mut file);
+    footer.encode(FIRST_FORMAT, &mut file);
     if fields.len() == FOOTER_FIELD_BYTES {
         let sealed = [fields, &checksum(fields, 0).to_le_bytes()].concat();
         file[footer_at..][..sealed.len()].copy_from_slice(&sealed);
@@ -120,15 +120,21 @@ pub fn seeds() -> Vec<Vec<u8>> {
         let file = OutputFile::create(&disk.fs, path).unwrap();
         let mut builder = TableBuilder::new(file, &options);
         for (sequence, key) in (1..).zip(sample_keys(count)) {
+            if count == 8 {
+                builder.add(&key, Trailer::new(sequence + 70, Kind::Operand), b"\0\x05+").unwrap();
+                builder
+                    .add(&key, Trailer::new(sequence + 60, Kind::ExpiringPut), b"\x7fv")
+                    .unwrap();
+            }
             builder.add(&key, Trailer::put(sequence + 50), b"value value").unwrap();
             builder.add(&key, Trailer::delete(sequence), b"").unwrap();
         }
         builder.finish().unwrap();
         let file = disk.fs.read_file(path).unwrap();
         let input = unseal(&file);
-        assert_eq!(seal(&input), file);
-        seeds.push([&input[..], &file[input.len()..][..FOOTER_FIELD_BYTES]].concat());
-        seeds.push(input);
+        let with_footer = [&input[..], &file[input.len()..][..FOOTER_FIELD_BYTES]].concat();
+        assert_eq!(seal(&with_footer), file);
+        seeds.extend([with_footer, input]);
     }
     seeds
 }

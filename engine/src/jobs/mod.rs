@@ -11,6 +11,8 @@ mod scan_passes;
 mod scheduler;
 mod spare_log;
 mod table_factory;
+#[cfg(test)]
+mod tests;
 mod wakeups;
 
 pub(crate) use compaction_queue::{CompactionHold, Scope};

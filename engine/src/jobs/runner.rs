@@ -14,6 +14,8 @@ use crate::error::{Error, Result, catch_panic};
 use crate::memory::{Effort, Memory};
 use crate::options::Options;
 use crate::versions::VersionSet;
+use crate::versions::reserve::MIN_STORE_BYTES;
+use crate::wal::SyncedLog;
 
 pub(crate) struct Jobs {
     env: Arc<Env>,
@@ -126,6 +128,12 @@ impl Jobs {
 
     fn keep_house(&self, effort: Effort) -> Result<bool> {
         self.env.health().check_open()?;
+        let logged: u64 = self.versions.logs().all().iter().map(|log| log.len()).sum();
+        if logged + self.versions.table_bytes() >= MIN_STORE_BYTES
+            && self.env.health().check().is_ok()
+        {
+            self.versions.try_to_keep_reserve();
+        }
         let has_built = catch_panic(|| self.scan_learner.step(effort))?;
         let has_resized = catch_panic(|| self.memory.rebalance(&self.versions, effort))?;
         let has_retried = self.env.folder().discard_leftovers();

@@ -254,8 +254,7 @@ impl FilterBudgeter {
 
     fn resizer<'a>(&'a self, versions: &'a VersionSet, settings: FilterSettings) -> Resizer<'a> {
         let batch_bytes = 8 * self.limits.max_filter_keys() as usize;
-        let (obsolete, cap) = (versions.obsolete(), self.cap(settings));
-        Resizer::new(&self.shares, obsolete, cap, batch_bytes)
+        Resizer::new(&self.shares, versions, self.cap(settings), batch_bytes)
     }
 }
 

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::allocation::{Demand, HEADER_BYTES};
 use crate::error::{Result, catch_panic};
+use crate::incidents::Incidents;
 use crate::table::FilterState;
 use crate::table::filter_block::{FilterScope, can_narrow, read_filter};
 use crate::table::scan_filters::read_scan_filter;
@@ -138,9 +139,9 @@ impl Slot {
     }
 
     /// Reads the filter, and fits it to the target and to the `available` bytes.
-    pub(super) fn load(&self, available: usize) -> Option<NewFilter> {
+    pub(super) fn load(&self, available: usize, incidents: &Incidents) -> Option<NewFilter> {
         let read = self.read().inspect_err(|error| {
-            tracing::warn!(%error, "cannot read a filter");
+            incidents.report(error.clone(), "cannot read a filter");
             self.note_failure(FilterState::after(error));
         });
         let full = NewFilter::describe(read.ok()??)?;

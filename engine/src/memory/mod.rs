@@ -14,6 +14,8 @@ mod limits;
 mod manager;
 mod resizer;
 mod shares;
+#[cfg(test)]
+mod tests;
 mod trimmer;
 
 pub(crate) use filter_budget::Effort;

@@ -8,7 +8,7 @@ use super::filter_slot::{NewFilter, Slot};
 use super::ledger::Ledger;
 use super::shares::Shares;
 use crate::entry::KeyspaceId;
-use crate::versions::obsolete::Obsolete;
+use crate::versions::VersionSet;
 use crate::versions::tree::Tree;
 
 /// Only reads in flight hold old filters, so a longer wait means a disk that hangs.
@@ -16,7 +16,7 @@ const MAX_WAIT_FOR_READERS: Duration = Duration::from_millis(200);
 
 pub(super) struct Resizer<'a> {
     ledger: &'a Ledger,
-    obsolete: &'a Obsolete,
+    versions: &'a VersionSet,
     shares: &'a Shares,
     cap: usize,
     /// Until readers see new filters, the old ones stay in memory. This bounds them.
@@ -28,12 +28,12 @@ pub(super) struct Resizer<'a> {
 impl<'a> Resizer<'a> {
     pub(super) fn new(
         shares: &'a Shares,
-        obsolete: &'a Obsolete,
+        versions: &'a VersionSet,
         cap: usize,
         batch_bytes: usize,
     ) -> Self {
         let (ledger, unpublished) = (shares.filters(), BTreeMap::new());
-        Self { ledger, obsolete, shares, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
+        Self { ledger, versions, shares, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
     }
 
     pub(super) fn shrink(&mut self, slots: &[Slot]) {
@@ -47,7 +47,7 @@ impl<'a> Resizer<'a> {
         let mut room = self.room(wanted, 0);
         for slot in slots {
             let available = room.saturating_add(slot.held_bytes());
-            if let Some(filter) = slot.load(available) {
+            if let Some(filter) = slot.load(available, self.versions.incidents()) {
                 self.swap(slot, Some(filter));
                 room = available.saturating_sub(slot.held_bytes());
             }
@@ -62,7 +62,7 @@ impl<'a> Resizer<'a> {
         let _scratch = self.shares.reserve_scratch(widest(slots));
         let mut room = self.room(wanted, charge).min(charge);
         for slot in slots {
-            if let Some(filter) = slot.load(room) {
+            if let Some(filter) = slot.load(room, self.versions.incidents()) {
                 room -= filter.bytes;
                 self.ledger.attach(slot.held(), filter);
             }
@@ -88,7 +88,7 @@ impl<'a> Resizer<'a> {
     fn room(&self, wanted: usize, own: usize) -> usize {
         let start = Instant::now();
         loop {
-            self.obsolete.free_memory();
+            self.versions.obsolete().free_memory();
             let free = self.cap.saturating_sub(self.ledger.charged() - own);
             let lingering = self.ledger.lingering();
             if lingering <= free.saturating_sub(wanted) || start.elapsed() > MAX_WAIT_FOR_READERS {
@@ -109,7 +109,7 @@ impl<'a> Resizer<'a> {
 
     fn publish(&mut self) {
         std::mem::take(&mut self.unpublished).values().for_each(|tree| tree.refresh_filters());
-        self.obsolete.free_memory();
+        self.versions.obsolete().free_memory();
         self.shares.note_freed(std::mem::take(&mut self.unpublished_bytes));
     }
 

@@ -69,7 +69,7 @@ impl Memtable {
     }
 
     /// One with no room.
-    #[expect(clippy::expect_used, reason = "a few words fail only as any small allocation does")]
+    #[allow(clippy::expect_used, reason = "a few words fail only as any small allocation does")]
     pub(crate) fn none() -> Arc<Self> {
         Self::new(0).expect("out of memory")
     }

@@ -13,6 +13,8 @@ pub(crate) mod run_cursor;
 mod scan;
 mod scan_sources;
 mod scan_watch;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub(crate) use changes::{first_change_in, newest_after};

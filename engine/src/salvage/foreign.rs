@@ -33,6 +33,10 @@ pub(super) fn what_holds_if_foreign(source: &Source, catalog: &Catalog) -> Optio
     let unnamed = found.iter().filter(|(_, salt)| named().all(|table| table.salt != *salt)).count();
     // One file from elsewhere, beside others that the manifest names, is that file's damage.
     let is_foreign = match unnamed == found.len() {
+        // Between an open store's manifest and one log, with no table to tell, the manifest wins.
+        true if found.is_empty() && named().next().is_none() && !catalog.is_closed => {
+            logs.len() > 1
+        }
         true => unnamed + logs.len() > 0,
         false => unnamed > 0 && !logs.is_empty(),
     };

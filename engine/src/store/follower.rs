@@ -142,6 +142,11 @@ impl Progress {
                 "there is no default keyspace",
             ));
         }
+        // The memtables may hold a write that failed, and that the writer has discarded with its log.
+        if !catalog.logs.contains_key(&self.position.0) {
+            parts.versions.trees().iter().for_each(|tree| tree.forget_recent_writes());
+            self.position = LogPosition::default();
+        }
         self.follow_tables(parts, catalog)?;
         let mut replayer = Replayer::new(parts);
         let followed = follow(folder, &catalog.logs, &mut self.position, |record| {
@@ -205,6 +210,7 @@ impl Progress {
             };
             let version = open_version(env.folder(), record, open)?;
             if version.flushed != old.flushed {
+                tree.forget_recent_writes();
                 self.position = LogPosition::default();
             }
             let withdrawal = memory.filters().withdraw(gone.into_values().collect());

@@ -18,6 +18,8 @@ pub(crate) mod scan_filter;
 pub(crate) mod scan_sampler;
 mod set;
 pub(crate) mod super_version;
+#[cfg(test)]
+mod tests;
 pub(crate) mod traffic;
 pub(crate) mod tree;
 mod trees;

@@ -26,6 +26,7 @@ use crate::entry::KeyspaceId;
 use crate::env::Env;
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
+use crate::incidents::Incidents;
 use crate::key::KeyRange;
 use crate::memtable::Memtable;
 use crate::scan_settings::ScanSettings;
@@ -127,6 +128,10 @@ impl VersionSet {
 
     pub(crate) fn obsolete(&self) -> &Obsolete {
         &self.obsolete
+    }
+
+    pub(crate) fn incidents(&self) -> &Incidents {
+        self.env.incidents()
     }
 
     pub(crate) fn sampling(&self) -> &Sampling {
@@ -233,21 +238,12 @@ impl VersionSet {
         tree
     }
 
-    /// For a secondary: shows the writer's `version` in place of the last. If the writer has flushed
-    /// since, the memtables go too.
+    /// For a secondary: shows the writer's `version` in place of the last.
     pub(crate) fn mirror_version(&self, tree: &Tree, version: Version) {
-        let mut memtables = Vec::new();
-        if version.flushed != tree.version().flushed {
-            memtables.extend(tree.current().memtables().cloned());
-            tree.forget_dead_keys();
-        }
         self.count_change(&tree.version(), &version);
         // Nothing says which values have changed.
-        tree.install(
-            version,
-            &Edit { filtered: Some(KeyRange::default()), ..Edit::default() },
-            &memtables,
-        );
+        let edit = Edit { filtered: Some(KeyRange::default()), ..Edit::default() };
+        tree.install(version, &edit, &[]);
     }
 
     /// Ends the tree of a keyspace that is no longer in the manifest.

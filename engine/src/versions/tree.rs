@@ -283,9 +283,13 @@ impl Tree {
         });
     }
 
-    /// For a secondary, whose tables may have gained writes that no log held.
-    pub(super) fn forget_dead_keys(&self) {
-        self.publish(|next| next.dead_keys = Arc::default());
+    /// For a secondary that reads the logs anew. What scans have learned goes too, since the tables
+    /// may gain writes that no log held.
+    pub(crate) fn forget_recent_writes(&self) {
+        self.publish(|next| {
+            (next.active, next.sealed, next.dead_keys) =
+                (Memtable::none(), Vec::new(), Arc::default());
+        });
     }
 
     /// From now on every read fails with `reason`.

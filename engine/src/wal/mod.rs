@@ -5,6 +5,8 @@ mod logs;
 pub(crate) mod operation;
 pub(crate) mod record;
 pub(crate) mod replay;
+#[cfg(test)]
+mod tests;
 
 use parking_lot as sync;
 

@@ -16,7 +16,7 @@ use crate::counters::Counter;
 use crate::entry::KeyspaceId;
 use crate::env::Env;
 use crate::error::{Error, Result};
-use crate::jobs::{FlushGuard, FlushJob, Jobs};
+use crate::jobs::{BackgroundJob, FlushGuard, FlushJob, Jobs};
 use crate::memory::Memory;
 use crate::options::WriteOptions;
 use crate::versions::VersionSet;
@@ -39,6 +39,7 @@ pub(super) struct WriteContext {
     pub(super) memory: Arc<Memory>,
     pub(super) jobs: Arc<Jobs>,
     pub(super) stalls: Stalls,
+    pub(super) has_threads: bool,
     pub(super) user_bytes: Counter,
     pub(super) log_bytes: Counter,
 }
@@ -178,14 +179,17 @@ impl<'a> WriteGuard<'a> {
         let first = context.env.snapshots().last_sequence() + 1;
         if options.logged {
             let log = state.log.as_mut().ok_or(Error::Closed)?;
-            if !state.has_kept_reserve
-                && log.position().1 + shares[0].cost as u64 >= MIN_STORE_BYTES
-            {
-                state.has_kept_reserve = true;
-                context.versions.try_to_keep_reserve();
-            }
             let appended = log.append_batch(first, operations.clone());
             context.log_bytes.add(context.env.health().watch(appended)?);
+            if !state.has_kept_reserve
+                && context.log_bytes.get() + context.versions.table_bytes() >= MIN_STORE_BYTES
+            {
+                state.has_kept_reserve = true;
+                match context.has_threads {
+                    true => context.jobs.wakeups().wake(BackgroundJob::Housekeeping),
+                    false => context.versions.try_to_keep_reserve(),
+                }
+            }
             for share in shares {
                 if state.memtables.note_logged(share.tree.id(), log.position().0) {
                     context.versions.logs().pin(log.position().0);
@@ -317,7 +321,7 @@ impl<'a> WriteGuard<'a> {
             let (count, bytes) = jobs.flusher().backlog();
             let is_pacing = self.state.overdue_before.is_some();
             bytes > memory.limits().sealed_bytes()
-                || count > if is_pacing { FEW_KEYSPACES } else { 4 * FEW_KEYSPACES }
+                || count > 2 * FEW_KEYSPACES
                 || !is_pacing && versions.logs().count() > MAX_LIVE_LOGS + 2
         })
     }

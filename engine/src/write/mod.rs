@@ -8,6 +8,8 @@ mod pipeline;
 mod room;
 mod stalls;
 mod stamping;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use collapse::apply_collapsing;
 pub(crate) use guard::WriteGuard;

@@ -43,7 +43,16 @@ impl WritePipeline {
     ) -> Self {
         let stalls = Stalls::new(jobs.clone(), has_threads);
         let (user_bytes, log_bytes) = Default::default();
-        let context = WriteContext { env, versions, memory, jobs, stalls, user_bytes, log_bytes };
+        let context = WriteContext {
+            env,
+            versions,
+            memory,
+            jobs,
+            stalls,
+            has_threads,
+            user_bytes,
+            log_bytes,
+        };
         Self { context, state: Mutex::default() }
     }
 

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use fusekv::{BackgroundJob, Bytes};
 use rand::{RngExt, SeedableRng};
 
-use crate::history::{Crash, Edit};
+use crate::clock;
+use crate::history::{Change, Crash, Edit};
 use crate::op::{DEFAULT, Durability, Ending, Entry, Intruder, Name, Op, Reaction};
 use crate::support::{Rng, pick};
 
@@ -15,8 +16,12 @@ type Maker = fn(&mut Generator) -> Op;
 
 /// Each kind of step, with its usual weight.
 const STEPS: &[(u32, Maker)] = &[
-    (60, |g| g.write(1)),
-    (30, |g| g.write(8)),
+    (60, |g| Op::Write(g.change(1), g.durability())),
+    (30, |g| Op::Write(g.change(8), g.durability())),
+    (4, |g| Op::Transact(g.change(4), g.durability())),
+    (5, |g| g.wait()),
+    (4, |_| Op::Follow),
+    (2, |g| Op::IngestAll((0..3).map(|_| (g.name(), g.table())).collect())),
     (3, |g| Op::PutIfAbsent(g.name(), g.key(), g.value())),
     (4, |g| Op::CompareAndSwap(g.name(), g.entry(), g.flip())),
     (3, |g| g.ingest()),
@@ -53,7 +58,10 @@ pub(crate) struct Generator {
     synced_share: f64,
     unlogged_share: f64,
     range_share: f64,
+    merge_share: f64,
+    expiring_share: f64,
     values_made: u32,
+    now: u64,
 }
 
 impl Generator {
@@ -70,7 +78,10 @@ impl Generator {
             synced_share: pick(&mut rng, &[0.0, 0.05, 0.3]),
             unlogged_share: pick(&mut rng, &[0.0, 0.0, 0.1, 0.5]),
             range_share: pick(&mut rng, &[0.0, 0.02, 0.1]),
+            merge_share: pick(&mut rng, &[0.0, 0.0, 0.2, 0.8]),
+            expiring_share: pick(&mut rng, &[0.0, 0.0, 0.3, 1.0]),
             values_made: 0,
+            now: 0,
             rng,
         }
     }
@@ -129,31 +140,49 @@ impl Generator {
     fn edit(&mut self) -> Edit {
         if self.rng.random_bool(self.range_share) {
             let (start, end) = self.range();
-            return Edit::DeleteRange(start, end);
+            let has_end = self.rng.random_bool(0.8);
+            return if has_end { Edit::DeleteRange(start, end) } else { Edit::DeleteFrom(end) };
         }
         match self.entry() {
+            (key, Some(value)) if self.rng.random_bool(self.merge_share) => {
+                Edit::Merge(key, value.slice(..value.len().min(40)), self.now)
+            }
+            (key, Some(value)) if self.rng.random_bool(self.expiring_share) => {
+                let mark = clock::mark_of(self.now + self.rng.random_range(1..8));
+                Edit::Put(key, [mark.as_bytes(), &value].concat().into())
+            }
             (key, Some(value)) => Edit::Put(key, value),
             (key, None) => Edit::Delete(key),
         }
     }
 
-    fn write(&mut self, max_edits: usize) -> Op {
+    fn change(&mut self, max_edits: usize) -> Change {
         let count = self.rng.random_range(1..=max_edits);
-        let change = (0..count).map(|_| (self.name(), self.edit())).collect();
-        let durability = if self.rng.random_bool(self.unlogged_share) {
+        (0..count).map(|_| (self.name(), self.edit())).collect()
+    }
+
+    fn durability(&mut self) -> Durability {
+        if self.rng.random_bool(self.unlogged_share) {
             Durability::Unlogged
         } else if self.rng.random_bool(self.synced_share) {
             Durability::Synced
         } else {
             Durability::Logged
-        };
-        Op::Write(change, durability)
+        }
+    }
+
+    fn wait(&mut self) -> Op {
+        self.now += self.rng.random_range(1..4);
+        Op::Wait(self.now)
+    }
+
+    fn table(&mut self) -> Vec<Entry> {
+        let count = self.rng.random_range(1..12);
+        Vec::from_iter((0..count).map(|_| self.entry()).collect::<BTreeMap<_, _>>())
     }
 
     fn ingest(&mut self) -> Op {
-        let count = self.rng.random_range(1..12);
-        let entries: BTreeMap<_, _> = (0..count).map(|_| self.entry()).collect();
-        let entries = Vec::from_iter(entries);
+        let entries = self.table();
         let tables = entries.chunks(self.rng.random_range(3..12));
         Op::Ingest(self.name(), tables.map(<[_]>::to_vec).collect())
     }

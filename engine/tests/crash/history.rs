@@ -1,12 +1,15 @@
 //! The oracle: which contents a store may have after a crash.
 //!
 //! Recovery must yield a prefix of the write order, in whole batches across keyspaces. The prefix
-//! holds every synced write after power loss, and every returned write after process death. An
-//! unlogged write may be there or not, key by key, until it is flushed.
+//! holds every synced write after power loss, and every returned write after process death. Of its
+//! unlogged writes, each keyspace keeps those up to some batch, and under atomic flushes all keep
+//! those up to the same.
 
 use std::collections::BTreeMap;
 
 use fusekv::Bytes;
+
+use crate::clock::{is_alive, now};
 
 pub(crate) type Entries = BTreeMap<Bytes, Bytes>;
 /// The entries of each keyspace.
@@ -15,9 +18,13 @@ pub(crate) type Contents = BTreeMap<String, Entries>;
 /// What one call does to one keyspace.
 #[derive(Debug, Clone)]
 pub(crate) enum Edit {
+    /// The value says if and when it expires.
     Put(Bytes, Bytes),
+    /// Appends, at this time.
+    Merge(Bytes, Bytes, u64),
     Delete(Bytes),
     DeleteRange(Bytes, Bytes),
+    DeleteFrom(Bytes),
     CreateKeyspace,
     DropKeyspace,
 }
@@ -33,29 +40,34 @@ pub(crate) enum Crash {
 }
 
 impl Edit {
-    /// What this edit leaves under `key`, if it touches it.
-    fn effect_on(&self, key: &Bytes) -> Option<Option<&Bytes>> {
+    /// What this edit leaves under `key`, which held `old`.
+    fn effect_on(&self, key: &Bytes, old: Option<Bytes>) -> Option<Bytes> {
         match self {
-            Self::Put(put, value) => (put == key).then_some(Some(value)),
-            Self::Delete(deleted) => (deleted == key).then_some(None),
-            Self::DeleteRange(start, end) => (start..end).contains(&key).then_some(None),
-            Self::CreateKeyspace => None,
-            Self::DropKeyspace => Some(None),
+            Self::Put(put, value) if put == key => Some(value.clone()),
+            Self::Merge(merged, operand, time) if merged == key => {
+                let base = old.filter(|old| is_alive(old, *time)).unwrap_or_default();
+                Some([base, operand.clone()].concat().into())
+            }
+            Self::Delete(deleted) if deleted == key => None,
+            Self::DeleteRange(start, end) if (start..end).contains(&key) => None,
+            Self::DeleteFrom(start) if key >= start => None,
+            Self::DropKeyspace => None,
+            _ => old,
         }
     }
 
     fn apply(&self, keyspace: &str, contents: &mut Contents) {
         match (self, contents.get_mut(keyspace)) {
-            (Self::Put(key, value), Some(entries)) => {
-                entries.insert(key.clone(), value.clone());
-            }
-            (Self::Delete(key), Some(entries)) => drop(entries.remove(key)),
-            (Self::DeleteRange(..), Some(entries)) => {
-                entries.retain(|key, _| self.effect_on(key).is_none());
-            }
             (Self::CreateKeyspace, _) => drop(contents.entry(keyspace.into()).or_default()),
             (Self::DropKeyspace, _) => drop(contents.remove(keyspace)),
             (_, None) => panic!("the test wrote to the missing keyspace {keyspace}"),
+            (Self::Put(key, _) | Self::Merge(key, ..) | Self::Delete(key), Some(entries)) => {
+                let new = self.effect_on(key, entries.remove(key));
+                entries.extend(new.map(|value| (key.clone(), value)));
+            }
+            (_, Some(entries)) => {
+                entries.retain(|key, _| self.effect_on(key, Some(Bytes::new())).is_some());
+            }
         }
     }
 }
@@ -84,6 +96,7 @@ pub(crate) struct History {
     returned: usize,
     /// What reads must see: `base` and the returned steps.
     current: Contents,
+    is_atomic: bool,
 }
 
 impl History {
@@ -95,7 +108,17 @@ impl History {
             synced: 0,
             cached: 0,
             returned: 0,
+            is_atomic: false,
         }
+    }
+
+    pub(crate) fn with_atomic_flushes(self, is_atomic: bool) -> Self {
+        Self { is_atomic, ..self }
+    }
+
+    /// The clock has moved on.
+    pub(crate) fn expire(&mut self) {
+        self.current.values_mut().for_each(|it| it.retain(|_, value| is_alive(value, now())));
     }
 
     pub(crate) fn current(&self) -> &Contents {
@@ -188,12 +211,12 @@ impl History {
             if let Some(step) = last.filter(|step| step.promised) {
                 step.edit.apply(step.keyspace, &mut expected);
             }
-            if kept >= owed && last.is_none_or(|step| step.ends_change || !step.promised) {
-                let excused = |keyspace: &str, key: &_, value: Option<&_>| {
-                    self.unlogged_write_explains(kept, keyspace, key, value)
-                };
-                match first_difference(&expected, found, excused) {
+            if kept >= owed && last.is_none_or(|step| step.ends_change) {
+                match first_difference(&expected, found) {
                     None => return Ok(()),
+                    Some(_) if self.unlogged_writes_explain(kept, &expected, found) => {
+                        return Ok(());
+                    }
                     Some(difference) => complaints.push((kept, difference)),
                 }
             }
@@ -205,46 +228,55 @@ impl History {
         ))
     }
 
-    /// Whether an unlogged write left `value` under `key`, and none of the first `kept` steps
-    /// that are promised came after it.
-    fn unlogged_write_explains(
-        &self,
-        kept: usize,
-        keyspace: &str,
-        key: &Bytes,
-        value: Option<&Bytes>,
-    ) -> bool {
-        for (at, step) in self.steps.iter().enumerate().rev() {
-            match step.edit.effect_on(key) {
-                _ if step.keyspace != keyspace => {}
-                Some(_) if step.promised && at < kept => return false,
-                Some(left) if !step.promised && left == value => return true,
-                _ => {}
+    /// Whether `found` is what the first `kept` steps leave with some of their unlogged writes.
+    /// Without any, they leave `logged`.
+    fn unlogged_writes_explain(&self, kept: usize, logged: &Contents, found: &Contents) -> bool {
+        let steps = &self.steps[..kept];
+        let mut cuts = (1..=kept).filter(|&cut| steps[cut - 1].ends_change);
+        let fits = |name: &str, cut: usize| {
+            let own = steps.iter().enumerate().filter(|(_, step)| step.keyspace == name);
+            let edits = own.filter(|&(at, step)| step.promised || at < cut).map(|it| &it.1.edit);
+            // One key refutes most cuts.
+            differing_key(&logged[name], &found[name]).is_none_or(|key| {
+                let base = self.base.get(name).and_then(|entries| entries.get(key)).cloned();
+                let value = edits.clone().fold(base, |old, edit| edit.effect_on(key, old));
+                alive(value.as_ref()) == found[name].get(key)
+            }) && {
+                let mut contents =
+                    Contents::from_iter(self.base.get(name).map(|it| (name.into(), it.clone())));
+                edits.for_each(|edit| edit.apply(name, &mut contents));
+                differing_key(&contents[name], &found[name]).is_none()
             }
+        };
+        let mut names = logged.keys();
+        if steps.iter().all(|step| step.promised) || !names.clone().eq(found.keys()) {
+            false
+        } else if self.is_atomic {
+            cuts.any(|cut| names.clone().all(|name| fits(name, cut)))
+        } else {
+            names.all(|name| fits(name, 0) || cuts.clone().any(|cut| fits(name, cut)))
         }
-        false
     }
 }
 
-/// Describes the first way in which `found` is not `expected`, unless `excused` accepts it.
-fn first_difference(
-    expected: &Contents,
-    found: &Contents,
-    excused: impl Fn(&str, &Bytes, Option<&Bytes>) -> bool,
-) -> Option<String> {
+fn alive(value: Option<&Bytes>) -> Option<&Bytes> {
+    value.filter(|value| is_alive(value, now()))
+}
+
+fn differing_key<'a>(expected: &'a Entries, found: &'a Entries) -> Option<&'a Bytes> {
+    expected.keys().chain(found.keys()).find(|&key| alive(expected.get(key)) != found.get(key))
+}
+
+/// Describes the first way in which `found` is not what has yet to expire of `expected`.
+fn first_difference(expected: &Contents, found: &Contents) -> Option<String> {
     if !expected.keys().eq(found.keys()) {
         let (found, expected) = (found.keys(), expected.keys());
         return Some(format!("keyspaces are {found:?}, not {expected:?}"));
     }
-    let pairs = expected.iter().zip(found.values());
-    let mut unequal = pairs.filter(|((_, expected), found)| expected != found);
-    unequal.find_map(|((name, expected), found)| {
-        let mut keys = expected.keys().chain(found.keys());
-        let key = keys.find(|&key| {
-            expected.get(key) != found.get(key) && !excused(name, key, found.get(key))
-        })?;
-        let [key, found, expected] = [Some(key), found.get(key), expected.get(key)]
-            .map(|bytes| bytes.map(|bytes| bytes.slice(..bytes.len().min(16))));
+    expected.iter().zip(found.values()).find_map(|((name, expected), found)| {
+        let key = differing_key(expected, found)?;
+        let [key, found, expected] = [Some(key), found.get(key), alive(expected.get(key))]
+            .map(|bytes| bytes.map(|bytes| (bytes.slice(..bytes.len().min(16)), bytes.len())));
         Some(format!("{name}[{key:?}] is {found:?}, not {expected:?}"))
     })
 }
@@ -252,7 +284,7 @@ fn first_difference(
 /// Like `assert_eq`, with a message that is short enough to read.
 #[track_caller]
 pub(crate) fn assert_same(found: &Contents, expected: &Contents, what: &str) {
-    if let Some(difference) = first_difference(expected, found, |_, _, _| false) {
+    if let Some(difference) = first_difference(expected, found) {
         panic!("{what}: {difference}");
     }
 }

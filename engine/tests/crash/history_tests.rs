@@ -65,3 +65,14 @@ fn a_missing_keyspace_is_refused_even_if_it_was_empty() {
     found.remove("b");
     assert!(history.admits(POWER, &found).is_err());
 }
+
+#[test]
+fn an_unlogged_batch_may_tear_between_keyspaces_unless_flushes_are_atomic() {
+    for is_atomic in [false, true] {
+        let mut history =
+            History::starting_from(contents(None, None)).with_atomic_flushes(is_atomic);
+        write(&mut history, &[("a", 1), ("b", 1)], false);
+        let torn = if is_atomic { vec![] } else { vec![(0, 1), (1, 0)] };
+        assert_eq!(admitted(&history, POWER), [vec![(0, 0)], torn, vec![(1, 1)]].concat());
+    }
+}

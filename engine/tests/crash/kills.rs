@@ -1,4 +1,5 @@
-//! A child process writes to the real file system and is killed at random moments.
+//! A child process writes to the real file system and is killed at random moments. This process
+//! follows it all along, as a secondary.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::ExitStatusExt;
@@ -63,7 +64,7 @@ fn be_the_victim(store: &Path) -> ! {
 }
 
 /// Runs a victim and kills it, raising `owed` to all that it was told had succeeded.
-fn kill_one(store: &Path, rng: &mut Rng, owed: &mut Progress) {
+fn kill_one(store: &Path, rng: &mut Rng, owed: &mut Progress, secondary: &mut Option<Db>) {
     let mut child = Command::new(std::env::current_exe().unwrap())
         .args(["--exact", TEST_NAME, "--nocapture"])
         .env(STORE_VARIABLE, store)
@@ -74,17 +75,34 @@ fn kill_one(store: &Path, rng: &mut Rng, owed: &mut Progress) {
     let mut reports = lines.map(Result::unwrap).skip_while(|line| line != "opening");
     // Waiting for one report alone lands the kill in recovery; for the most, near a close.
     let most_reports = pick(rng, &[1, 100, 600, 1300]);
-    let mut heard = Vec::from_iter(reports.by_ref().take(rng.random_range(1..=most_reports)));
+    for line in reports.by_ref().take(rng.random_range(1..=most_reports)) {
+        if hear(&line, owed) && rng.random_ratio(1, 40) {
+            follow(store, secondary, *owed);
+        }
+    }
     thread::sleep(Duration::from_micros(rng.random_range(0..8000)));
     child.kill().unwrap();
     assert_eq!(child.wait().unwrap().signal(), Some(SIGKILL), "it failed");
-    heard.extend(reports);
-    for line in heard.iter().filter_map(|line| line.strip_prefix("wrote ")) {
-        let (writer, batch) = line.split_once(' ').unwrap();
-        let (writer, batch): (usize, u64) = (writer.parse().unwrap(), batch.parse().unwrap());
-        assert!(batch > owed[writer], "batch {batch} was written twice");
-        owed[writer] = batch;
-    }
+    reports.for_each(|line| _ = hear(&line, owed));
+}
+
+/// Returns whether `line` reports a write.
+fn hear(line: &str, owed: &mut Progress) -> bool {
+    let Some(report) = line.strip_prefix("wrote ") else { return false };
+    let (writer, batch) = report.split_once(' ').unwrap();
+    let (writer, batch): (usize, u64) = (writer.parse().unwrap(), batch.parse().unwrap());
+    assert!(batch > owed[writer], "batch {batch} was written twice");
+    owed[writer] = batch;
+    true
+}
+
+/// What a secondary showed stays as it was until it catches up, whatever became of the writer.
+fn follow(store: &Path, secondary: &mut Option<Db>, owed: Progress) {
+    let open = || Db::open(store, options().secondary(true).cache_size(0)).unwrap();
+    let secondary = secondary.get_or_insert_with(open);
+    let before = ledger::audit(secondary, Progress::default());
+    secondary.catch_up().unwrap();
+    ledger::audit(secondary, std::array::from_fn(|writer| before[writer].max(owed[writer])));
 }
 
 #[test]
@@ -98,16 +116,19 @@ fn a_killed_process_loses_no_write_that_returned() {
     let _context = OnFailure(format!("the store is kept in {}", store.display()));
     let rng = &mut Rng::seed_from_u64(setting("FUSEKV_SEED", 0));
     let kills = setting("FUSEKV_KILLS", DEFAULT_KILLS);
-    let mut owed = Progress::default();
+    let (mut owed, mut secondary) = (Progress::default(), None);
     for _ in 0..kills {
-        kill_one(&store, rng, &mut owed);
+        kill_one(&store, rng, &mut owed, &mut secondary);
+        if secondary.is_some() {
+            follow(&store, &mut secondary, owed);
+        }
         // A read-only look leaves the recovery to the next victim, to be killed in turn.
         let read_only = owed != Progress::default() && rng.random_bool(0.7);
         let db = Db::open(&store, options().read_only(read_only)).unwrap();
         owed = ledger::audit(&db, owed);
     }
     let batches: u64 = owed.iter().sum();
-    assert!(kills < 5 || batches > 0, "nothing was written");
+    assert!(kills < 5 || batches > 0 && secondary.is_some(), "nothing was written or followed");
     println!("kills: {kills} kills, {batches} batches");
     folder.disable_cleanup(false);
 }

@@ -18,11 +18,19 @@ pub(crate) type Entry = (Bytes, Option<Bytes>);
 pub(crate) enum Op {
     /// A single edit goes through its own method, several go in a batch.
     Write(Change, Durability),
+    /// Commits the change after a scan of each of its keyspaces.
+    Transact(Change, Durability),
+    /// Moves the clock to this time.
+    Wait(u64),
+    /// Has a secondary catch up.
+    Follow,
     PutIfAbsent(Name, Bytes, Bytes),
     /// With whether the expected value is the true one.
     CompareAndSwap(Name, Entry, bool),
     /// The entries of each table, in order.
     Ingest(Name, Vec<Vec<Entry>>),
+    /// Tables that may overlap, for any keyspaces.
+    IngestAll(Vec<(Name, Vec<Entry>)>),
     Sync,
     /// One keyspace, or all.
     Flush(Option<Name>),
@@ -94,7 +102,10 @@ impl Op {
     /// Whether every keyspace that the step needs passes `exists`.
     pub(crate) fn is_possible(&self, exists: impl Fn(&str) -> bool) -> bool {
         match self {
-            Self::Write(change, _) => change.iter().all(|(name, _)| exists(name)),
+            Self::Write(change, _) | Self::Transact(change, _) => {
+                change.iter().all(|(name, _)| exists(name))
+            }
+            Self::IngestAll(tables) => tables.iter().all(|(name, _)| exists(name)),
             Self::PutIfAbsent(name, ..)
             | Self::CompareAndSwap(name, ..)
             | Self::Ingest(name, _)

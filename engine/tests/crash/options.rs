@@ -5,7 +5,8 @@ use std::sync::Arc;
 use fusekv::filter::{POLICY_NAMES, ScanShape, policy_by_name};
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{
-    Compression, FilterAllocation, FilterBudget, FilterKeys, FixedPrefix, KeyspaceOptions, Options,
+    Append, CompactionFilter, Compression, Decision, FilterAllocation, FilterBudget, FilterKeys,
+    FixedPrefix, KeyspaceOptions, Options,
 };
 use rand::RngExt;
 
@@ -23,9 +24,20 @@ pub(crate) fn store_options(rng: &mut Rng, fs: &SimFileSystem) -> Options {
         .scan_filters(rng.random_bool(0.9))
         .direct_io(rng.random())
         .compaction_paused(rng.random_bool(0.1));
-    match rng.random() {
-        true => options.default_keyspace(keyspace_options(rng)),
-        false => options,
+    options.default_keyspace(if rng.random() { keyspace_options(rng) } else { appending() })
+}
+
+fn appending() -> KeyspaceOptions {
+    KeyspaceOptions::default().merge_operator(Arc::new(Append))
+}
+
+/// Keeps every value, so that it changes which paths compactions take and no answer.
+#[derive(Debug)]
+struct KeepAll;
+
+impl CompactionFilter for KeepAll {
+    fn decide(&self, _: usize, key: &[u8], value: &[u8]) -> Decision {
+        if key.len().is_multiple_of(2) { Decision::Keep } else { Decision::Change(value.to_vec()) }
     }
 }
 
@@ -46,7 +58,10 @@ pub(crate) fn keyspace_options(rng: &mut Rng) -> KeyspaceOptions {
         ScanShape::delimiter(b'1', 1),
     ];
 
-    let mut options = KeyspaceOptions::default().table_size(pick(rng, &[1 << 10, 8 << 10]));
+    let mut options = appending().table_size(pick(rng, &[1 << 10, 8 << 10]));
+    if rng.random_bool(0.3) {
+        options = options.compaction_filter(Arc::new(KeepAll));
+    }
     if rng.random() {
         options = options.filter_policy(policy_by_name(pick(rng, POLICY_NAMES)).unwrap());
     }

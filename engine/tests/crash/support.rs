@@ -8,6 +8,7 @@ use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
 use fusekv::{Db, Options, WriteOptions};
 use rand::RngExt;
 
+use crate::clock::SimClock;
 use crate::history::{Contents, Crash};
 
 /// The same on every platform, so that a seed replays anywhere.
@@ -57,7 +58,7 @@ impl Crash {
 
 pub(crate) fn options_on(fs: &SimFileSystem) -> Options {
     let options = Options::default().file_system(Arc::new(fs.clone()));
-    options.background_threads(false)
+    options.background_threads(false).clock(Arc::new(SimClock))
 }
 
 pub(crate) fn open(fs: &SimFileSystem) -> Db {

@@ -248,3 +248,28 @@ fn writes_to_a_keyspace_whose_creation_is_lost_are_kept_and_reported() {
     assert!(report.losses.len() == 2 && report.losses.iter().all(is_whole));
     assert_eq!(place_of(&report.losses[0].cause).0, MANIFEST);
 }
+
+#[test]
+fn the_manifest_of_another_store_hides_nothing() {
+    let store = |earlier_files, keys: Range<usize>, flushes: usize| {
+        let fs = SimFileSystem::new();
+        (0..earlier_files).for_each(|_| _ = fs.new_salt());
+        let db = Db::open(STORE, options(&fs)).unwrap();
+        for number in keys {
+            db.put(key(number), "value").unwrap();
+            if number % 100 == 50 && number / 100 < flushes {
+                db.flush().unwrap();
+            }
+        }
+        let contents = contents_of(&db);
+        db.close().unwrap();
+        (files_of(&fs), contents)
+    };
+    for (ours, theirs) in [0, 1, 3].into_iter().flat_map(|it| [(it, 0), (it, 1), (it, 3)]) {
+        let (mut files, contents) = store(0, 0..400, ours);
+        files.insert(MANIFEST.into(), store(100, 1..300, theirs).0.remove(MANIFEST).unwrap());
+        let (report, copy) = salvaged(&disk_with(&files));
+        assert_eq!(copy.len(), contents.len(), "{ours} and {theirs} tables");
+        assert!(report.losses[0].cause.to_string().contains("manifest of another store"));
+    }
+}

@@ -1,5 +1,5 @@
 //! One store as a close left it and as a crash did, with every kind of log record and manifest
-//! change. Its tables are uncompressed, so that their bytes depend on no other crate.
+//! change of format 1. Its tables are uncompressed, so that their bytes depend on no other crate.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -14,13 +14,13 @@ use fusekv::{Compression, Db, FilterState, FixedPrefix, KeyspaceOptions, Options
 
 use crate::{assert_same_bytes, golden, is_writing, path_of};
 
-const STORE: &str = "/store";
+pub(crate) const STORE: &str = "/store";
 const DEFAULT: [(&str, &str); 5] =
     [("", "empty key"), ("a", "flushed"), ("f", "compacted"), ("g", "logged"), ("h", "batched")];
 const USERS: [(&str, &str); 3] =
     [("eu/ada", "ingested"), ("eu/bob", "in the older log"), ("us/cy", "batched")];
 
-fn quiet() -> Options {
+pub(crate) fn quiet() -> Options {
     Options::default().background_threads(false).compaction_paused(true)
 }
 
@@ -80,7 +80,7 @@ fn check_contents(db: &Db) {
     }
 }
 
-fn check(name: &str, sim: &SimFileSystem) {
+pub(crate) fn check(name: &str, sim: &SimFileSystem, options: &Options, check_contents: fn(&Db)) {
     let folder = path_of(name);
     if is_writing() && folder.exists() {
         fs::remove_dir_all(&folder).unwrap();
@@ -96,9 +96,9 @@ fn check(name: &str, sim: &SimFileSystem) {
     for file in &stored {
         fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
     }
-    assert_eq!(fusekv::verify(&copy, &quiet()).unwrap().tables, 3);
+    assert_eq!(fusekv::verify(&copy, options).unwrap().tables, 3);
     for read_only in [true, false] {
-        check_contents(&Db::open(&copy, quiet().read_only(read_only)).unwrap());
+        check_contents(&Db::open(&copy, options.clone().read_only(read_only)).unwrap());
     }
 
     assert_eq!(stored.len(), fresh.len(), "the store now has the files {:?}", fresh.keys());
@@ -109,12 +109,12 @@ fn check(name: &str, sim: &SimFileSystem) {
 fn a_closed_store() {
     let fs = SimFileSystem::new();
     write_store(&fs).unwrap().close().unwrap();
-    check("closed", &fs);
+    check("closed", &fs, &quiet(), check_contents);
 }
 
 #[test]
 fn a_crashed_store() {
     let fs = SimFileSystem::new();
     let _db = write_store(&fs).unwrap();
-    check("crashed", &fs.after_process_death());
+    check("crashed", &fs.after_process_death(), &quiet(), check_contents);
 }

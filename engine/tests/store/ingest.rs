@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use fusekv::Error;
 use fusekv::fs::FileSystem;
-use fusekv::fs::sim::SimFileSystem;
+use fusekv::fs::sim::{CallKind, SimFileSystem};
+use parking_lot::Mutex;
 
 use crate::support::*;
 
@@ -60,4 +61,24 @@ fn a_refused_ingest_adds_nothing() {
 
     db.ingest([good]).unwrap();
     assert_holds(&db, 0..100);
+}
+
+#[test]
+fn a_source_that_is_replaced_after_its_check_is_checked_again() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs));
+    let (first, second) = (table_of(&db, 0..100), table_of(&db, 100..200));
+    let swap = Mutex::new(Some((second.clone(), fs.read_file(table_of(&db, 50..150)).unwrap())));
+    let disk = fs.clone();
+    fs.set_faults(move |call| {
+        if let Some((path, bytes)) = swap.lock().take_if(|_| call.kind == CallKind::Create) {
+            disk.overwrite_file(path, &bytes).unwrap();
+        }
+        None
+    });
+    let error = db.ingest([first, second]).unwrap_err();
+    fs.clear_faults();
+    assert!(error.to_string().contains("overlap"), "{error}");
+    drop(db);
+    assert_holds(&open(on(&fs)), 0..0);
 }

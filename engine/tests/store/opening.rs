@@ -93,7 +93,7 @@ fn other_files_in_a_stores_folder_are_never_touched() {
 
 /// Raises the version among `fields`, and mends the checksum that follows them.
 fn raise_version(bytes: &mut [u8], fields: Range<usize>, version_offset: usize) {
-    bytes[fields.start + version_offset] += 1;
+    bytes[fields.start + version_offset] = 3;
     let checksum = crc_fast::crc32_iscsi(&bytes[fields.clone()]);
     bytes[fields.end..][..4].copy_from_slice(&checksum.to_le_bytes());
 }
@@ -119,7 +119,7 @@ fn a_file_of_a_newer_format_is_named_and_left_alone() {
         let before = files(&fs, STORE);
         let error = Db::open(STORE, on(&fs)).unwrap_err();
         assert!(
-            matches!(&error, Error::NewerFormat { path, version: 2, .. } if *path == newer),
+            matches!(&error, Error::NewerFormat { path, version: 3, .. } if *path == newer),
             "{error}"
         );
         assert!(files(&fs, STORE) == before);

@@ -38,7 +38,10 @@ fn sizes_and_amplification_match_the_disk() {
     db.compact().unwrap();
     let compacted = db.stats();
     assert_eq!((compacted.entries, compacted.read_amplification), (8000, 1));
-    assert!(stats.space_amplification > 1.0 && compacted.space_amplification == 1.0);
+    let truth = stats.table_bytes as f64 / compacted.table_bytes as f64;
+    assert!(
+        (stats.space_amplification - truth).abs() < 0.1 && compacted.space_amplification == 1.0
+    );
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub(super) struct Stats {
 
 impl Stats {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
-        let db = self.store.open_to_read()?;
+        let db = self.store.open_to_inspect()?;
         let mut stats = db.stats();
         if let Some(name) = &self.keyspace {
             open_keyspace(&db, name)?;

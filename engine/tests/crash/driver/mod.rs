@@ -38,6 +38,7 @@ pub(crate) struct Driver {
     pub(crate) tally: Tally,
     rng: Rng,
     db: Option<Db>,
+    secondary: Option<Db>,
     history: History,
     /// An open has returned, so the store must never again be missing.
     created: bool,
@@ -85,6 +86,7 @@ impl std::ops::AddAssign for Tally {
 impl Driver {
     /// An empty disk. The first step must be [`Op::Reopen`], which creates the store.
     pub(crate) fn new(seed: u64, plan: Plan) -> Self {
+        crate::clock::set(0);
         let fs = SimFileSystem::new();
         let fs = if plan.has_only_paths { fs.paths_only() } else { fs };
         fs.mount(OTHER_DEVICE).unwrap();
@@ -105,6 +107,7 @@ impl Driver {
             tally: Tally::default(),
             rng,
             db: None,
+            secondary: None,
             history,
             created: false,
             disk_is_limited: false,

@@ -65,6 +65,7 @@ impl Driver {
     pub(super) fn go_on_from(&mut self, next: SimFileSystem, crash: Crash) {
         self.note(format!("  {crash:?}"));
         halt(&mem::replace(&mut self.fs, next));
+        self.secondary = None;
         injector::attach(&self.injector, &self.fs);
         self.tally.crashes += 1;
         if crash != Crash::ProcessDeath {
@@ -76,6 +77,7 @@ impl Driver {
     pub(super) fn recover(&mut self) {
         self.displacement = None;
         let mut seen_read_only = None;
+        let is_atomic = !self.plain_options && self.rng.random_bool(0.3);
         let db = loop {
             if self.fs.is_halted() {
                 let crash = Crash::random(&mut self.rng);
@@ -86,7 +88,7 @@ impl Driver {
             if self.created && self.rng.random_bool(0.15) {
                 seen_read_only = Some(self.open_read_only());
             }
-            let options = self.options().create_if_missing(!self.created);
+            let options = self.options().create_if_missing(!self.created).atomic_flush(is_atomic);
             match self.exposed(|| Db::open(STORE, options)) {
                 Ok(db) if !self.fs.is_halted() => break db,
                 Ok(_) => {}
@@ -101,7 +103,7 @@ impl Driver {
             assert_same(&seen, &found, "a read-only open sees something else");
         }
         // What an open has shown is durable, or a later synced write could not vouch for it.
-        self.history = History::starting_from(found);
+        self.history = History::starting_from(found).with_atomic_flushes(is_atomic);
         self.created = true;
         let mut injector = self.injector.lock();
         injector.lost_cache = false;
@@ -138,6 +140,16 @@ impl Driver {
             check_as_undamaged(&self.fs_unwatched(), &found);
         }
         found
+    }
+
+    /// A secondary sees what the death of the writer would leave.
+    pub(super) fn follow(&mut self) {
+        let options = options_on(&self.fs).secondary(true);
+        let secondary = self.secondary.take();
+        let secondary = secondary.unwrap_or_else(|| Db::open(STORE, options).expect("a secondary"));
+        secondary.catch_up().expect("catching up");
+        self.insist_on_prefix(&contents_of(&secondary));
+        self.secondary = Some(secondary);
     }
 
     /// Power loss has already lowered what is owed to what it may leave.

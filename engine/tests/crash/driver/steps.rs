@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use fusekv::fs::FileSystem;
 use fusekv::table::TableWriter;
@@ -9,13 +10,31 @@ use fusekv::{Bytes, Db, Keyspace, Result, WriteBatch, WriteOptions};
 use rand::{RngExt, SeedableRng};
 
 use super::Driver;
-use crate::history::{Change, Edit, Entries};
+use crate::clock;
+use crate::history::{Change, Contents, Edit, Entries};
 use crate::op::{Durability, Entry, Name, Op};
 use crate::options;
 use crate::reads::{self, View};
 use crate::support::Rng;
 
 const MAX_VIEWS: usize = 4;
+
+/// Batches and transactions have the same methods, and no trait in common.
+macro_rules! add_edit {
+    ($target:ident, $keyspace:expr, $edit:ident) => {
+        match $edit {
+            Edit::Put(key, value) if clock::deadline_of(value).is_none() => {
+                $target.put($keyspace, key, value)
+            }
+            Edit::Put(key, value) => $target.put_with_ttl($keyspace, key, value, ttl_of(value)),
+            Edit::Merge(key, operand, _) => $target.merge($keyspace, key, operand),
+            Edit::Delete(key) => $target.delete($keyspace, key),
+            Edit::DeleteRange(start, end) => $target.delete_range($keyspace, start, end),
+            Edit::DeleteFrom(start) => $target.delete_from($keyspace, start),
+            _ => panic!("{:?} is not a write", $edit),
+        }
+    };
+}
 
 impl Driver {
     pub(super) fn apply(&mut self, op: &Op) -> Result<()> {
@@ -33,6 +52,15 @@ impl Driver {
             Op::Write(change, durability) => {
                 self.change(change, *durability, || write(&db, change, *durability))?;
             }
+            Op::Transact(change, durability) => {
+                let before = self.history.current().clone();
+                self.change(change, *durability, || transact(&db, change, *durability, &before))?;
+            }
+            Op::Wait(time) => {
+                clock::set(*time);
+                self.history.expire();
+            }
+            Op::Follow => self.follow(),
             Op::PutIfAbsent(name, key, value) => {
                 let is_absent = !self.entries(name).contains_key(key);
                 let entry = (key.clone(), Some(value.clone()));
@@ -43,7 +71,14 @@ impl Driver {
             Op::CompareAndSwap(name, entry, matches) => {
                 self.compare_and_swap(name, &keyspace(name), entry, *matches)?;
             }
-            Op::Ingest(name, tables) => self.ingest(name, &keyspace(name), tables)?,
+            Op::Ingest(name, tables) => {
+                let tables: Vec<_> = tables.iter().map(|table| (*name, table.clone())).collect();
+                self.ingest(&tables, |paths| keyspace(name).ingest(paths))?;
+            }
+            Op::IngestAll(tables) => {
+                let keyspaces: Vec<_> = tables.iter().map(|(name, _)| keyspace(name)).collect();
+                self.ingest(tables, |paths| db.ingest_all(keyspaces.iter().zip(paths)))?;
+            }
             Op::Sync => {
                 self.exposed(|| db.sync())?;
                 self.history.sync();
@@ -156,11 +191,15 @@ impl Driver {
         Ok(())
     }
 
-    fn ingest(&mut self, name: Name, keyspace: &Keyspace, tables: &[Vec<Entry>]) -> Result<()> {
-        let options = keyspace.table_options();
-        let options = options.file_system(Arc::new(self.fs.clone()));
+    fn ingest(
+        &mut self,
+        tables: &[(Name, Vec<Entry>)],
+        call: impl FnOnce(&[PathBuf]) -> Result<()>,
+    ) -> Result<()> {
         let mut paths = Vec::new();
-        for entries in tables {
+        for (name, entries) in tables {
+            let options = self.db().open_keyspace(name)?.table_options();
+            let options = options.file_system(Arc::new(self.fs.clone()));
             self.serial += 1;
             let path = PathBuf::from(format!("/bulk-{}", self.serial));
             let mut writer = TableWriter::create(&path, &options)?;
@@ -173,8 +212,8 @@ impl Driver {
             writer.finish()?;
             paths.push(path);
         }
-        let change = change_of(name, tables.iter().flatten());
-        self.change(&change, Durability::Synced, || keyspace.ingest(&paths))?;
+        let change = tables.iter().flat_map(|(name, entries)| change_of(name, entries)).collect();
+        self.change(&change, Durability::Synced, || call(&paths))?;
         // The store must not depend on its sources.
         for path in paths.iter().filter(|_| !self.fs.is_halted()) {
             self.fs.overwrite_file(path, b"").unwrap();
@@ -198,23 +237,43 @@ pub(super) fn write_options(durability: Durability) -> WriteOptions {
         .logged(durability != Durability::Unlogged)
 }
 
+fn ttl_of(value: &[u8]) -> Duration {
+    clock::deadline_of(value).map_or(Duration::MAX, |at| Duration::from_secs(at - clock::now()))
+}
+
 fn write(db: &Db, change: &Change, durability: Durability) -> Result<()> {
     let options = write_options(durability);
-    let mut batch = WriteBatch::new();
-    for (name, edit) in change {
+    if let [(name, edit)] = &change[..] {
         let keyspace = db.open_keyspace(name)?;
         let writer = keyspace.writer(options);
-        match (edit, change.len()) {
-            (Edit::Put(key, value), 1) => return writer.put(key, value),
-            (Edit::Delete(key), 1) => return writer.delete(key),
-            (Edit::DeleteRange(start, end), 1) => return writer.delete_range(start, end),
-            (Edit::Put(key, value), _) => _ = batch.put(&keyspace, key, value),
-            (Edit::Delete(key), _) => _ = batch.delete(&keyspace, key),
-            (Edit::DeleteRange(start, end), _) => _ = batch.delete_range(&keyspace, start, end),
+        return match edit {
+            Edit::Put(key, value) if clock::deadline_of(value).is_none() => writer.put(key, value),
+            Edit::Put(key, value) => keyspace.writer(options.ttl(ttl_of(value))).put(key, value),
+            Edit::Merge(key, operand, _) => writer.merge(key, operand),
+            Edit::Delete(key) => writer.delete(key),
+            Edit::DeleteRange(start, end) => writer.delete_range(start, end),
+            Edit::DeleteFrom(start) => writer.delete_from(start),
             _ => panic!("{edit:?} is not a write"),
-        }
+        };
+    }
+    let mut batch = WriteBatch::new();
+    for (name, edit) in change {
+        add_edit!(batch, &db.open_keyspace(name)?, edit);
     }
     db.write_with(&batch, options)
+}
+
+fn transact(db: &Db, change: &Change, durability: Durability, before: &Contents) -> Result<()> {
+    let mut transaction = db.transaction();
+    for (name, _) in change {
+        let seen =
+            transaction.reader(&db.open_keyspace(name)?).iter().collect::<Result<Entries>>()?;
+        assert!(seen == before[*name], "a transaction's scan is wrong");
+    }
+    for (name, edit) in change {
+        add_edit!(transaction, &db.open_keyspace(name)?, edit);
+    }
+    transaction.commit_with(write_options(durability))
 }
 
 fn tune_filters(db: &Db, seed: u64) -> Result<()> {

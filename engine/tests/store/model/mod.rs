@@ -2,38 +2,59 @@
 //!
 //! `FUSEKV_MODEL_SEEDS=0..100 cargo test --release -p fusekv --test store model` runs more seeds.
 
+mod expected;
 mod reads;
+mod transactions;
 mod upkeep;
 mod writes;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
 use fusekv::filter::{POLICY_NAMES, ScanShape};
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{
-    Compression, Db, FilterKeys, FixedPrefix, Iter, Keyspace, KeyspaceOptions, Options, Snapshot,
+    Append, Compression, Db, FilterKeys, FixedPrefix, Iter, Keyspace, KeyspaceOptions, Options,
+    Snapshot,
 };
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use crate::clock::{TestClock, seconds};
 use crate::support::{self, Entry, must_finish};
+use expected::{Digest, Expected, Map, Maps, appends};
 
 const STEPS: usize = 2_500;
 /// Few letters, so that keys collide and share prefixes; the extremes of a byte are among them.
 const LETTERS: [u8; 5] = [0, b'a', b'b', b'c', 0xff];
 
-type Map = BTreeMap<Vec<u8>, Vec<u8>>;
-type Maps = BTreeMap<String, Map>;
+/// The default time to live of the keyspaces that have one, in seconds.
+const KEYSPACE_TTL: u64 = 40;
+
+/// Which entries carry a time. The store takes shortcuts while there are none of a kind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stamps {
+    None,
+    Operands,
+    OperandsAndExpiry,
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Config {
     policy: &'static str,
     compression: Compression,
     threads: bool,
+    stamps: Stamps,
     seed: u64,
+}
+
+impl Config {
+    fn ttl_of(self, keyspace: &str) -> Option<u64> {
+        (self.stamps == Stamps::OperandsAndExpiry && ["b", "c"].contains(&keyspace))
+            .then_some(KEYSPACE_TTL)
+    }
 }
 
 struct Model {
@@ -42,7 +63,9 @@ struct Model {
     step: usize,
     fs: SimFileSystem,
     db: Db,
-    maps: Maps,
+    secondary: Option<Db>,
+    clock: Arc<TestClock>,
+    expected: Expected,
     snapshots: Vec<(Snapshot, Maps)>,
     /// Iterators left open, each with its keyspace and all that it has yet to yield.
     iterators: Vec<(String, Iter, VecDeque<Entry>)>,
@@ -62,14 +85,18 @@ struct Reached {
 impl Model {
     fn new(config: Config) -> Self {
         let mut rng = StdRng::seed_from_u64(config.seed);
-        let fs = SimFileSystem::new();
+        let (fs, clock, mut expected) =
+            (SimFileSystem::new(), TestClock::new(), Expected::default());
+        expected.maps.insert("default".to_owned(), Map::new());
         Self {
-            db: support::open(options(&fs, config, &mut rng)),
+            db: support::open(options(&fs, &clock, config, &mut rng)),
             config,
             rng,
             step: 0,
             fs,
-            maps: Maps::from([("default".to_owned(), Map::new())]),
+            secondary: None,
+            clock,
+            expected,
             snapshots: Vec::new(),
             iterators: Vec::new(),
             has_unlogged_writes: false,
@@ -81,9 +108,13 @@ impl Model {
         /// Each operation, after its weight.
         type Operation = (u32, fn(&mut Model));
         const OPERATIONS: &[Operation] = &[
-            (250, Model::put),
-            (60, Model::delete),
-            (25, Model::delete_range),
+            (350, Model::write_one),
+            (4, Model::merge_often),
+            (4, Model::pop_many),
+            (25, Model::transact),
+            (15, Model::wait),
+            (2, Model::filter_by_compaction),
+            (4, Model::check_secondary),
             (200, Model::write_batch),
             (30, Model::put_if_absent),
             (30, Model::compare_and_swap),
@@ -147,31 +178,52 @@ impl Model {
         if self.chance(50) {
             return self.db.default_keyspace().clone();
         }
-        let names: Vec<_> = self.maps.keys().collect();
+        let names: Vec<_> = self.expected.maps.keys().collect();
         self.db.open_keyspace(names.choose(&mut self.rng).unwrap()).unwrap()
     }
 
-    fn map(&mut self, keyspace: &Keyspace) -> &mut Map {
-        self.maps.get_mut(keyspace.name()).unwrap()
+    fn map(&self, keyspace: &Keyspace) -> &Map {
+        &self.expected.maps[keyspace.name()]
+    }
+
+    /// For another opening of the store, which only reads.
+    fn reader_options(&self) -> Options {
+        with_code(support::on(&self.fs), &self.clock)
     }
 }
 
-fn options(fs: &SimFileSystem, config: Config, rng: &mut StdRng) -> Options {
+fn with_code(options: Options, clock: &Arc<TestClock>) -> Options {
+    options.clock(clock.clone()).register_merge_operator(Arc::new(Digest))
+}
+
+fn options(
+    fs: &SimFileSystem,
+    clock: &Arc<TestClock>,
+    config: Config,
+    rng: &mut StdRng,
+) -> Options {
     let options = match rng.random_range(0..5) {
         0 => support::tiny(fs).cache_size(0),
         1 => support::tiny(fs).memory_limit(1 << 20),
         2 => support::tiny(fs).cache_size(1 << 20),
         _ => support::tiny(fs).cache_size(12 << 10).entry_cache_size(4 << 10),
     };
-    options
+    with_code(options, clock)
+        .atomic_flush(rng.random_bool(0.2))
         .background_threads(config.threads)
         .max_open_files(*[16, 1000].choose(rng).unwrap())
-        .default_keyspace(keyspace_options(config, rng))
+        .default_keyspace(keyspace_options("default", config, rng))
 }
 
-fn keyspace_options(config: Config, rng: &mut StdRng) -> KeyspaceOptions {
+fn keyspace_options(name: &str, config: Config, rng: &mut StdRng) -> KeyspaceOptions {
     let filter_keys = [FilterKeys::Whole, FilterKeys::Prefixes, FilterKeys::Both];
-    support::with_policy(config.policy)
+    let options = match support::with_policy(config.policy) {
+        options if config.stamps == Stamps::None => options,
+        options if appends(name) => options.merge_operator(Arc::new(Append)),
+        options => options.merge_operator(Arc::new(Digest)),
+    };
+    (config.ttl_of(name).into_iter())
+        .fold(options, |options, ttl| options.ttl(seconds(ttl)))
         .compression(config.compression)
         .block_size(256)
         .table_size(2 << 10)
@@ -212,6 +264,8 @@ fn seeds() -> Range<u64> {
 }
 
 fn run_under_each_policy(compression: Compression, threads: bool) {
+    const STAMPS: [Stamps; 4] =
+        [Stamps::OperandsAndExpiry, Stamps::None, Stamps::OperandsAndExpiry, Stamps::Operands];
     let mut runs = Vec::new();
     for seed in seeds() {
         for (index, policy) in (0..).zip(POLICY_NAMES) {
@@ -219,6 +273,7 @@ fn run_under_each_policy(compression: Compression, threads: bool) {
                 policy,
                 compression,
                 threads,
+                stamps: STAMPS[(seed + index) as usize % STAMPS.len()],
                 seed: seed * 1000 + index * 100 + compression as u64 * 10 + u64::from(threads),
             };
             let (report, reached) = std::sync::mpsc::channel();

@@ -30,7 +30,7 @@ impl Model {
         let choice = self.rng.random_range(0..=2 * self.snapshots.len());
         let (options, maps) = match self.snapshots.get(choice) {
             Some((snapshot, maps)) => (options.snapshot(snapshot), maps),
-            None => (options, &self.maps),
+            None => (options, &self.expected.maps),
         };
         check(&keyspace.reader(options), &maps[keyspace.name()])
     }
@@ -188,7 +188,7 @@ impl Model {
 
     pub(super) fn take_snapshot(&mut self) {
         if self.snapshots.len() < 5 {
-            self.snapshots.push((self.db.snapshot(), self.maps.clone()));
+            self.snapshots.push((self.db.snapshot(), self.expected.maps.clone()));
         }
     }
 
@@ -201,7 +201,7 @@ impl Model {
     }
 
     pub(super) fn check_everything(&self) {
-        check_store(&self.db, None, &self.maps);
+        check_store(&self.db, None, &self.expected.maps);
         for (snapshot, maps) in &self.snapshots {
             check_store(&self.db, Some(snapshot), maps);
         }
@@ -228,11 +228,17 @@ pub(super) fn check_store(db: &Db, snapshot: Option<&Snapshot>, maps: &Maps) {
             Some(snapshot) => keyspace.at(snapshot),
             None => keyspace.reader(ReadOptions::default()),
         };
-        let mut found = entries(reader.iter()).into_iter();
-        for (key, value) in map {
-            assert_eq!(found.next().as_ref().map(|(k, v)| (k, v)), Some((key, value)), "in {name}");
-            assert_eq!(reader.get(key).unwrap().as_deref(), Some(&value[..]), "{key:?} in {name}");
-        }
-        assert_eq!(found.next(), None, "in {name}");
+        check_reader(&reader, map);
     }
+}
+
+pub(super) fn check_reader(reader: &Reader, map: &Map) {
+    let (mut forwards, mut backwards) = (reader.iter(), entries(reader.iter().rev()));
+    for (key, value) in map {
+        let expected = Some((key.clone(), value.clone()));
+        assert_eq!(forwards.next().map(entry), expected, "{reader:?}");
+        assert_eq!(backwards.pop(), expected, "{reader:?}");
+        assert_eq!(reader.get(key).unwrap().as_deref(), Some(&value[..]), "{key:?} in {reader:?}");
+    }
+    assert_eq!((forwards.next().map(entry), backwards.pop()), (None, None), "{reader:?}");
 }

@@ -82,7 +82,7 @@ impl Model {
     /// Creates a keyspace, or changes the options of one that exists.
     pub(super) fn create_keyspace(&mut self) {
         let name = *["a", "b", "c"].choose(&mut self.rng).unwrap();
-        self.db.keyspace(name, keyspace_options(self.config, &mut self.rng)).unwrap();
+        self.db.keyspace(name, keyspace_options(name, self.config, &mut self.rng)).unwrap();
         self.for_all_maps(|maps| {
             maps.entry(name.to_owned()).or_insert_with(Map::new);
         });
@@ -99,31 +99,41 @@ impl Model {
 
     fn for_all_maps(&mut self, change: impl FnMut(&mut super::Maps)) {
         let snapshots = self.snapshots.iter_mut().map(|(_, maps)| maps);
-        snapshots.chain([&mut self.maps]).for_each(change);
+        snapshots.chain([&mut self.expected.maps]).for_each(change);
     }
 
     pub(super) fn check_checkpoint(&mut self) {
         let path = format!("/checkpoint-{}", self.step);
         self.db.checkpoint(&path).unwrap();
-        let options = support::on(&self.fs).read_only(self.chance(50));
-        check_store(&Db::open(&path, options).unwrap(), None, &self.maps);
+        let options = self.reader_options().read_only(self.chance(50));
+        check_store(&Db::open(&path, options).unwrap(), None, &self.expected.maps);
+    }
+
+    pub(super) fn check_secondary(&mut self) {
+        self.flush_unlogged_writes();
+        let options = self.reader_options().secondary(true).memory_limit(1 << 20);
+        let secondary = self.secondary.get_or_insert_with(|| support::open(options));
+        secondary.catch_up().unwrap();
+        check_store(secondary, None, &self.expected.maps);
     }
 
     /// Closes the store or kills its process, and opens it again with other options.
     pub(super) fn reopen(&mut self) {
         self.snapshots.clear();
         self.iterators.clear();
+        let secondary = self.secondary.take();
         self.flush_unlogged_writes();
         if self.chance(50) {
             self.db.close().unwrap();
+            self.secondary = secondary;
         } else {
             self.fs = self.fs.after_process_death();
         }
         if self.chance(30) {
-            let reader = Db::open(STORE, support::on(&self.fs).read_only(true)).unwrap();
-            check_store(&reader, None, &self.maps);
+            let reader = Db::open(STORE, self.reader_options().read_only(true)).unwrap();
+            check_store(&reader, None, &self.expected.maps);
         }
-        self.db = support::open(options(&self.fs, self.config, &mut self.rng));
+        self.db = support::open(options(&self.fs, &self.clock, self.config, &mut self.rng));
         self.check_everything();
     }
 

@@ -1,0 +1,89 @@
+//! A store that has run out of disk, or cannot clear up, works again afterwards.
+
+use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
+use fusekv::{BackgroundJob, Db, Keyspace, KeyspaceOptions, Options};
+
+use crate::support::*;
+
+fn options(fs: &SimFileSystem) -> Options {
+    on(fs).memtable_size(64 << 10)
+}
+
+/// Fills the disk with the keyspace "large", to the last byte.
+fn full_store(fs: &SimFileSystem, capacity: u64) -> Db {
+    fs.set_capacity(Some(capacity));
+    let db = open(options(fs));
+    fill(&db, 0..10);
+    let large = db.keyspace("large", KeyspaceOptions::default().table_size(32 << 10)).unwrap();
+    let error = scattered(1_000_000).find_map(|n| large.put(key(n), value(n)).err()).unwrap();
+    assert!(error.is_disk_full(), "{error}");
+    fs.set_capacity(Some(fs.used_bytes()));
+    db
+}
+
+#[test]
+fn a_store_that_has_filled_its_disk_can_give_space_back() {
+    let cures: [fn(&Db, &Keyspace); 3] = [
+        |db, _| db.drop_keyspace("large").unwrap(),
+        |_, large| large.delete_range("", "z").unwrap(),
+        |_, large| large.delete_from("").unwrap(),
+    ];
+    for (cure, capacity) in cures.iter().flat_map(|it| [150, 400, 900].map(|kib| (it, kib << 10))) {
+        for reopens in [false, true] {
+            let mut fs = SimFileSystem::new();
+            let mut db = full_store(&fs, capacity);
+            if reopens {
+                fs = fs.after_process_death();
+                db = open(options(&fs));
+            }
+            let before = fs.used_bytes();
+            cure(&db, &db.open_keyspace("large").unwrap());
+            db.settle().unwrap();
+            assert!(fs.used_bytes() < before / 2, "{} of {before} stay", fs.used_bytes());
+            fill(&db, 10..20);
+            db.sync().unwrap();
+            let db = open(options(&fs.after_power_loss(0)));
+            assert_holds(&db, 0..20);
+            assert!(db.open_keyspace("large").ok().is_none_or(|large| large.iter().count() == 0));
+        }
+    }
+}
+
+#[test]
+fn a_deletion_that_frees_too_little_is_kept_until_another_frees_enough() {
+    let fs = SimFileSystem::new();
+    let db = full_store(&fs, 400 << 10);
+    db.delete_range(key(0), key(5)).unwrap();
+    let db = open(options(&fs.after_power_loss(0)));
+    assert_holds(&db, 5..10);
+    db.drop_keyspace("large").unwrap();
+    fill(&db, 10..20);
+    assert_holds(&db, 5..20);
+}
+
+#[test]
+fn a_file_that_cannot_be_removed_is_reported_and_tried_again() {
+    let fs = SimFileSystem::new();
+    let db = open(tiny(&fs));
+    fill(&db, scattered(500));
+    fs.set_faults(|call| (call.kind == CallKind::Remove).then_some(Fault::Fail));
+    db.compact().unwrap();
+    let stats = db.stats();
+    assert!(stats.background_errors > 0 && stats.stopped_by.is_none());
+    assert!(stats.last_background_error.unwrap().contains("cannot remove"));
+    assert!(files_ending(&fs, ".sst").len() > stats.tables);
+    fs.clear_faults();
+    db.run_background_job(BackgroundJob::Housekeeping).unwrap();
+    assert_eq!(files_ending(&fs, ".sst").len(), db.stats().tables);
+}
+
+#[test]
+fn a_filter_that_cannot_be_loaded_is_reported() {
+    let fs = SimFileSystem::new();
+    let db = open(on(&fs).filter_budget(fusekv::FilterBudget::BitsPerKey(2.0)));
+    fill(&db, 0..5000);
+    db.flush().unwrap();
+    fs.set_faults(|call| (call.kind == CallKind::Read).then_some(Fault::Fail));
+    db.set_filter_budget(fusekv::FilterBudget::BitsPerKey(12.0)).unwrap();
+    assert!(db.stats().last_background_error.unwrap().contains("cannot read"));
+}
