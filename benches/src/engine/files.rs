@@ -1,6 +1,6 @@
-//! Working copies of closed stores.
+//! The files of a store.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 /// Copies a closed store of any engine. Tables never change, so they are linked.
@@ -20,4 +20,19 @@ pub fn copy_store(from: &Path, to: &Path) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// Every file under `folder`, and its length. An engine may be deleting some meanwhile.
+pub fn files_in(folder: &Path) -> io::Result<Vec<(PathBuf, u64)>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        match entry.metadata() {
+            Ok(facts) if facts.is_dir() => files.extend(files_in(&entry.path())?),
+            Ok(facts) => files.push((entry.path(), facts.len())),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(files)
 }

@@ -14,9 +14,9 @@ use fjall::config::{
 use fjall::{AbstractTree, CompressionType, Database, Keyspace, KeyspaceCreateOptions};
 
 use super::{
-    BACKGROUND_THREADS, BLOCK_BYTES, Config, Engine, FILTER_BITS_PER_KEY, Shape, Side, Tuning,
+    BACKGROUND_THREADS, BLOCK_BYTES, Engine, Entries, Entry, FILTER_BITS_PER_KEY, Reader, Setup,
+    Shape, Side, Tuning,
 };
-use crate::data::Key;
 
 /// fjall.
 #[expect(missing_debug_implementations, reason = "fjall's handles have none")]
@@ -25,59 +25,38 @@ pub struct Fjall {
     db: Database,
 }
 
-impl Engine for Fjall {
-    fn describe(_: Side) -> String {
-        format!(
-            "Bloom({FILTER_BITS_PER_KEY:?}) on every level; indexes and filters whole and pinned \
-             beside the cache; a multi-get is a loop of gets; ingested tables are always 64 MiB"
-        )
+fn keyspace_options(setup: Setup) -> Result<KeyspaceCreateOptions> {
+    let mut options = KeyspaceCreateOptions::default();
+    if let Some(bytes) = setup.memtable_bytes {
+        options = options.max_memtable_size(bytes as u64);
     }
-
-    fn open(folder: &Path, config: Config) -> Result<Self> {
-        // Without workers nothing compacts, which is fjall's only way to pause.
-        let workers = if config.fixed_tree { 0 } else { BACKGROUND_THREADS };
-        let db = Database::builder(folder)
-            .cache_size(config.cache_bytes as u64)
-            .worker_threads_unchecked(workers)
-            .open()?;
-        let (bits_per_key, partitioned) = match config.tuning {
-            Tuning::Speed => (FILTER_BITS_PER_KEY, false),
-            Tuning::Reads(division) => (division.bits_per_key, division.partitioned),
-            Tuning::MemoryLimit(_) => bail!("fjall has no memory limit"),
-        };
-        let bloom = BloomConstructionPolicy::BitsPerKey(bits_per_key as f32);
-        let compression =
-            if config.compress { CompressionType::Lz4 } else { CompressionType::None };
-        let leveled = Leveled::default().with_table_target_size(config.table_bytes);
-        let keyspace = db.keyspace("default", || {
-            KeyspaceCreateOptions::default()
-                .max_memtable_size(config.memtable_bytes as u64)
-                .compaction_strategy(Arc::new(leveled))
-                .data_block_size_policy(BlockSizePolicy::all(BLOCK_BYTES as u32))
-                .data_block_compression_policy(CompressionPolicy::all(compression))
-                .filter_policy(FilterPolicy::all(FilterPolicyEntry::Bloom(bloom)))
-                .filter_block_pinning_policy(PinningPolicy::all(!partitioned))
-                .index_block_pinning_policy(PinningPolicy::all(!partitioned))
-                .filter_block_partitioning_policy(PartitioningPolicy::all(partitioned))
-                .index_block_partitioning_policy(PartitioningPolicy::all(partitioned))
-        })?;
-        Ok(Self { keyspace, db })
+    if let Some(bytes) = setup.table_bytes {
+        let leveled = Leveled::default().with_table_target_size(bytes);
+        options = options.compaction_strategy(Arc::new(leveled));
     }
-
-    fn put(&self, key: &Key, value: &[u8]) -> Result<()> {
-        Ok(self.keyspace.insert(&key[..], value)?)
+    if let Some(compress) = setup.compress {
+        let compression = if compress { CompressionType::Lz4 } else { CompressionType::None };
+        options = options.data_block_compression_policy(CompressionPolicy::all(compression));
     }
+    let (bits_per_key, partitioned) = match setup.tuning {
+        Tuning::Defaults => return Ok(options),
+        Tuning::Speed => (FILTER_BITS_PER_KEY, false),
+        Tuning::Reads(division) => (division.bits_per_key, division.partitioned),
+        Tuning::MemoryLimit(_) => bail!("fjall has no memory limit"),
+    };
+    let bloom = BloomConstructionPolicy::BitsPerKey(bits_per_key as f32);
+    Ok(options
+        .data_block_size_policy(BlockSizePolicy::all(BLOCK_BYTES as u32))
+        .filter_policy(FilterPolicy::all(FilterPolicyEntry::Bloom(bloom)))
+        .filter_block_pinning_policy(PinningPolicy::all(!partitioned))
+        .index_block_pinning_policy(PinningPolicy::all(!partitioned))
+        .filter_block_partitioning_policy(PartitioningPolicy::all(partitioned))
+        .index_block_partitioning_policy(PartitioningPolicy::all(partitioned)))
+}
 
-    fn get(&self, key: &Key, check: impl FnOnce(Option<&[u8]>) -> Result<()>) -> Result<()> {
-        check(self.keyspace.get(key)?.as_deref())
-    }
-
-    fn multi_get(
-        &self,
-        keys: &[Key],
-        mut check: impl FnMut(Option<&[u8]>) -> Result<()>,
-    ) -> Result<()> {
-        keys.iter().try_for_each(|key| self.get(key, &mut check))
+impl Reader for Fjall {
+    fn get<T>(&self, key: &[u8], look: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
+        look(self.keyspace.get(key)?.as_deref())
     }
 
     fn scan(&self, from: &[u8], mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()> {
@@ -89,15 +68,53 @@ impl Engine for Fjall {
         }
         Ok(())
     }
+}
 
-    fn ingest(
-        &self,
-        entries: impl Iterator<Item = (Key, impl AsRef<[u8]>)>,
-        _: &Path,
-    ) -> Result<()> {
+impl Engine for Fjall {
+    fn describe(_: Side) -> String {
+        format!(
+            "Bloom({FILTER_BITS_PER_KEY:?}) on every level; indexes and filters whole and pinned \
+             beside the cache; a multi-get is a loop of gets; ingested tables are always 64 MiB"
+        )
+    }
+
+    fn open(folder: &Path, setup: impl Into<Setup>) -> Result<Self> {
+        let setup = setup.into();
+        let mut builder = Database::builder(folder);
+        if setup.tuning != Tuning::Defaults {
+            // Without workers nothing compacts, which is fjall's only way to pause.
+            let workers = if setup.fixed_tree { 0 } else { BACKGROUND_THREADS };
+            builder = builder.worker_threads_unchecked(workers);
+        }
+        if let Some(bytes) = setup.cache_bytes {
+            builder = builder.cache_size(bytes as u64);
+        }
+        let (db, options) = (builder.open()?, keyspace_options(setup)?);
+        Ok(Self { keyspace: db.keyspace("default", || options)?, db })
+    }
+
+    fn put(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        Ok(self.keyspace.insert(key, value)?)
+    }
+
+    fn put_batch(&self, entries: impl Entries) -> Result<()> {
+        let mut batch = self.db.batch();
+        for entry in entries {
+            let (key, value) = entry.parts();
+            batch.insert(&self.keyspace, key, value);
+        }
+        Ok(batch.commit()?)
+    }
+
+    fn delete(&self, key: &[u8]) -> Result<()> {
+        Ok(self.keyspace.remove(key)?)
+    }
+
+    fn ingest(&self, parts: impl IntoIterator<Item: Entries>, _: &Path) -> Result<()> {
         let mut ingestion = self.keyspace.start_ingestion()?;
-        for (key, value) in entries {
-            ingestion.write(&key[..], value.as_ref())?;
+        for entry in parts.into_iter().flatten() {
+            let (key, value) = entry.parts();
+            ingestion.write(key, value)?;
         }
         Ok(ingestion.finish()?)
     }

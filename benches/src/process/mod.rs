@@ -1,12 +1,15 @@
-//! What Linux counts about this process.
+//! Processes of one store each, and what Linux counts about them.
 
 mod meter;
+mod worker;
 
 use std::fs;
 
 use anyhow::{Context, Result};
+use rustix::time::{ClockId, clock_gettime};
 
 pub use meter::{Meter, Reads};
+pub use worker::{Worker, answer};
 
 /// The I/O of all threads since the process started.
 #[derive(Debug, Clone, Copy)]
@@ -36,14 +39,10 @@ pub fn peak_resident_bytes() -> Result<u64> {
     Ok(field(&read("/proc/self/status")?, "VmHWM:")? * 1024)
 }
 
-/// The processor time of all threads since the process started, to a hundredth of a second.
-pub fn cpu_seconds() -> Result<f64> {
-    const TICKS_PER_SECOND: f64 = 100.0;
-    let stat = read("/proc/self/stat")?;
-    // The program's name may hold spaces. User and system time are the 12th and 13th fields after it.
-    let (_, fields) = stat.rsplit_once(')').context("the kernel does not report processor time")?;
-    let ticks = fields.split_whitespace().skip(11).take(2).map(str::parse::<f64>);
-    Ok(ticks.sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+/// The processor time of all threads since the process started.
+pub fn cpu_seconds() -> f64 {
+    let time = clock_gettime(ClockId::ProcessCPUTime);
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
 fn read(path: &str) -> Result<String> {

@@ -2,6 +2,7 @@
 
 mod entries;
 mod group_commit;
+mod growth;
 mod memory;
 mod prefixes;
 mod readers;
@@ -22,9 +23,11 @@ enum Section {
     GroupCommit,
     /// Two reading threads on one store, and on a store each
     Readers,
+    /// Workloads whose cost could grow with history, at N and 10N, beside RocksDB
+    Growth,
 }
 
-/// Measures fusekv alone. Stores go in the system's temporary folder (TMPDIR).
+/// Measures how the store scales. Stores go in the system's temporary folder (TMPDIR).
 #[derive(Debug, Parser)]
 #[command(name = "benches/run store")]
 struct Args {
@@ -45,6 +48,10 @@ struct Args {
     /// The limit for `memory` [default: 512, or 64 if quick]
     #[arg(long, value_name = "MIB")]
     memory_mib: Option<u16>,
+    #[command(flatten)]
+    growth: growth::Flags,
+    #[arg(long, hide = true)]
+    worker: Option<String>,
 }
 
 impl Args {
@@ -70,6 +77,9 @@ struct Outcome {
 
 fn main() -> Result<()> {
     let args = Args::parse();
+    if let Some(trial) = &args.worker {
+        return growth::serve(trial);
+    }
     ensure!(args.keys().min(args.entries()) >= 10_000, "--keys and --entries must be at least 10k");
     let mut targets = Vec::new();
     for section in Section::value_variants() {
@@ -81,12 +91,15 @@ fn main() -> Result<()> {
             Section::Prefixes => ("prefixes", prefixes::run),
             Section::GroupCommit => ("group-commit", group_commit::run),
             Section::Readers => ("readers", readers::run),
+            Section::Growth => ("growth", growth::run),
         };
         println!("## {name}\n");
         let outcome = run(&args)?;
         args.common.write_json(&format!("store-{name}"), &outcome)?;
         targets.extend(outcome.targets);
     }
-    print!("{}", Target::table(&targets));
+    if !targets.is_empty() {
+        print!("{}", Target::table(&targets));
+    }
     Ok(())
 }

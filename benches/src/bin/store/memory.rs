@@ -101,7 +101,7 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
 }
 
 fn load_in_stages(db: &Db, count: u64) -> Result<Vec<Stage>> {
-    let (cpu_before, written_before) = (cpu_seconds()?, IoCounters::now()?.written_bytes);
+    let (cpu_before, written_before) = (cpu_seconds(), IoCounters::now()?.written_bytes);
     let mut stages = Vec::new();
     for stage in 0..STAGES {
         let entries = count * (stage + 1) / STAGES;
@@ -113,7 +113,7 @@ fn load_in_stages(db: &Db, count: u64) -> Result<Vec<Stage>> {
             entries,
             // Every entry passes through level 0, though it may be empty just now.
             levels: 1 + below_top.count(),
-            cpu_ns_per_write: (cpu_seconds()? - cpu_before) * 1e9 / entries as f64,
+            cpu_ns_per_write: (cpu_seconds() - cpu_before) * 1e9 / entries as f64,
             bytes_per_write: (IoCounters::now()?.written_bytes - written_before) as f64
                 / entries as f64,
             filter_memory_bytes: stats.filter_memory_bytes,
