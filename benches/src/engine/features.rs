@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{Engine, Entry};
 
-/// Keyspaces, snapshots, merges and transactions. A call that names no keyspace means the default.
+/// Keyspaces, snapshots and transactions. A call that names no keyspace means the default.
 pub trait Features: Engine {
     /// Whether an entry is out of sight from the moment that it expires.
     const HIDES_EXPIRED: bool;
@@ -38,9 +38,6 @@ pub trait Features: Engine {
     /// Compacts all of a keyspace.
     fn compact(&self, keyspace: &Self::Keyspace) -> Result<()>;
 
-    /// Applies the store's [operator](super::Setup::operator).
-    fn merge(&self, key: &[u8], operand: &[u8]) -> Result<()>;
-
     /// Removes the keys from `start` up to, but not including, `end`.
     fn delete_range(&self, start: &[u8], end: &[u8]) -> Result<()>;
 
@@ -64,6 +61,22 @@ pub trait Features: Engine {
 
     /// Moves a secondary on to the writer's last write.
     fn catch_up(&self) -> Result<()>;
+}
+
+/// [`Engine::update`], by way of [`Features::transaction`].
+pub(super) fn update<V: AsRef<[u8]>>(
+    store: &impl Features,
+    key: &[u8],
+    change: impl Fn(Option<&[u8]>) -> Result<V>,
+) -> Result<()> {
+    loop {
+        let mut transaction = store.transaction()?;
+        let value = change(transaction.get(key)?.as_ref().map(AsRef::as_ref))?;
+        transaction.put(key, value.as_ref())?;
+        if transaction.commit()? {
+            return Ok(());
+        }
+    }
 }
 
 /// Where a [`Cursor`] goes.

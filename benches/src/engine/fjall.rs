@@ -11,7 +11,10 @@ use fjall::config::{
     BlockSizePolicy, BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry,
     PartitioningPolicy, PinningPolicy,
 };
-use fjall::{AbstractTree, CompressionType, Database, Keyspace, KeyspaceCreateOptions};
+use fjall::{
+    AbstractTree, CompressionType, Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions,
+    PersistMode,
+};
 
 use super::{
     BACKGROUND_THREADS, BLOCK_BYTES, Engine, Entries, Entry, FILTER_BITS_PER_KEY, Reader, Setup,
@@ -37,6 +40,10 @@ fn keyspace_options(setup: Setup) -> Result<KeyspaceCreateOptions> {
     if let Some(compress) = setup.compress {
         let compression = if compress { CompressionType::Lz4 } else { CompressionType::None };
         options = options.data_block_compression_policy(CompressionPolicy::all(compression));
+    }
+    if setup.separate_values {
+        let blobs = KvSeparationOptions::default().compression(CompressionType::None);
+        options = options.with_kv_separation(Some(blobs));
     }
     let (bits_per_key, partitioned) = match setup.tuning {
         Tuning::Defaults => return Ok(options),
@@ -97,6 +104,11 @@ impl Engine for Fjall {
         Ok(self.keyspace.insert(key, value)?)
     }
 
+    fn put_synced(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        self.put(key, value)?;
+        Ok(self.db.persist(PersistMode::SyncData)?)
+    }
+
     fn put_batch(&self, entries: impl Entries) -> Result<()> {
         let mut batch = self.db.batch();
         for entry in entries {
@@ -150,9 +162,5 @@ impl Engine for Fjall {
             table_bytes: tree.disk_space(),
             filter_bytes: tree.filter_size(),
         })
-    }
-
-    fn count_probes(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<u64>> {
-        work().map(|()| None)
     }
 }

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use fusekv::table::TableWriter;
 use fusekv::{
     Append, Clock, Compression, Counter, Db, FilterBudget, Keyspace, KeyspaceOptions, Options,
-    Snapshot, Stats, WriteBatch,
+    Snapshot, Stats, WriteBatch, WriteOptions,
 };
 
 use super::{
@@ -133,6 +133,22 @@ impl Engine for Fusekv {
         Ok(self.db.put(key, value)?)
     }
 
+    fn put_synced(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        Ok(self.db.writer(WriteOptions::default().sync(true)).put(key, value)?)
+    }
+
+    fn merge(&self, key: &[u8], operand: &[u8]) -> Result<()> {
+        Ok(self.db.merge(key, operand)?)
+    }
+
+    fn update<V: AsRef<[u8]>>(
+        &self,
+        key: &[u8],
+        change: impl Fn(Option<&[u8]>) -> Result<V>,
+    ) -> Result<()> {
+        super::features::update(self, key, change)
+    }
+
     fn put_batch(&self, entries: impl Entries) -> Result<()> {
         self.put_across(entries.map(|entry| (self.db.default_keyspace(), entry)))
     }
@@ -203,12 +219,8 @@ impl Engine for Fusekv {
         })
     }
 
-    fn count_probes(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<u64>> {
-        let probes =
-            || -> u64 { self.db.stats().levels.iter().map(|level| level.filter_probes).sum() };
-        let before = probes();
-        work()?;
-        Ok(Some(probes() - before))
+    fn filter_probes(&self) -> Option<u64> {
+        Some(self.db.stats().levels.iter().map(|level| level.filter_probes).sum())
     }
 }
 
@@ -251,10 +263,6 @@ impl Features for Fusekv {
 
     fn compact(&self, keyspace: &Keyspace) -> Result<()> {
         Ok(keyspace.compact()?)
-    }
-
-    fn merge(&self, key: &[u8], operand: &[u8]) -> Result<()> {
-        Ok(self.db.merge(key, operand)?)
     }
 
     fn delete_range(&self, start: &[u8], end: &[u8]) -> Result<()> {

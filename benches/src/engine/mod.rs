@@ -9,7 +9,7 @@ mod setup;
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 pub use self::features::{Cursor, Features, Move, Transaction};
@@ -17,7 +17,7 @@ pub use self::files::{copy_store, files_in};
 pub use self::fjall::Fjall;
 pub use self::fusekv::Fusekv;
 pub use self::rocksdb::Rocks;
-pub use self::setup::{Access, Config, Division, Operator, Settings, Setup, Side, Tuning};
+pub use self::setup::{Access, Config, Division, Operator, Setup, Side, Tuning};
 use crate::data::{Id, Key, Loaded};
 use crate::random::mix;
 
@@ -30,14 +30,31 @@ pub const BACKGROUND_THREADS: usize = 2;
 /// The relative sizes of the settled tree's runs, oldest first.
 pub const SETTLED_RUNS: [u64; 3] = [100, 10, 1];
 
+/// Evaluates an expression with a type named for the [`Engine`] of a [`Side`].
+#[macro_export]
+macro_rules! with_engine {
+    ($side:expr, $name:ident => $body:expr) => {
+        $crate::with_engine!($side, $name => $body;
+            Fusekv => Fusekv, RocksdbBloom | RocksdbRibbon => Rocks, Fjall => Fjall)
+    };
+    ($side:expr, $name:ident => $body:expr; $($($variant:ident)|+ => $engine:ident),+) => {
+        match $side {
+            $($($crate::engine::Side::$variant)|+ => {
+                type $name = $crate::engine::$engine;
+                $body
+            })+
+        }
+    };
+}
+
 /// A store's tree, as its engine reports it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Shape {
     /// The entries in each level that has any, newest first.
     pub level_entries: Vec<u64>,
     /// The sorted runs.
     pub runs: usize,
-    /// The size of all tables.
+    /// The size of all tables and separated values, or of a B-tree's file.
     pub table_bytes: u64,
     /// The size of all filters.
     pub filter_bytes: u64,
@@ -70,7 +87,25 @@ pub trait Reader {
     fn scan(&self, from: &[u8], visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()>;
 }
 
-/// A store that logs each write without syncing it.
+impl<R: Reader> Reader for &R {
+    fn get<T>(&self, key: &[u8], look: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
+        R::get(self, key, look)
+    }
+
+    fn multi_get(
+        &self,
+        keys: &[Key],
+        check: impl FnMut(Option<&[u8]>) -> Result<()>,
+    ) -> Result<()> {
+        R::multi_get(self, keys, check)
+    }
+
+    fn scan(&self, from: &[u8], visit: impl FnMut(&[u8], &[u8]) -> Result<bool>) -> Result<()> {
+        R::scan(self, from, visit)
+    }
+}
+
+/// A store whose writes are not synced, unless the call says so.
 pub trait Engine: Reader + Sized + Sync {
     /// What this side sets for [`Tuning::Speed`].
     fn describe(side: Side) -> String;
@@ -81,8 +116,30 @@ pub trait Engine: Reader + Sized + Sync {
     /// Called on each thread before it is timed.
     fn prepare_thread() {}
 
+    /// The fastest way to make many reads while nothing is written: a B-tree's read transaction.
+    fn reader(&self) -> Result<impl Reader> {
+        Ok(self)
+    }
+
     /// Sets a key's value.
     fn put(&self, key: &[u8], value: &[u8]) -> Result<()>;
+
+    /// The same, and returns once that would survive a loss of power.
+    fn put_synced(&self, key: &[u8], value: &[u8]) -> Result<()>;
+
+    /// Applies the store's [operator](Setup::operator).
+    fn merge(&self, _key: &[u8], _operand: &[u8]) -> Result<()> {
+        bail!("this engine is not compared in merges")
+    }
+
+    /// Replaces a key's value in an optimistic transaction, which is repeated after a conflict.
+    fn update<V: AsRef<[u8]>>(
+        &self,
+        _key: &[u8],
+        _change: impl Fn(Option<&[u8]>) -> Result<V>,
+    ) -> Result<()> {
+        bail!("this engine is not compared in transactions")
+    }
 
     /// Sets the values of all keys in one write.
     fn put_batch(&self, entries: impl Entries) -> Result<()>;
@@ -92,7 +149,9 @@ pub trait Engine: Reader + Sized + Sync {
 
     /// Adds sorted entries as one run, newer than all others. Each of `parts` starts a table, and
     /// so does a table that has reached the [size](Setup::table_bytes), if one is set.
-    fn ingest(&self, parts: impl IntoIterator<Item: Entries>, scratch: &Path) -> Result<()>;
+    fn ingest(&self, parts: impl IntoIterator<Item: Entries>, _scratch: &Path) -> Result<()> {
+        self.put_batch(parts.into_iter().flatten())
+    }
 
     /// Deals the `loaded` keys into runs of these relative sizes, and ingests them oldest first.
     fn ingest_runs<V: AsRef<[u8]>>(
@@ -120,7 +179,9 @@ pub trait Engine: Reader + Sized + Sync {
     fn flush(&self) -> Result<()>;
 
     /// Waits until no flush or compaction is due.
-    fn settle(&self) -> Result<()>;
+    fn settle(&self) -> Result<()> {
+        Ok(())
+    }
 
     /// The engine's own account of its memory and reads, where it has one.
     fn account(&self) -> Option<Account> {
@@ -130,8 +191,10 @@ pub trait Engine: Reader + Sized + Sync {
     /// The tree as it is now.
     fn shape(&self) -> Result<Shape>;
 
-    /// The filters that `work` asks on this thread, if the engine counts them.
-    fn count_probes(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<u64>>;
+    /// The filters that this thread has asked since the first call, if the engine counts them.
+    fn filter_probes(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// Keys and their values.

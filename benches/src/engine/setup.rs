@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-/// An engine, and RocksDB's filter.
+/// An engine, and RocksDB's filter if it has one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[expect(missing_docs, reason = "the names say it")]
@@ -12,23 +12,6 @@ pub enum Side {
     RocksdbBloom,
     RocksdbRibbon,
     Fjall,
-}
-
-/// What is equal in all engines.
-#[derive(Debug, Clone, Copy, clap::Args, Serialize, Deserialize)]
-pub struct Settings {
-    /// The size of a memtable
-    #[arg(long, value_name = "MIB", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
-    pub memtable_mib: u16,
-    /// The size of a table
-    #[arg(long, value_name = "MIB", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
-    pub table_mib: u16,
-    /// The block cache for YCSB, dedup and reads during writes; other rows have none
-    #[arg(long, value_name = "MIB", default_value_t = 32)]
-    pub cache_mib: u16,
-    /// Compress data blocks with LZ4
-    #[arg(long)]
-    pub compress: bool,
 }
 
 /// A [`Setup`] with every size given.
@@ -85,6 +68,8 @@ pub struct Setup {
     pub fixed_tree: bool,
     /// Tables are read past the page cache.
     pub direct_io: bool,
+    /// A peer keeps large values in files of their own.
+    pub separate_values: bool,
     /// The keyspaces beside the default one, numbered from 0.
     pub keyspaces: u64,
     /// What a merge does.
@@ -108,6 +93,7 @@ impl Setup {
             open_files: None,
             fixed_tree: false,
             direct_io: false,
+            separate_values: false,
             keyspaces: 0,
             operator: None,
             ttl_ticks: None,

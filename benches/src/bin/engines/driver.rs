@@ -5,22 +5,23 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
+use fusekv_benches::data::{Id, Key};
+use fusekv_benches::engine::{Engine, Reader};
 use fusekv_benches::process::IoCounters;
-use fusekv_benches::random::mix;
+use fusekv_benches::random::{mix, shuffled};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Model, Operation, Round, Script};
-use crate::workload::Workload;
-use fusekv_benches::data::{Id, Key};
-use fusekv_benches::engine::Engine;
+use crate::model::{Model, NEXT_VERSION, Operation, Round, Script, Values};
+use crate::workload::{Phase, Workload};
 
-const MULTI_GET_KEYS: usize = 32;
+pub(crate) const MULTI_GET_KEYS: usize = 32;
 /// The writer beside the readers keeps one pace, so that a fast engine is not disturbed more.
 pub(crate) const PACED_WRITES_PER_SECOND: u32 = 100_000;
 
 /// One round of one engine.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Measurement {
     pub(crate) operations: u64,
     pub(crate) seconds: f64,
@@ -29,12 +30,9 @@ pub(crate) struct Measurement {
     pub(crate) p999_ns: u64,
     /// More than a little means that the page cache was not warm.
     pub(crate) disk_read_bytes: u64,
-}
-
-impl Measurement {
-    pub(crate) fn per_second(&self) -> f64 {
-        self.operations as f64 / self.seconds
-    }
+    pub(crate) read_calls: u64,
+    /// The peak of anonymous resident memory, where that is limited.
+    pub(crate) anonymous_bytes: Option<u64>,
 }
 
 /// Leaves the engine with no background work, so that the next engine has the machine alone.
@@ -43,17 +41,26 @@ pub(crate) fn measure(
     model: &mut Model,
     round: Round,
 ) -> Result<Measurement> {
-    let mut scripts = model.scripts(round)?;
-    let paced = scripts.pop_if(|_| round.workload == Workload::ReadsDuringWrites);
-    let driver = &Driver { engine, model };
-    let stop = &AtomicBool::new(false);
-    let stride = round.workload.latency_stride();
+    let workload = round.case.workload;
+    if workload.syncs() {
+        // Or the syncs would wait for what other engines have written.
+        rustix::fs::sync();
+    }
+    let (bulk, mut scripts) = (model.bulk(round), model.scripts(round)?);
+    let paced = scripts.pop_if(|_| workload == Workload::ReadsDuringWrites);
+    let (model, stride, stop) = (&*model, round.case.latency_stride(), &AtomicBool::new(false));
+    let driver = &Driver { engine, reader: engine, model };
+    bulk.into_iter().try_for_each(|ids| driver.put_batch(ids.into_iter()))?;
+    let run = |script| match workload.phase() {
+        Phase::Read => {
+            Driver { engine, reader: &engine.reader()?, model }.run_timed(script, stride, stop)
+        }
+        _ => driver.run_timed(script, stride, stop),
+    };
     let io_before = IoCounters::now()?;
     let start = Instant::now();
     let results = thread::scope(|scope| {
-        let threads: Vec<_> = (scripts.into_iter())
-            .map(|script| scope.spawn(move || driver.run_timed(script, stride, stop)))
-            .collect();
+        let threads: Vec<_> = scripts.into_iter().map(|it| scope.spawn(move || run(it))).collect();
         if let Some(script) = paced {
             let written = driver.run_paced(script);
             stop.store(true, Ordering::Relaxed);
@@ -65,7 +72,7 @@ pub(crate) fn measure(
     })?;
     let mut elapsed = start.elapsed();
     engine.settle()?;
-    if round.workload.is_timed_until_settled() {
+    if workload.is_timed_until_settled() {
         elapsed = start.elapsed();
     }
 
@@ -73,22 +80,33 @@ pub(crate) fn measure(
     for (_, histogram) in &results {
         latencies.add(histogram)?;
     }
+    let (io, done) = (IoCounters::now()?, results.iter().map(|(done, _)| done).sum());
     Ok(Measurement {
-        operations: results.iter().map(|(operations, _)| operations).sum(),
+        // A batch counts as its entries.
+        operations: if workload == Workload::BatchLoad { round.operations } else { done },
         seconds: elapsed.as_secs_f64(),
         p50_ns: latencies.value_at_quantile(0.5),
         p99_ns: latencies.value_at_quantile(0.99),
         p999_ns: latencies.value_at_quantile(0.999),
-        disk_read_bytes: IoCounters::now()?.disk_read_bytes - io_before.disk_read_bytes,
+        disk_read_bytes: io.disk_read_bytes - io_before.disk_read_bytes,
+        read_calls: io.read_calls - io_before.read_calls,
+        anonymous_bytes: None,
     })
 }
 
 /// Reads the whole store, and fails unless it holds exactly what the model does.
 pub(crate) fn check_all(engine: &impl Engine, model: &Model) -> Result<()> {
-    let found = Driver { engine, model }.scan(&[], 0, u64::MAX)?;
+    let found = Driver { engine, reader: engine, model }.scan(&[], 0, u64::MAX)?;
     let expected = model.entries();
     ensure!(found == expected, "found {found} entries of {expected}");
     Ok(())
+}
+
+/// Gets every loaded key.
+pub(crate) fn get_all(engine: &impl Engine, model: &Model) -> Result<()> {
+    let driver = Driver { engine, reader: &engine.reader()?, model };
+    (0..model.loaded.count)
+        .try_for_each(|rank| driver.get(model.loaded.id(rank), model.version(rank)))
 }
 
 fn new_histogram() -> Result<Histogram<u64>> {
@@ -96,12 +114,13 @@ fn new_histogram() -> Result<Histogram<u64>> {
     Ok(Histogram::new_with_max(HOUR_NS, 2)?)
 }
 
-struct Driver<'a, E> {
+struct Driver<'a, E, R> {
     engine: &'a E,
+    reader: &'a R,
     model: &'a Model,
 }
 
-impl<E: Engine> Driver<'_, E> {
+impl<E: Engine, R: Reader> Driver<'_, E, R> {
     fn run_timed(
         &self,
         script: Script,
@@ -137,9 +156,38 @@ impl<E: Engine> Driver<'_, E> {
         Ok(())
     }
 
+    /// Fails unless `found` is the key's value at `version`, or both are `None`.
+    #[inline]
+    fn check(&self, id: Id, version: Option<u8>, found: Option<&[u8]>) -> Result<()> {
+        let is_right = match version {
+            Some(version) => self.model.values.with(id, version, |value| found == Some(value)),
+            None => found.is_none(),
+        };
+        ensure!(
+            is_right,
+            "key {:02x?}: expected version {version:?}, found {found:02x?}",
+            id.key()
+        );
+        Ok(())
+    }
+
+    fn get(&self, id: Id, version: Option<u8>) -> Result<()> {
+        self.reader.get(&id.key(), |found| self.check(id, version, found))
+    }
+
+    fn put_batch(&self, ids: impl Iterator<Item = Id>) -> Result<()> {
+        match self.model.values {
+            Values::Usual => self.engine.put_batch(ids.map(|id| (id.key(), id.value(0)))),
+            other => {
+                self.engine.put_batch(ids.map(|id| (id.key(), other.with(id, 0, <[u8]>::to_vec))))
+            }
+        }
+    }
+
     fn run(&self, operation: Operation) -> Result<()> {
-        let get = |id: Id, version| self.engine.get(&id.key(), |found| id.check(version, found));
-        let put = |id: Id, version| self.engine.put(&id.key(), &id.value(version));
+        let Self { engine, model: Model { loaded, values, .. }, .. } = *self;
+        let get = |id, version| self.get(id, version);
+        let put = |id: Id, version| values.with(id, version, |value| engine.put(&id.key(), value));
         match operation {
             Operation::Get(id, version) | Operation::InsertIfAbsent(id, version @ Some(_)) => {
                 get(id, version)
@@ -149,9 +197,22 @@ impl<E: Engine> Driver<'_, E> {
             Operation::ReadModifyWrite(id, version) => {
                 get(id, Some(version.wrapping_sub(1))).and_then(|()| put(id, version))
             }
+            Operation::SyncedPut(id) => values.with(id, 0, |it| engine.put_synced(&id.key(), it)),
+            Operation::Delete(id) => engine.delete(&id.key()),
+            Operation::Merge(id) => engine.merge(&id.key(), &NEXT_VERSION),
+            Operation::Transact(id, version) => values.with(id, version, |value| {
+                let before = Some(version.wrapping_sub(1));
+                engine.update(&id.key(), |found| self.check(id, before, found).map(|()| value))
+            }),
+            Operation::LoadBatch { first, entries } => {
+                let positions = first..first + u64::from(entries);
+                self.put_batch(
+                    positions.map(|position| loaded.id(shuffled(position, loaded.count))),
+                )
+            }
             Operation::MultiGet { seed, present_percent } => self.multi_get(seed, present_percent),
             Operation::Scan { rank, entries } => {
-                let from = self.model.loaded.id(rank).key();
+                let from = loaded.id(rank).key();
                 self.scan(&from, rank, entries.into()).map(drop)
             }
         }
@@ -162,16 +223,16 @@ impl<E: Engine> Driver<'_, E> {
             let seed = mix(seed.wrapping_add(i as u64));
             if seed % 100 < u64::from(present_percent) {
                 let rank = self.model.loaded.any_rank(seed);
-                (self.model.loaded.id(rank), Some(self.model.version(rank)))
+                (self.model.loaded.id(rank), self.model.version(rank))
             } else {
                 (Id::absent(seed), None)
             }
         });
         let keys: [Key; MULTI_GET_KEYS] = wanted.map(|(id, _)| id.key());
         let mut wanted = wanted.iter();
-        self.engine.multi_get(&keys, |found| {
+        self.reader.multi_get(&keys, |found| {
             let (id, version) = wanted.next().ok_or_else(|| anyhow!("too many answers"))?;
-            id.check(*version, found)
+            self.check(*id, *version, found)
         })?;
         ensure!(wanted.len() == 0, "a multi-get gave too few answers");
         Ok(())
@@ -181,23 +242,26 @@ impl<E: Engine> Driver<'_, E> {
     /// Inserted keys may lie between the loaded ones, and only [`check_all`] notices a lost one.
     fn scan(&self, from: &[u8], mut rank: u64, limit: u64) -> Result<u64> {
         let loaded = self.model.loaded;
+        let is_live = |rank: &u64| self.model.version(*rank).is_some();
+        let next_live = |rank| (rank..loaded.count).find(is_live).unwrap_or(loaded.count);
         let (mut found, mut previous) = (0, None);
-        self.engine.scan(from, |key, value| {
+        self.reader.scan(from, |key, value| {
             let id = Id::of(key)?;
             ensure!(previous < Some(id), "a scan went backwards at {key:02x?}");
             previous = Some(id);
             if id.is_inserted() {
-                id.check(Some(0), Some(value))?;
+                self.check(id, Some(0), Some(value))?;
             } else {
+                rank = next_live(rank);
                 let is_next = rank < loaded.count && id == loaded.id(rank);
                 ensure!(is_next, "a scan skipped to {key:02x?}");
-                id.check(Some(self.model.version(rank)), Some(value))?;
+                self.check(id, self.model.version(rank), Some(value))?;
                 rank += 1;
             }
             found += 1;
             Ok(found < limit)
         })?;
-        ensure!(found == limit || rank == loaded.count, "a scan ended early");
+        ensure!(found == limit || next_live(rank) == loaded.count, "a scan ended early");
         Ok(found)
     }
 }

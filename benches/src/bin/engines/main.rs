@@ -1,13 +1,14 @@
 //! `benches/run engines`: fusekv, RocksDB and fjall on the same work.
 
 mod driver;
+mod fio;
 mod model;
 mod plan;
 mod report;
 mod results;
 mod session;
 mod tables;
-mod worker;
+mod tree;
 mod workload;
 
 use std::path::PathBuf;
@@ -15,17 +16,18 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum, value_parser};
+use fusekv_benches::engine::Side;
 use fusekv_benches::{CommonArgs, parse_count};
 
 use crate::plan::Plan;
 use crate::results::Results;
-use crate::workload::{Tree, Workload};
-use fusekv_benches::engine::{Settings, Side};
+use crate::tree::{Settings, Tree};
+use crate::workload::Workload;
 
 /// Enough to give keys to the smallest run of the busy tree.
 const MIN_KEYS: u64 = 10_000;
 
-/// Compares fusekv with RocksDB and fjall. Stores go in the system's temporary folder (TMPDIR).
+/// Compares fusekv with its peers. Stores go in the system's temporary folder (TMPDIR).
 #[derive(Debug, Parser)]
 #[command(
     name = "benches/run engines",
@@ -36,7 +38,7 @@ const MIN_KEYS: u64 = 10_000;
 struct Args {
     #[command(flatten)]
     common: CommonArgs,
-    /// The keys in each store [default: 5M, or 200k if quick]
+    /// The keys in a store, of which some trees take a share [default: 5M, or 200k if quick]
     #[arg(long, value_parser = parse_count)]
     keys: Option<u64>,
     /// The rounds in each row; a load is cut into as many slices [default: 5, or 2 if quick]
@@ -62,7 +64,7 @@ struct Args {
     /// Leave the stores in this folder, and reuse those that are there unless their load is measured
     #[arg(long, value_name = "DIR")]
     keep: Option<PathBuf>,
-    /// Hold each ratio to four fifths of that in an earlier run's JSON, in place of its own goal
+    /// Also give each ratio against RocksDB as a share of that in an earlier run's JSON
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
     #[arg(long, hide = true)]
@@ -78,7 +80,7 @@ fn chosen<T: ValueEnum + PartialEq>(values: &[T]) -> Vec<T> {
 fn main() -> Result<()> {
     let args = Args::parse();
     if let Some(store) = &args.worker {
-        return worker::serve(store);
+        return session::serve(store);
     }
     let common = &args.common;
     let plan = Plan {
@@ -99,7 +101,7 @@ fn main() -> Result<()> {
     println!("{}", report::settings(&plan).join("\n"));
     let start = Instant::now();
     let results = plan.run()?;
-    ensure!(!results.rows.is_empty(), "none of these workloads runs on these trees");
+    ensure!(!results.rows.is_empty(), "none of these workloads runs on these trees and engines");
     report::publish(&plan, &results, baseline.as_ref(), common)?;
     eprintln!("finished in {:.0?}", start.elapsed());
     Ok(())

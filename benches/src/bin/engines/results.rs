@@ -1,23 +1,34 @@
-//! What a run measured, and how it stands against the targets.
+//! What a run measured, and the ratios between the engines.
 
-use std::fs;
 use std::path::Path;
+use std::{fmt, fs};
 
 use anyhow::{Context, Result};
-use fusekv_benches::{Goal, Spread, Target, three_digits};
+use fusekv_benches::engine::Side;
+use fusekv_benches::{Spread, three_digits};
 use serde::{Deserialize, Serialize};
 
 use crate::driver::Measurement;
-use crate::session::Survey;
-use crate::workload::{Case, Tree, Workload, name};
-use fusekv_benches::engine::Side;
+use crate::session::{Survey, Usage};
+use crate::tree::Tree;
+use crate::workload::{Case, Workload};
 
-pub(crate) const ROCKSDB: &[Side] = &[Side::RocksdbBloom, Side::RocksdbRibbon];
+pub(crate) const FIO: &str = "fio";
+const OURS: &str = "fusekv";
+/// What the names of each peer's setups start with.
+pub(crate) const PEERS: [&str; 5] = ["rocksdb", "fjall", "lmdb", "redb", FIO];
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Results {
     pub(crate) stores: Vec<StoreFacts>,
     pub(crate) rows: Vec<Row>,
+}
+
+impl Results {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let read = || Ok::<_, anyhow::Error>(serde_json::from_slice(&fs::read(path)?)?);
+        read().with_context(|| format!("cannot read the results in {}", path.display()))
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -26,7 +37,8 @@ pub(crate) struct StoreFacts {
     pub(crate) engine: Side,
     #[serde(flatten)]
     pub(crate) survey: Survey,
-    pub(crate) peak_memory_bytes: u64,
+    #[serde(flatten)]
+    pub(crate) usage: Usage,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -39,157 +51,106 @@ pub(crate) struct Row {
 /// All rounds of one engine in one row.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Rounds {
-    pub(crate) engine: Side,
+    pub(crate) engine: String,
     pub(crate) rounds: Vec<Measurement>,
 }
 
-/// One figure of a round.
-pub(crate) type Figure = fn(&Measurement) -> f64;
+/// A way to judge a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Figure {
+    /// Thousands of operations a second.
+    Speed,
+    /// The same over all rounds together. A median could pass over the rounds that compact.
+    OverallSpeed,
+    /// In microseconds.
+    P99,
+}
 
 impl Rounds {
-    pub(crate) fn spread(&self, figure: Figure) -> Spread {
-        Spread::of(self.rounds.iter().map(figure))
-    }
-
     fn values(&self, figure: Figure) -> Vec<f64> {
-        self.rounds.iter().map(figure).collect()
+        let rounds = self.rounds.iter();
+        match figure {
+            Figure::Speed => rounds.map(|it| it.operations as f64 / it.seconds / 1e3).collect(),
+            Figure::P99 => rounds.map(|it| it.p99_ns as f64 / 1e3).collect(),
+            Figure::OverallSpeed => {
+                let operations: u64 = rounds.clone().map(|it| it.operations).sum();
+                vec![operations as f64 / rounds.map(|it| it.seconds).sum::<f64>() / 1e3]
+            }
+        }
     }
 
-    /// The speed over all rounds together. A median alone could pass over the rounds that compact.
-    pub(crate) fn overall_per_second(&self) -> f64 {
-        let operations: u64 = self.rounds.iter().map(|round| round.operations).sum();
-        operations as f64 / self.rounds.iter().map(|round| round.seconds).sum::<f64>()
+    pub(crate) fn median(&self, figure: Figure) -> f64 {
+        Spread::of(self.values(figure)).median
     }
 }
 
 impl Row {
-    pub(crate) fn new(case: Case, sides: impl Iterator<Item = (Side, Vec<Measurement>)>) -> Self {
-        let engines = sides.map(|(engine, rounds)| Rounds { engine, rounds }).collect();
-        Self { case, engines }
+    /// Each with its label.
+    pub(crate) fn figures(&self) -> Vec<(Figure, String)> {
+        let Case { workload, threads, .. } = self.case;
+        let mut figures = vec![(Figure::Speed, self.case.to_string())];
+        if workload.is_timed_until_settled() {
+            figures.push((Figure::OverallSpeed, "… all rounds together".to_owned()));
+        }
+        if workload == Workload::ReadsDuringWrites
+            || workload == Workload::RandomLoad && threads > 1
+        {
+            figures.push((Figure::P99, "… p99, µs".to_owned()));
+        }
+        figures
     }
 
-    pub(crate) fn progress_line(&self) -> String {
-        let speeds: Vec<String> = (self.engines.iter())
-            .map(|side| {
-                let speed = side.spread(Measurement::per_second).median / 1e3;
-                format!("{} {}k/s", name(&side.engine), three_digits(speed))
-            })
-            .collect();
-        format!("{}: {}", self.case, speeds.join(", "))
+    /// How many times better fusekv is than the best of the setups that `is_peer` picks: the ratio
+    /// of the medians, and the range of the ratios within a round.
+    pub(crate) fn ratio(&self, figure: Figure, is_peer: impl Fn(&str) -> bool) -> Option<Spread> {
+        let ours = self.engines.iter().find(|rounds| rounds.engine == OURS)?;
+        let ratios = self.engines.iter().filter(|rounds| is_peer(&rounds.engine)).map(|peer| {
+            let (above, below) = if figure == Figure::P99 { (peer, ours) } else { (ours, peer) };
+            let median = above.median(figure) / below.median(figure);
+            Spread { median, ..Spread::of_ratios(&above.values(figure), &below.values(figure)) }
+        });
+        ratios.min_by(|a, b| a.median.total_cmp(&b.median))
     }
 
-    /// How many times better `side` is than the best of `peers`, round by round.
-    pub(crate) fn ratio(&self, side: Side, peers: &[Side]) -> Option<Spread> {
-        let merit: Figure = match self.case.workload {
-            Workload::ReadsDuringWrites => |round| 1.0 / round.p99_ns as f64,
-            _ => Measurement::per_second,
-        };
-        let ours = self.engines.iter().find(|rounds| rounds.engine == side)?.values(merit);
-        (self.engines.iter())
-            .filter(|rounds| peers.contains(&rounds.engine))
-            .map(|peer| Spread::of_ratios(&ours, &peer.values(merit)))
-            .min_by(|a, b| a.median.total_cmp(&b.median))
-    }
-
-    pub(crate) fn against_rocksdb(&self, side: Side) -> Option<Spread> {
-        self.ratio(side, ROCKSDB)
-    }
-
-    /// How many times faster fusekv is than the best of `peers`, over all rounds together.
-    pub(crate) fn overall_ratio(&self, peers: &[Side]) -> Option<Spread> {
-        let best = |sides: &[Side]| {
-            let chosen = self.engines.iter().filter(|rounds| sides.contains(&rounds.engine));
-            chosen.map(Rounds::overall_per_second).reduce(f64::max)
-        };
-        Some(Spread::of([best(&[Side::Fusekv])? / best(peers)?]))
-    }
-
-    /// The ratio against RocksDB, as a share of its median in an earlier run against the same setups.
-    pub(crate) fn share_of(&self, baseline: &Results) -> Option<Spread> {
+    /// The ratio against RocksDB, over that of an earlier run against the same setups.
+    pub(crate) fn share_of(&self, figure: Figure, baseline: &Results) -> Option<f64> {
         let earlier = baseline.rows.iter().find(|earlier| earlier.case == self.case)?;
-        let in_both = |side: &Side| {
-            [self, earlier]
-                .iter()
-                .all(|row| row.engines.iter().any(|rounds| rounds.engine == *side))
+        let is_peer = |engine: &str| {
+            let has_it = |row: &&Self| row.engines.iter().any(|rounds| rounds.engine == engine);
+            engine.starts_with(PEERS[0]) && [self, earlier].iter().all(has_it)
         };
-        let peers: Vec<Side> = ROCKSDB.iter().copied().filter(in_both).collect();
-        let ratio = |row: &Self| {
-            if self.case.workload.is_timed_until_settled() {
-                row.overall_ratio(&peers)
-            } else {
-                row.ratio(Side::Fusekv, &peers)
-            }
-        };
-        let (now, then) = (ratio(self)?, ratio(earlier)?.median);
-        Some(Spread::of([now.min, now.median, now.max].map(|ratio| ratio / then)))
-    }
-
-    /// The case, and what [`ratio`](Self::ratio) compares if that is not throughput.
-    pub(crate) fn label(&self) -> String {
-        let is_latency = self.case.workload == Workload::ReadsDuringWrites;
-        format!("{}{}", self.case, if is_latency { ", p99" } else { "" })
+        Some(self.ratio(figure, is_peer)?.median / earlier.ratio(figure, is_peer)?.median)
     }
 }
 
-impl Results {
-    pub(crate) fn read(path: &Path) -> Result<Self> {
-        let read = || Ok::<_, anyhow::Error>(serde_json::from_slice(&fs::read(path)?)?);
-        read().with_context(|| format!("cannot read the results in {}", path.display()))
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:", self.case)?;
+        self.engines.iter().try_for_each(|side| {
+            write!(f, " {} {}k/s", side.engine, three_digits(side.median(Figure::Speed)))
+        })
     }
+}
 
-    /// Every target that the chosen engines and workloads can be held to.
-    pub(crate) fn targets(&self, baseline: Option<&Self>) -> Vec<Target> {
-        let mut targets = Vec::new();
-        let mut add = |name: String, goal, measured: Option<Spread>| {
-            targets.extend(measured.map(|measured| Target::new(name, goal, measured)));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ratio_is_that_of_the_speeds_beside_it_against_the_best_setup() {
+        let side = |engine: &str, speeds: [u64; 3]| {
+            let round = |operations| Measurement { operations, seconds: 1.0, ..Default::default() };
+            Rounds { engine: engine.to_owned(), rounds: speeds.map(round).into() }
         };
-        for row in &self.rows {
-            let ratio = row.against_rocksdb(Side::Fusekv);
-            match (baseline, row.case.workload.goal()) {
-                (Some(baseline), _) => {
-                    let kept = row.share_of(baseline);
-                    add(
-                        format!("{}: share of the baseline's ratio", row.label()),
-                        Goal::AtLeast(0.8),
-                        kept,
-                    );
-                }
-                (None, Some(goal)) => {
-                    let (name, goal) =
-                        (format!("{}: against RocksDB", row.label()), Goal::AtLeast(goal));
-                    add(name.clone(), goal, ratio);
-                    if row.case.workload.is_timed_until_settled() {
-                        add(name + ", all rounds together", goal, row.overall_ratio(ROCKSDB));
-                    }
-                }
-                (None, None) => {}
-            }
-        }
-        for row in &self.rows {
-            let ratio = row.ratio(Side::Fusekv, &[Side::Fjall]);
-            add(format!("{}: against fjall", row.label()), Goal::AtLeast(1.0), ratio);
-            if row.case.workload.is_timed_until_settled() {
-                let name = format!("{}: against fjall, all rounds together", row.label());
-                add(name, Goal::AtLeast(1.0), row.overall_ratio(&[Side::Fjall]));
-            }
-        }
-        for ours in self.stores.iter().filter(|store| store.engine == Side::Fusekv) {
-            let mut at_most = |what: &str, bound, figure: fn(&Survey) -> Option<f64>| {
-                let best_peer = (self.stores.iter())
-                    .filter(|peer| peer.tree == ours.tree && ROCKSDB.contains(&peer.engine))
-                    .filter_map(|peer| figure(&peer.survey))
-                    .reduce(f64::min);
-                let ratio = figure(&ours.survey).zip(best_peer).map(|(a, b)| Spread::of([a / b]));
-                add(
-                    format!("{what}, {}: against RocksDB", name(&ours.tree)),
-                    Goal::AtMost(bound),
-                    ratio,
-                );
-            };
-            at_most("filter memory", 1.0, |survey| Some(survey.filter_bits_per_key));
-            at_most("write amplification", 1.1, |survey| survey.write_amplification);
-            at_most("space amplification", 1.1, |survey| Some(survey.space_amplification));
-        }
-        targets
+        let row = Row {
+            case: Case { workload: Workload::Hit, tree: Tree::Settled, threads: 1 },
+            engines: vec![
+                side(OURS, [20, 30, 80]),
+                side("slow", [1; 3]),
+                side("fast", [10, 25, 20]),
+            ],
+        };
+        let ratio = row.ratio(Figure::Speed, |engine| engine != OURS).unwrap();
+        assert_eq!(ratio.to_string(), "1.50 (1.20–4.00)");
     }
 }

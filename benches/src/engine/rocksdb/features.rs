@@ -1,4 +1,4 @@
-//! RocksDB's keyspaces, snapshots, merges and transactions.
+//! RocksDB's keyspaces, snapshots and transactions.
 
 use std::path::Path;
 use std::sync::atomic::Ordering;
@@ -52,10 +52,6 @@ impl Features for Rocks {
 
     fn compact(&self, family: &ColumnFamily) -> Result<()> {
         self.plain().map(|db| db.compact_range_cf(family, None::<&[u8]>, None::<&[u8]>))
-    }
-
-    fn merge(&self, key: &[u8], operand: &[u8]) -> Result<()> {
-        Ok(self.plain()?.merge_opt(key, operand, &self.write)?)
     }
 
     fn delete_range(&self, start: &[u8], end: &[u8]) -> Result<()> {

@@ -129,6 +129,24 @@ impl Engine for Rocks {
         Ok(on_either!(self, db => db.put_opt(key, value, &self.write))?)
     }
 
+    fn put_synced(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        let mut synced = WriteOptions::default();
+        synced.set_sync(true);
+        Ok(self.plain()?.put_opt(key, value, &synced)?)
+    }
+
+    fn merge(&self, key: &[u8], operand: &[u8]) -> Result<()> {
+        Ok(self.plain()?.merge_opt(key, operand, &self.write)?)
+    }
+
+    fn update<V: AsRef<[u8]>>(
+        &self,
+        key: &[u8],
+        change: impl Fn(Option<&[u8]>) -> Result<V>,
+    ) -> Result<()> {
+        super::features::update(self, key, change)
+    }
+
     fn put_batch(&self, entries: impl Entries) -> Result<()> {
         let mut batch = WriteBatch::default();
         for entry in entries {
@@ -192,20 +210,22 @@ impl Engine for Rocks {
         let depth_at =
             |key| top().filter(|file| &file.start_key <= key && key <= &file.end_key).count();
         let top_runs = top().map(|file| depth_at(&file.start_key)).max();
+        let blob_bytes = self.plain()?.property_int_value("rocksdb.total-blob-file-size")?;
         Ok(Shape {
             runs: top_runs.unwrap_or(0) + levels.range(1..).count(),
             level_entries: levels.into_values().collect(),
-            table_bytes: files.iter().map(|file| file.size as u64).sum(),
+            table_bytes: files.iter().map(|file| file.size as u64).chain(blob_bytes).sum(),
             filter_bytes: rocks::filter_bytes(self.plain()?)?,
         })
     }
 
-    fn count_probes(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<u64>> {
-        set_perf_stats(PerfStatsLevel::EnableCount);
-        let mut counters = PerfContext::default();
-        counters.reset();
-        work()?;
-        let answers = [PerfMetric::BloomSstHitCount, PerfMetric::BloomSstMissCount];
-        Ok(Some(answers.map(|metric| counters.metric(metric)).iter().sum()))
+    fn filter_probes(&self) -> Option<u64> {
+        Some(count(PerfMetric::BloomSstHitCount) + count(PerfMetric::BloomSstMissCount))
     }
+}
+
+/// One of this thread's counters, which run from the first call on.
+fn count(metric: PerfMetric) -> u64 {
+    set_perf_stats(PerfStatsLevel::EnableCount);
+    PerfContext::default().metric(metric)
 }

@@ -14,6 +14,8 @@ use crate::rocks::RocksFilter;
 /// The Bloom-equivalent setting at which Ribbon takes a little over 10 real bits per key.
 const RIBBON_SETTING: f64 = 15.0;
 const MEMTABLE_BLOOM_SHARE: f64 = 0.02;
+/// Without a bound, a get of a hot counter adds up all of its operands in the memtable.
+const SUCCESSIVE_MERGES: usize = 16;
 
 pub(super) fn describe(side: Side) -> String {
     format!(
@@ -66,6 +68,7 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
     options.create_missing_column_families(true);
     options.set_max_background_jobs(BACKGROUND_THREADS as i32);
     options.set_use_direct_reads(setup.direct_io);
+    options.set_enable_blob_files(setup.separate_values);
     if setup.fixed_tree {
         options.set_disable_auto_compactions(true);
         // Dynamic sizes would keep ingested runs out of the upper levels.
@@ -104,6 +107,7 @@ fn tune_for_speed(options: &mut Options, table: &mut BlockBasedOptions) {
     options.set_memtable_prefix_bloom_ratio(MEMTABLE_BLOOM_SHARE);
     // With the default of two, writers would stop whenever a flush is a little late.
     options.set_max_write_buffer_number(4);
+    options.set_max_successive_merges(SUCCESSIVE_MERGES);
 }
 
 fn tune_for_reads(
