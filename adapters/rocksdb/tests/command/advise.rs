@@ -74,7 +74,7 @@ fn each_family_gets_its_own_part_of_a_trace_and_the_database_is_unchanged() {
         assert_eq!(family(&report, name)["lookups"], lookups);
         assert_eq!(useful_reads(family(&report, name)), lookups / 2 - 1);
     }
-    for words in ["no gets in it", "comparator mine", "no tables", "1 seeks", "7 gets are in"] {
+    for words in ["no gets in it", "comparator mine", "no tables", "1 seek and", "7 gets are in"] {
         assert!(text.contains(words), "{words}: {text}");
     }
 }
@@ -88,9 +88,11 @@ fn a_key_list_may_be_hexadecimal_and_goes_to_the_families_that_are_named() {
     assert_eq!(report["families"].as_array().unwrap().len(), 1);
     assert_eq!(useful_reads(family(&report, "users")), 2);
 
-    fs::write(&list, "31303030\n").unwrap();
-    let text = printed(run("advise", folder.path(), &[&"--keys", &list.path()]));
-    assert!(text.contains("--hex"), "{text}");
+    for (keys, words) in [("31303030\n", "--hex"), ("0004 \n", "stray spaces")] {
+        fs::write(&list, keys).unwrap();
+        let text = printed(run("advise", folder.path(), &[&"--keys", &list.path()]));
+        assert!(text.contains(words), "{text}");
+    }
 }
 
 #[test]
@@ -108,6 +110,9 @@ fn bad_input_is_refused_with_its_cause() {
     let (folder, empty) = (families("").1, tempfile::tempdir().unwrap());
     assert!(refusal(run("advise", empty.path(), &[])).contains("not RocksDB's"));
     assert_eq!(fs::read_dir(&empty).unwrap().count(), 0);
+    assert!(refusal(run("advise", &empty.path().join("typo"), &[])).contains("No such file"));
+    let no_list = refusal(run("advise", folder.path(), &[&"--keys=missing.txt"]));
+    assert_eq!(no_list.matches("No such file").count(), 1, "{no_list}");
     let writes = empty.path().join("writes.csv");
     fs::write(&writes, "op,key\nput,a\n").unwrap();
     let writes = format!("--trace={}", writes.display());

@@ -37,6 +37,7 @@ pub(super) struct Database {
 impl Database {
     pub(super) fn open(path: &Path) -> Result<Self> {
         fusekv_rocksdb::register()?;
+        path.read_dir()?;
         ensure!(path.join("CURRENT").exists(), "it has no CURRENT file, so it is not RocksDB's");
         let names = Db::list_cf(&Options::default(), path)?;
         let recorded = OptionsFile::latest(path)?;

@@ -17,7 +17,7 @@ mod workload;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use fusekv_trace::Format;
 
 use candidate::Kind;
@@ -25,7 +25,7 @@ use compare::Study;
 use database::{Database, Family};
 use layout::Extractor;
 use replay::Replay;
-use report::{Advice, Baseline, FamilyReport, Report, grouped};
+use report::{Advice, Baseline, FamilyReport, Report, counted, grouped};
 use workload::Recorded;
 
 /// The share of misses when no workload is given.
@@ -72,8 +72,9 @@ impl Arguments {
             (_, Some(path)) => (path, options.format(Format::Keys)),
             _ => return Ok(None),
         };
+        // A trace's errors already hold their causes in their messages.
         let recorded = Recorded::read(path, &options);
-        recorded.map(Some).with_context(|| format!("cannot use {}", path.display()))
+        recorded.map(Some).map_err(|error| anyhow!("cannot use {}: {error}", path.display()))
     }
 
     fn misses(&self) -> f64 {
@@ -136,6 +137,11 @@ fn advise_on(
     let study = Study::new(&family, &replay, arguments.scan_bytes())?;
     let comparison = study.compare()?;
     report.notes = family_notes(&family, &replay, &study, comparison.baseline);
+    if recorded.is_some() && replay.useful == 0.0 && replay.unavoidable + replay.avoidable() > 0.0 {
+        let note = "no lookup finds its key in a table. If some should, look for stray spaces \
+                    in the keys, and whether they need --hex.";
+        report.notes.push(note.into());
+    }
     report.advice = match &lookups[..] {
         [] => no_advice("the workload has no gets in it"),
         _ if replay.useful + replay.unavoidable + replay.avoidable() == 0.0 => no_advice(
@@ -166,8 +172,8 @@ fn workload_notes(
         return notes;
     };
     if recorded.seeks + recorded.writes > 0 {
-        let (seeks, writes) = (grouped(recorded.seeks), grouped(recorded.writes));
-        notes.push(format!("only gets are counted, not the {seeks} seeks and {writes} writes."));
+        let (seeks, writes) = (counted(recorded.seeks, "seek"), counted(recorded.writes, "write"));
+        notes.push(format!("only gets are counted, not the {seeks} and {writes}."));
     }
     let names = database.family_names().iter();
     let ids: Vec<u32> = names.filter_map(|name| database.family_id(name)).collect();

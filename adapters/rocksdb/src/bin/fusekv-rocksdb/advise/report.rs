@@ -83,7 +83,8 @@ impl fmt::Display for FamilyReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Column family {:?}", self.name)?;
         if let Some(comparison) = &self.comparison {
-            writeln!(f, ": {} tables, {} lookups\n", self.tables, grouped(self.lookups))?;
+            let tables = counted(self.tables as u64, "table");
+            writeln!(f, ": {tables}, {}\n", counted(self.lookups, "lookup"))?;
             let heading = ["filter_policy", "memory", "bits/key", "wasted reads", "total reads"];
             row(f, "", heading.map(str::to_owned))?;
             row(f, "now", cells(self.filter_policy.as_deref().unwrap_or("none"), comparison.now))?;
@@ -126,4 +127,8 @@ pub(super) fn grouped(count: u64) -> String {
         0 => count.to_string(),
         thousands => format!("{},{:03}", grouped(thousands), count % 1000),
     }
+}
+
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
