@@ -110,20 +110,26 @@ impl Health {
         *current = reason;
     }
 
-    /// Stops all writing if `result` is a failure: what it left on disk is not known.
+    /// Stops all writing if `result` is a failure: what it left on disk is not known. Of two
+    /// threads that fail at once, both are told of the first.
     #[inline]
     pub(crate) fn watch<T>(&self, result: Result<T>) -> Result<T> {
-        result.inspect_err(|error| self.fail(error))
+        result.map_err(|error| self.fail(error))
     }
 
     #[cold]
-    fn fail(&self, error: &Error) {
+    fn fail(&self, error: Error) -> Error {
         let mut reason = self.reason.lock();
-        if reason.is_none() && !matches!(error, Error::Closed) {
-            *reason = Some(error.clone());
-            self.is_stopped.store(true, Release);
-            drop(reason);
-            tracing::error!(%error, "the store takes no more writes until it is resumed or reopened");
+        match (&*reason, &error) {
+            (Some(Error::ReadOnly | Error::Closed), _) | (_, Error::Closed) => {}
+            (Some(first), _) => return first.clone(),
+            (None, _) => {
+                *reason = Some(error.clone());
+                self.is_stopped.store(true, Release);
+                drop(reason);
+                tracing::error!(%error, "the store takes no more writes until it is resumed or reopened");
+            }
         }
+        error
     }
 }

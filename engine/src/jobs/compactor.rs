@@ -83,10 +83,7 @@ impl Compactor {
             return Ok(false);
         }
         let scope = Scope::Keyspace(tree.id());
-        // Of two jobs that fail at once, every writer is told of the first.
-        let has_worked =
-            self.compact(permit).or_else(|own| self.env.health().check().and(Err(own)))?;
-        Ok(has_worked || self.queue.wait_for_progress(seen, scope, None))
+        Ok(self.compact(permit)? || self.queue.wait_for_progress(seen, scope, None))
     }
 
     /// Takes the tables that overlap `range` down to the last level, even while paused.

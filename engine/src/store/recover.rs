@@ -22,9 +22,6 @@ use crate::wal::log::Log;
 pub(super) fn start_afresh(store: &mut Quiesced<'_>, parts: &Parts) -> Result<()> {
     let Parts { env, versions, jobs, .. } = parts;
     remove_orphaned_tables(env, versions)?;
-    if is_large(versions) {
-        versions.keep_reserve()?;
-    }
     let edits = write_tables(store.flushes(), parts)?;
     let log = Log::create(env.folder(), env.file_numbers().take())
         .inspect_err(|_| discard(env, &edits))?;
@@ -39,6 +36,10 @@ pub(super) fn start_afresh(store: &mut Quiesced<'_>, parts: &Parts) -> Result<()
     versions.trees().iter().for_each(|tree| jobs.compactions().mark_due(tree));
     versions.obsolete().free_memory();
     remove_unused_files(env, versions);
+    // Only now, since its room may have been needed to get this far.
+    if is_large(versions) {
+        versions.try_to_keep_reserve();
+    }
     Ok(())
 }
 

@@ -210,15 +210,10 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Holds back the room for a new manifest.
-    pub(crate) fn keep_reserve(&self) -> Result<()> {
-        let manifest_bytes = self.manifest.lock().catalog().manifest_bytes();
-        self.reserve.keep(self.env.folder(), manifest_bytes)
-    }
-
-    /// The same, for a caller whose own work has succeeded.
+    /// Holds back the room for a new manifest. The caller's own work has succeeded either way.
     pub(crate) fn try_to_keep_reserve(&self) {
-        if let Err(error) = self.keep_reserve() {
+        let manifest_bytes = self.manifest.lock().catalog().manifest_bytes();
+        if let Err(error) = self.reserve.keep(self.env.folder(), manifest_bytes) {
             self.env.incidents().report(error, "cannot hold back room for a full disk");
         }
     }

@@ -39,7 +39,7 @@ fn brief_opens_do_the_same() {
     let tables = large_store(&fs).stats().tables;
     let before = fs.counts().bytes_written;
     for round in 0..100 {
-        let db = open(on(&fs));
+        let db = open(on(&fs).memtable_size(256 << 10));
         put_somewhere(&db, round);
         db.settle().unwrap();
     }
