@@ -9,6 +9,7 @@ use std::sync::Once;
 use rustix::fs::{AtFlags, OFlags, StatxFlags, statx};
 
 use super::ReadableFile;
+use super::os_read::OsFile;
 
 /// The largest logical sector size in common use, for where the kernel reports none.
 const FALLBACK_ALIGNMENT: usize = 4096;
@@ -51,15 +52,17 @@ struct DirectFile {
 
 impl ReadableFile for DirectFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let lead = (offset % self.alignment as u64) as usize;
-        let span = (lead + buffer.len()).next_multiple_of(self.alignment);
-        let mut padded = vec![0; span + self.alignment];
-        let start = padded.as_ptr().addr().wrapping_neg() % self.alignment;
-        let sectors = &mut padded[start..start + span];
-        let filled = self.file.read_at(sectors, offset - lead as u64)?;
-        let count = filled.saturating_sub(lead).min(buffer.len());
-        buffer[..count].copy_from_slice(&sectors[lead..lead + count]);
+        let file = OsFile { file: &self.file, alignment: self.alignment };
+        let mut padded = vec![0; file.buffer_bytes(buffer.len())];
+        let sectors = file.sectors(&padded, offset, buffer.len());
+        let filled = self.file.read_at(&mut padded[sectors.in_buffer.clone()], sectors.offset)?;
+        let count = sectors.wanted_of(filled);
+        buffer[..count].copy_from_slice(&padded[sectors.wanted][..count]);
         Ok(count)
+    }
+
+    fn os_file(&self) -> Option<OsFile<'_>> {
+        Some(OsFile { file: &self.file, alignment: self.alignment })
     }
 
     fn size(&self) -> io::Result<u64> {

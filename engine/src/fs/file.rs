@@ -1,9 +1,12 @@
 //! Open files that know their path, so that every error names it.
 
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::descriptors::{Descriptors, Held};
+use super::os_file::read_at;
+use super::os_read::OsFile;
 use super::{FileSystem, ReadMode, ReadableFile, WritableFile};
 use crate::error::{Error, IoContext, Result};
 
@@ -30,6 +33,33 @@ impl InputFile {
         let mut bytes = self.buffer(len)?;
         self.fill(&mut bytes, offset)?;
         Ok(bytes)
+    }
+
+    /// As [`read`](Self::read), into `buffer`, which it enlarges if need be. Returns where the bytes
+    /// lie there. Past the page cache, that saves a copy.
+    pub(crate) fn read_into(
+        &self,
+        buffer: &mut Vec<u8>,
+        offset: u64,
+        len: usize,
+    ) -> Result<Range<usize>> {
+        let file = self.os_file().filter(|file| file.alignment > 1);
+        let needed = file.map_or(len, |file| file.buffer_bytes(len));
+        if buffer.len() < needed {
+            *buffer = self.buffer(needed as u64)?;
+        }
+        if let Some(file) = file {
+            let sectors = file.sectors(buffer, offset, len);
+            let filled = read_at(file.file, &mut buffer[sectors.in_buffer.clone()], sectors.offset);
+            if filled.is_ok_and(|filled| sectors.wanted_of(filled) == len) {
+                return Ok(sectors.wanted);
+            }
+        }
+        self.fill(&mut buffer[..len], offset).map(|()| 0..len)
+    }
+
+    pub(super) fn os_file(&self) -> Option<OsFile<'_>> {
+        self.file.os_file()
     }
 
     /// Zeros to read into. A damaged file may claim more bytes than there is memory.
@@ -92,6 +122,10 @@ impl OutputFile {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn pad_to(&self, len: u64) -> Result<()> {
+        self.file.pad_to(len).context("resize", &self.path)
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

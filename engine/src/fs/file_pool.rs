@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::descriptors::{Descriptors, OpenFiles};
-use super::{FileSystem, InputFile, ReadMode};
+use super::{BatchReader, FileSystem, InputFile, ReadMode};
 use crate::error::Result;
 use crate::pool::{Pool, Slot};
 
@@ -13,19 +13,34 @@ pub(crate) struct FilePool {
     fs: Arc<dyn FileSystem>,
     mode: ReadMode,
     files: Arc<Pool<InputFile>>,
+    batches: BatchReader,
 }
 
 impl FilePool {
     /// Keeps at most `capacity` files open, and fewer if the process is short of descriptors.
-    pub(crate) fn new(fs: Arc<dyn FileSystem>, mode: ReadMode, capacity: usize) -> Self {
+    pub(crate) fn new(
+        fs: Arc<dyn FileSystem>,
+        mode: ReadMode,
+        capacity: usize,
+        batches: bool,
+    ) -> Self {
         let files = Arc::new(Pool::new(capacity));
         Descriptors::of(&*fs).register(&(files.clone() as _));
-        Self { fs, mode, files }
+        Self { batches: BatchReader::new(fs.clone(), batches), fs, mode, files }
     }
 
     /// Keeps the latest file open whatever happens, since no lock protects its name.
     pub(crate) fn single(fs: Arc<dyn FileSystem>) -> Self {
-        Self { fs, mode: ReadMode::Buffered, files: Arc::new(Pool::new(1)) }
+        let batches = BatchReader::new(fs.clone(), false);
+        Self { fs, mode: ReadMode::Buffered, files: Arc::new(Pool::new(1)), batches }
+    }
+
+    pub(crate) fn is_direct(&self) -> bool {
+        self.mode == ReadMode::Direct
+    }
+
+    pub(crate) fn batches(&self) -> &BatchReader {
+        &self.batches
     }
 
     /// Opens a file, and leaves it in `slot` until the pool needs the room.

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::descriptors::Descriptors;
+use super::os_read::OsFile;
 use super::{FileSystem, Internals, LockMode, ReadMode, ReadableFile, WritableFile, random_salt};
 use crate::error::{Error, catch_panic};
 
@@ -120,6 +121,10 @@ impl WritableFile for Guarded<Box<dyn WritableFile>> {
     fn sync(&self) -> io::Result<()> {
         self.call(|file| file.sync())
     }
+
+    fn pad_to(&self, len: u64) -> io::Result<()> {
+        self.call(|file| file.pad_to(len))
+    }
 }
 
 impl ReadableFile for Guarded<Box<dyn ReadableFile>> {
@@ -129,6 +134,10 @@ impl ReadableFile for Guarded<Box<dyn ReadableFile>> {
 
     fn size(&self) -> io::Result<u64> {
         self.call(|file| file.size())
+    }
+
+    fn os_file(&self) -> Option<OsFile<'_>> {
+        self.0.as_ref()?.os_file()
     }
 }
 

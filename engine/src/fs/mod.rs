@@ -1,6 +1,7 @@
 //! The file system as the store sees it. All I/O goes through [`FileSystem`], so that a test can
 //! count it, fail it or cut the power under it.
 
+mod batch;
 mod descriptors;
 #[cfg_attr(not(target_os = "linux"), path = "direct_unsupported.rs")]
 mod direct;
@@ -14,8 +15,11 @@ mod identity;
 mod internals;
 mod names;
 mod os_file;
+mod os_read;
 mod pinned;
 mod real;
+#[cfg_attr(not(target_os = "linux"), path = "ring_unsupported.rs")]
+mod ring;
 #[cfg(feature = "simulation")]
 #[doc(hidden)]
 pub mod sim;
@@ -27,12 +31,14 @@ use std::io;
 use std::path::Path;
 use std::time::SystemTime;
 
+pub(crate) use batch::{BatchRead, BatchReader, MAX_BATCH_READS};
 pub(crate) use file::{InputFile, OutputFile};
 pub(crate) use file_pool::FilePool;
 pub(crate) use folder::{Folder, Listing};
 pub(crate) use guard::guarded;
 use internals::Internals;
 pub(crate) use names::StoreFile;
+use os_read::OsFile;
 pub use real::RealFileSystem;
 
 /// The calls that the store makes on folders and names.
@@ -102,6 +108,15 @@ pub trait WritableFile: Send + Sync {
     /// Makes all earlier writes survive power loss. After a failure they may be gone, even if a
     /// later call succeeds.
     fn sync(&self) -> io::Result<()>;
+
+    /// Sets the file's length to `len`, which is no less than what has been written. The rest reads
+    /// as zeros, and [`write`](Self::write) goes on where it was, in their place.
+    ///
+    /// The store does that to a log that is synced often, so that a sync need not also record a new
+    /// length. By default it fails with `Unsupported`, and the log just grows.
+    fn pad_to(&self, _len: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }
 
 /// A file that many threads read at once.
@@ -111,6 +126,11 @@ pub trait ReadableFile: Send + Sync {
 
     /// The file's length in bytes.
     fn size(&self) -> io::Result<u64>;
+
+    #[doc(hidden)]
+    fn os_file(&self) -> Option<OsFile<'_>> {
+        None
+    }
 }
 
 /// How reads reach the disk.

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Write};
 
+use super::os_read::OsFile;
 use super::{LockMode, ReadableFile, WritableFile};
 
 pub(super) fn lock(file: File, mode: LockMode) -> io::Result<Box<dyn Send + Sync>> {
@@ -11,6 +12,13 @@ pub(super) fn lock(file: File, mode: LockMode) -> io::Result<Box<dyn Send + Sync
         LockMode::Shared => file.try_lock_shared()?,
     }
     Ok(Box::new(Lock(file)))
+}
+
+pub(super) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    #[cfg(unix)]
+    return std::os::unix::fs::FileExt::read_at(file, buffer, offset);
+    #[cfg(windows)]
+    return std::os::windows::fs::FileExt::seek_read(file, buffer, offset);
 }
 
 struct Lock(File);
@@ -32,14 +40,34 @@ impl WritableFile for BufferedFile {
     fn sync(&self) -> io::Result<()> {
         self.0.sync_data()
     }
+
+    /// The zeros are written: the first write to a hole, or to space that is only allocated,
+    /// changes the file's metadata as an append does.
+    #[cfg(unix)]
+    fn pad_to(&self, len: u64) -> io::Result<()> {
+        // A page at a time, or the kernel may cache them as one and write it all at each sync.
+        const PAGE: [u8; 4096] = [0; 4096];
+        let mut end = self.0.metadata()?.len();
+        if len < end {
+            return self.0.set_len(len);
+        }
+        while end < len {
+            let zeros =
+                &PAGE[..((end + 1).next_multiple_of(PAGE.len() as u64).min(len) - end) as usize];
+            std::os::unix::fs::FileExt::write_all_at(&self.0, zeros, end)?;
+            end += zeros.len() as u64;
+        }
+        Ok(())
+    }
 }
 
 impl ReadableFile for BufferedFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        #[cfg(unix)]
-        return std::os::unix::fs::FileExt::read_at(&self.0, buffer, offset);
-        #[cfg(windows)]
-        return std::os::windows::fs::FileExt::seek_read(&self.0, buffer, offset);
+        read_at(&self.0, buffer, offset)
+    }
+
+    fn os_file(&self) -> Option<OsFile<'_>> {
+        Some(OsFile { file: &self.0, alignment: 1 })
     }
 
     fn size(&self) -> io::Result<u64> {

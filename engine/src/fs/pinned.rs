@@ -255,6 +255,10 @@ impl WritableFile for PinnedFile {
         self.file.write(bytes)
     }
 
+    fn pad_to(&self, len: u64) -> io::Result<()> {
+        self.file.pad_to(len)
+    }
+
     /// The sync of a removed file succeeds, though it saves nothing.
     fn sync(&self) -> io::Result<()> {
         self.file.sync()?;

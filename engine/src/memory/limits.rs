@@ -17,6 +17,7 @@ const SCRATCH_BYTES_PER_KEY: usize = 2 * 40;
 const SLACK_DIVISOR: usize = 32;
 /// Counters may take this share of the memory.
 const COUNTERS_DIVISOR: usize = 64;
+const MAX_READAHEAD_BYTES: usize = 2 << 20;
 /// Memory is divided again after one read for each so many of its bytes, within the range.
 const BYTES_PER_PACED_READ: usize = 2048;
 const PERIODS: RangeInclusive<usize> = 1 << 12..=1 << 20;
@@ -214,6 +215,9 @@ impl MemoryLimits {
             sampled_data_bytes: if can_move { data } else { 0 },
             sampled_index_bytes: if is_shared { data } else { 0 },
             period: can_move.then_some(period as u64),
+            direct_readahead_bytes: MAX_READAHEAD_BYTES
+                .min(self.total().unwrap_or(usize::MAX) / 128)
+                as u64,
             counter_bytes: self.total().unwrap_or(1 << 30) / COUNTERS_DIVISOR,
         }
     }

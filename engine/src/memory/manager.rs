@@ -52,7 +52,8 @@ struct SincePlan {
 impl Memory {
     pub(crate) fn new(limits: MemoryLimits, folder: &Folder, options: &Options) -> Arc<Self> {
         let read_mode = if options.direct_io { ReadMode::Direct } else { ReadMode::Buffered };
-        let files = FilePool::new(folder.fs.clone(), read_mode, options.max_open_files);
+        let files =
+            FilePool::new(folder.fs.clone(), read_mode, options.max_open_files, options.io_uring);
         let caches = TableCaches::new(files, limits.cache_layout());
         let shares = Arc::new(Shares::new(limits.clone(), caches.clone()));
         let settings = FilterSettings {
@@ -140,6 +141,7 @@ impl Memory {
     /// Frees the caches now, though iterators may live on.
     pub(crate) fn close(&self) {
         self.caches.closed.store(true, std::sync::atomic::Ordering::Release);
+        self.caches.files.batches().close();
         self.shares.close();
     }
 

@@ -70,6 +70,7 @@ pub struct Options {
     pub(crate) scan_filters: bool,
     pub(crate) max_open_files: usize,
     pub(crate) direct_io: bool,
+    pub(crate) io_uring: bool,
     pub(crate) background_threads: bool,
     pub(crate) compaction_threads: Option<usize>,
     pub(crate) compaction_paused: bool,
@@ -98,6 +99,7 @@ impl Default for Options {
             scan_filters: true,
             max_open_files: 512,
             direct_io: false,
+            io_uring: true,
             background_threads: true,
             compaction_threads: None,
             compaction_paused: false,
@@ -205,6 +207,14 @@ impl Options {
     /// Reads tables past the operating system's page cache. The default is no.
     pub fn direct_io(mut self, direct: bool) -> Self {
         self.direct_io = direct;
+        self
+    }
+
+    /// Whether a multi-get issues its reads together through Linux's `io_uring`. The default is yes,
+    /// and where the system lacks or refuses that, it reads one block at a time. Say no under a
+    /// sandbox that kills the process for asking.
+    pub fn io_uring(mut self, enabled: bool) -> Self {
+        self.io_uring = enabled;
         self
     }
 

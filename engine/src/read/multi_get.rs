@@ -1,5 +1,5 @@
 //! Many point reads at once: each key is hashed once, each filter is asked about a batch, and
-//! each block is read once.
+//! the blocks of a run are read together, each once.
 
 use bytes::Bytes;
 use fusekv_filter::HashedKey;
@@ -7,8 +7,10 @@ use fusekv_filter::HashedKey;
 use super::candidate::{Answer, Candidate, ask};
 use super::view::ReadView;
 use crate::error::{Result, catch_panic};
+use crate::fs::MAX_BATCH_READS;
 use crate::key::{compare, head};
 use crate::table::LastBlock;
+use crate::table::fetch::Fetched;
 use crate::versions::run::Run;
 use crate::versions::super_version::TableFilter;
 
@@ -24,7 +26,12 @@ struct Pending<'k> {
     tables: Vec<Option<usize>>,
     answers: Vec<Answer>,
     passes: Vec<bool>,
+    /// The keys that need a lookup in the current run, each with its table.
+    due: Vec<(usize, usize)>,
 }
+
+/// In place of a key's place, once it has its result.
+const SETTLED: usize = usize::MAX;
 
 impl ReadView<'_> {
     pub(crate) fn multi_get(
@@ -49,6 +56,7 @@ impl ReadView<'_> {
             keys: order.iter().map(|&(_, place)| keys[place]).collect(),
             places: order.iter().map(|&(_, place)| place).collect(),
             tables: Vec::new(),
+            due: Vec::new(),
             answers: vec![Answer::NotAsked; order.len()],
             passes: vec![true; order.len()],
         };
@@ -91,37 +99,49 @@ impl ReadView<'_> {
         pending: &mut Pending<'_>,
         values: &mut [Option<Bytes>],
     ) -> Result<()> {
-        let counters = self.counters.local();
-        let (mut kept, mut last_table, mut last_block) = (0, 0, LastBlock::default());
-        for at in 0..pending.keys.len() {
-            let (key, place, answer) = (pending.keys[at], pending.places[at], pending.answers[at]);
-            if let Some(index) = pending.tables[at] {
-                let candidate = Candidate {
-                    level: run.level,
-                    table: &run.tables[index],
-                    filter: &filters[index],
-                };
-                if answer == Answer::Absent {
-                    candidate.count_absent(answer, counters);
-                } else {
-                    if std::mem::replace(&mut last_table, index) != index {
-                        last_block = LastBlock::default();
-                    }
-                    let mut settled = self.in_cache(key, counters);
-                    if settled.is_none() {
-                        settled =
-                            self.in_table(&candidate, key, answer, counters, &mut last_block)?;
-                    }
-                    if let Some(value) = settled {
-                        values[place] = value;
-                        continue;
-                    }
+        let (counters, Pending { keys, places, tables, answers, due, .. }) =
+            (self.counters.local(), &mut *pending);
+        let candidate = |index: usize| Candidate {
+            level: run.level,
+            table: &run.tables[index],
+            filter: &filters[index],
+        };
+        let mut settle =
+            |at: usize, value| values[std::mem::replace(&mut places[at], SETTLED)] = value;
+        due.clear();
+        for (at, index) in tables.iter().enumerate().filter_map(|(at, table)| Some((at, (*table)?)))
+        {
+            if answers[at] == Answer::Absent {
+                candidate(index).count_absent(Answer::Absent, counters);
+            } else if let Some(value) = self.in_cache(keys[at], counters) {
+                settle(at, value);
+            } else {
+                due.push((at, index));
+            }
+        }
+        let (mut last_table, mut last) = (0, LastBlock::default());
+        for batch in due.chunks(MAX_BATCH_READS) {
+            let lookups =
+                batch.iter().map(|&(at, index)| (&*run.tables[index].file, keys[at].bytes()));
+            let mut fetched =
+                Fetched::for_lookups(lookups, self.cache_use, &counters.levels[run.level])?;
+            for (lookup, &(at, index)) in batch.iter().enumerate() {
+                if std::mem::replace(&mut last_table, index) != index {
+                    last = LastBlock::default();
+                }
+                fetched.prepare(lookup, &mut last);
+                if let Some(value) =
+                    self.in_table(&candidate(index), keys[at], answers[at], counters, &mut last)?
+                {
+                    settle(at, value);
                 }
             }
-            (pending.keys[kept], pending.places[kept]) = (key, place);
-            kept += 1;
         }
-        pending.keys.truncate(kept);
+        if places.contains(&SETTLED) {
+            let mut is_pending = places.iter().map(|&place| place != SETTLED);
+            keys.retain(|_| is_pending.next() == Some(true));
+            places.retain(|&place| place != SETTLED);
+        }
         Ok(())
     }
 }

@@ -45,7 +45,7 @@ impl Source {
             return Err(not_a_store("it holds no manifest, log or table"));
         }
         let caches = TableCaches::new(
-            FilePool::new(folder.fs.clone(), ReadMode::Buffered, OPEN_TABLES),
+            FilePool::new(folder.fs.clone(), ReadMode::Buffered, OPEN_TABLES, false),
             CacheLayout::default(),
         );
         Ok(Self { folder, files, caches, _lock })

@@ -22,6 +22,7 @@ pub(crate) struct CacheLayout {
     /// The reads between two divisions of memory.
     pub(crate) period: Option<u64>,
     pub(crate) counter_bytes: usize,
+    pub(crate) direct_readahead_bytes: u64,
 }
 
 pub(crate) struct TableCaches {
@@ -37,6 +38,8 @@ pub(crate) struct TableCaches {
     pub(crate) closed: AtomicBool,
     /// For a secondary, whose writer may remove a table or use its name again.
     pub(crate) is_following: AtomicBool,
+    /// The most that a scan reads at once past the page cache.
+    pub(crate) direct_readahead_bytes: u64,
     caches_entries: bool,
 }
 
@@ -55,6 +58,7 @@ impl TableCaches {
             counters: Arc::new(CounterPool { pacer, memory: Account::default(), quota_bytes }),
             closed: AtomicBool::new(false),
             is_following: AtomicBool::new(false),
+            direct_readahead_bytes: layout.direct_readahead_bytes,
             caches_entries: max_entry_bytes > 0,
         })
     }

@@ -1,4 +1,4 @@
-//! A position in a table that moves both ways, and reads ahead when it keeps moving forward.
+//! A position in a table that moves both ways, and reads ahead when it keeps to one.
 
 use std::sync::Arc;
 
@@ -8,12 +8,11 @@ use super::block::{BlockCursor, Malformed};
 use super::file::{CacheUse, Table};
 use super::format::BlockHandle;
 use super::index::Index;
+use super::readahead::{LARGE_BLOCK_BYTES, Readahead};
 use crate::counters::{Counters, LevelCounters};
 use crate::entry::{Sequence, Trailer};
 use crate::error::Result;
 use crate::read_counts::Cause;
-
-const MAX_READAHEAD_BYTES: u64 = 128 << 10;
 
 /// How a cursor uses the cache, and where it counts its reads.
 #[derive(Clone)]
@@ -85,9 +84,7 @@ impl TableCursor {
     pub(crate) fn value_bytes(&self) -> Bytes {
         // A smaller block may be a slice of the readahead buffer, which it would keep alive.
         match self.value() {
-            value if (value.len() as u64) < MAX_READAHEAD_BYTES / 2 => {
-                Bytes::copy_from_slice(value)
-            }
+            value if (value.len() as u64) < LARGE_BLOCK_BYTES => Bytes::copy_from_slice(value),
             _ => self.block.shared_value(),
         }
     }
@@ -110,7 +107,8 @@ impl TableCursor {
 
     /// Leaves this table for another. A seek must follow.
     pub(crate) fn switch_to(&mut self, table: Arc<Table>) {
-        (self.table, self.partition, self.readahead) = (table, None, Readahead::default());
+        (self.table, self.partition) = (table, None);
+        self.readahead.switch_table();
         self.handle = BlockHandle::default();
     }
 
@@ -210,35 +208,5 @@ impl TableCursor {
             (self.position, self.handle) = (position, handle);
             Ok(true)
         })
-    }
-}
-
-/// Reads more at a time the longer the reads stay sequential, so that a short scan wastes little.
-#[derive(Default)]
-struct Readahead {
-    bytes: Bytes,
-    offset: u64,
-    /// The adjacent blocks that have been read since the last jump.
-    streak: BlockHandle,
-}
-
-impl Readahead {
-    fn read(&mut self, table: &Table, block: BlockHandle, cause: Cause) -> Result<Bytes> {
-        if self.streak.end() != block.offset {
-            self.streak = BlockHandle { offset: block.offset, len: 0 };
-        }
-        let buffered = BlockHandle { offset: self.offset, len: self.bytes.len() as u64 };
-        let ahead = self.streak.len.min(MAX_READAHEAD_BYTES);
-        self.streak.len = self.streak.len.saturating_add(block.len);
-        if block.offset < buffered.offset || block.end() > buffered.end() {
-            let len = ahead.min(table.properties.data_bytes.saturating_sub(block.offset));
-            if len / 2 < block.len {
-                return Ok(table.read(block, cause)?.into());
-            }
-            self.bytes = table.read(BlockHandle { offset: block.offset, len }, cause)?.into();
-            self.offset = block.offset;
-        }
-        let start = (block.offset - self.offset) as usize;
-        Ok(self.bytes.slice(start..start + block.len as usize))
     }
 }

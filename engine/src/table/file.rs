@@ -143,8 +143,18 @@ impl Table {
         self.caches.reads.add(cause, reads);
     }
 
-    /// For a read whose cause shows only afterwards. It reopens a file that the pool has closed.
+    /// For a read whose cause shows only afterwards.
     pub(super) fn read_uncounted(&self, handle: BlockHandle) -> Result<Vec<u8>> {
+        self.with_file(handle, |file| file.read(handle.offset, handle.len))
+    }
+
+    /// Lends the file, to read `handle`. It reopens a file that the pool has closed.
+    #[inline]
+    pub(super) fn with_file<T>(
+        &self,
+        handle: BlockHandle,
+        read: impl FnOnce(&Arc<InputFile>) -> Result<T>,
+    ) -> Result<T> {
         if handle.end() > self.properties.file_bytes {
             return Err(Error::corruption(
                 &self.path,
@@ -152,20 +162,38 @@ impl Table {
                 "the block lies outside the file",
             ));
         }
-        if let Some(file) = &*self.file.get() {
-            return file.value.read(handle.offset, handle.len);
+        match &*self.file.get() {
+            Some(file) => read(&file.value),
+            None => read(&self.reopen()?),
         }
+    }
+
+    #[cold]
+    fn reopen(&self) -> Result<Arc<InputFile>> {
         if self.caches.closed.load(Acquire) {
             return Err(Error::Closed);
         }
         if self.caches.is_following.load(Acquire) {
             let file =
                 self.caches.files.open_if(&self.file, &self.path, |file| self.is_in(file))?;
-            let file = file.ok_or_else(|| Error::OutOfDate { path: self.path.clone() })?;
-            return file.read(handle.offset, handle.len);
+            return file.ok_or_else(|| Error::OutOfDate { path: self.path.clone() });
         }
-        let file = self.caches.files.open(&self.file, &self.path);
-        file.map_err(Error::missing_is_corruption)?.read(handle.offset, handle.len)
+        self.caches.files.open(&self.file, &self.path).map_err(Error::missing_is_corruption)
+    }
+
+    pub(super) fn caches(&self) -> &TableCaches {
+        &self.caches
+    }
+
+    /// The file, if a read of the data block `handle` would go to it and need not open it.
+    pub(super) fn file_to_fetch(&self, handle: BlockHandle) -> Option<Arc<InputFile>> {
+        let (cache, id) =
+            (&self.caches.blocks, BlockId { table: self.number, offset: handle.offset });
+        let is_cached = cache.is_enabled() && cache.peek(id).is_some();
+        let file = self.file.get();
+        file.as_ref()
+            .filter(|_| !is_cached && handle.end() <= self.properties.file_bytes)
+            .map(|it| it.value.clone())
     }
 
     /// Whether a file is this table, by the salt in its footer.

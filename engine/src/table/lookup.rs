@@ -29,9 +29,25 @@ pub(crate) struct LastBlock {
     block: Option<(u64, Block)>,
     /// The reads of data that the previous lookup made.
     reads: ReadCount,
+    /// The next lookup's place, if the index has been asked already.
+    place: Option<Place>,
+    /// The stored bytes of that place's block, if they have been read already.
+    fetched: Option<Bytes>,
+}
+
+/// The first block that may hold a key.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    partition: usize,
+    pub(super) handle: BlockHandle,
+    ends_with_key: bool,
 }
 
 impl LastBlock {
+    pub(super) fn expect(&mut self, place: Option<Place>, fetched: Option<Bytes>) {
+        (self.place, self.fetched) = (place, fetched);
+    }
+
     pub(crate) fn reads(&self) -> u32 {
         self.reads.calls as u32
     }
@@ -56,12 +72,11 @@ impl Table {
         if self.min_sequence() > read_at {
             return Ok(Lookup::Newer);
         }
-        let partition = self.top_index.search(key).0;
-        if partition == self.top_index.len() {
-            return Ok(Lookup::Absent);
-        }
-        let Some((handle, ends_with_key)) = self.locate(partition, key, cache_use, counters)?
-        else {
+        let place = last
+            .place
+            .take()
+            .map_or_else(|| self.place_of(key, cache_use, counters), |it| Ok(Some(it)))?;
+        let Some(Place { partition, handle, ends_with_key }) = place else {
             return Ok(Lookup::Absent);
         };
         let mut search = Search { table: self, key, read_at, cache_use, counters, last };
@@ -79,6 +94,21 @@ impl Table {
         }
         outcome
     }
+
+    #[inline]
+    pub(super) fn place_of(
+        &self,
+        key: &[u8],
+        cache_use: CacheUse,
+        counters: &LevelCounters,
+    ) -> Result<Option<Place>> {
+        let partition = self.top_index.search(key).0;
+        if partition == self.top_index.len() {
+            return Ok(None);
+        }
+        let found = self.locate(partition, key, cache_use, counters)?;
+        Ok(found.map(|(handle, ends_with_key)| Place { partition, handle, ends_with_key }))
+    }
 }
 
 struct Search<'a> {
@@ -94,13 +124,14 @@ impl Search<'_> {
     #[inline]
     fn in_block(&mut self, handle: BlockHandle) -> Result<Lookup> {
         let table = self.table;
-        let LastBlock { block, reads } = &mut *self.last;
+        let LastBlock { block, reads, fetched, .. } = &mut *self.last;
+        let fetched = fetched.take();
         let block = match block {
             Some((offset, block)) if *offset == handle.offset => block,
             other => {
                 let read = || {
                     *reads = reads.plus(ReadCount::one(handle.len));
-                    Ok(table.read_uncounted(handle)?.into())
+                    fetched.map_or_else(|| Ok(table.read_uncounted(handle)?.into()), Ok)
                 };
                 let block = table.data_block(handle, self.cache_use, self.counters, read)?;
                 &other.insert((handle.offset, block)).1

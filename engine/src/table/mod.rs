@@ -25,6 +25,7 @@ pub(crate) mod builder;
 pub(crate) mod caches;
 pub(crate) mod compression;
 pub(crate) mod cursor;
+pub(crate) mod fetch;
 pub(crate) mod file;
 pub(crate) mod filter_block;
 pub(crate) mod format;
@@ -35,6 +36,7 @@ mod output;
 mod packed;
 pub(crate) mod position;
 pub(crate) mod properties;
+mod readahead;
 mod reader;
 pub(crate) mod scan_filters;
 #[cfg(test)]

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::logs::SyncedLog;
 use super::operation::LogRecord;
+use super::padding::Padding;
 use super::record::{FILE_HEADER_BYTES, Framing};
 use crate::coding::FIRST_FORMAT;
 use crate::entry::Sequence;
@@ -87,12 +88,19 @@ pub(crate) struct LogAppender {
     /// The log's length after its last sync marker.
     marked: u64,
     buffer: Vec<u8>,
+    padding: Padding,
 }
 
 impl LogAppender {
     pub(crate) fn new(log: Arc<Log>, previous: Option<&Log>) -> Self {
         let follows = previous.map(|previous| (previous.number, previous.len()));
-        Self { log, follows, marked: FILE_HEADER_BYTES, buffer: Vec::new() }
+        Self {
+            log,
+            follows,
+            marked: FILE_HEADER_BYTES,
+            buffer: Vec::new(),
+            padding: Padding::default(),
+        }
     }
 
     #[inline]
@@ -109,12 +117,22 @@ impl LogAppender {
             framing.frame(buffer, start, synced, |out| LogRecord::encode_follows(out, number, len));
         }
         framing.frame(buffer, start + buffer.len() as u64, synced, encode);
+        self.padding.prepare(&log.file, synced, start + buffer.len() as u64);
         let (written, len) = (log.file.write(buffer), buffer.len() as u64);
         buffer.clear();
         buffer.shrink_to(KEPT_BUFFER_BYTES);
         written?;
         log.written.store(start + len, Release);
         Ok(len)
+    }
+
+    /// Comes before the next log's first record and before a close, for which zeros at the end
+    /// would be a torn tail. An empty batch at `next` makes the log's next sync record its length.
+    pub(crate) fn finish(&mut self, next: Sequence) -> Result<()> {
+        if self.padding.remove(&self.log.file, self.log.len())? {
+            self.append(|out| LogRecord::encode_batch(out, next, std::iter::empty()))?;
+        }
+        Ok(())
     }
 
     /// Appends an empty batch at `next`, since only a later record shows that the earlier ones are

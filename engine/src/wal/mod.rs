@@ -3,6 +3,7 @@
 pub(crate) mod log;
 mod logs;
 pub(crate) mod operation;
+mod padding;
 pub(crate) mod record;
 pub(crate) mod replay;
 #[cfg(test)]

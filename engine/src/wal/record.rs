@@ -189,7 +189,10 @@ impl Framing {
         while offset < window.len() {
             let header = self.record_header(window.at(offset, HEADER)?, offset);
             let Some(header) = header.filter(|header| header.salt == self.salt) else {
-                offset += 1;
+                // A header's length, which starts at its fifth byte, is never zero.
+                let zeros =
+                    window.at(offset + 5, 4096)?.iter().take_while(|&&byte| byte == 0).count();
+                offset += 1 + zeros.saturating_sub(3) as u64;
                 continue;
             };
             reach.synced = reach.synced.max(header.synced);

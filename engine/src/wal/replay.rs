@@ -65,7 +65,7 @@ pub(crate) fn replay(
             return Err(Error::corruption(&folder.path_of(StoreFile::Log(torn)), offset, reason));
         }
         if reach.intact_end < len {
-            tracing::warn!(path = %path.display(), offset = reach.intact_end, "dropping a torn log tail");
+            tracing::warn!(path = %path.display(), offset = reach.intact_end, "dropping a log's torn tail, or its padding");
             gap = gap.or(Some((number, reach.intact_end)));
         }
         earlier.insert(number, reach.intact_end);
@@ -81,20 +81,30 @@ pub(crate) fn follow(
     position: &mut LogPosition,
     mut accept: impl FnMut(LogRecord<'_>) -> Result<bool>,
 ) -> Result<()> {
-    let (start, mut is_stopped) = (*position, false);
-    for (&number, &log) in logs.range(start.0..) {
-        let from = start.max((number, FILE_HEADER_BYTES));
-        read_log(folder, from, log, |span, record| {
-            is_stopped = is_stopped
-                || match record {
-                    LogRecord::Follows { number, len } => {
-                        logs.contains_key(&number) && *position < (number, len)
-                    }
-                    record => !accept(record)?,
-                };
-            *position = if is_stopped { *position } else { (number, span.end) };
-            Ok(())
-        })?;
+    let mut is_stopped = false;
+    for (&number, &log) in logs.range(position.0..) {
+        let mut bad_offset = None;
+        loop {
+            let from = (*position).max((number, FILE_HEADER_BYTES));
+            let read = read_log(folder, from, log, |span, record| {
+                is_stopped = is_stopped
+                    || match record {
+                        LogRecord::Follows { number, len } => {
+                            logs.contains_key(&number) && *position < (number, len)
+                        }
+                        record => !accept(record)?,
+                    };
+                *position = if is_stopped { *position } else { (number, span.end) };
+                Ok(())
+            });
+            match read {
+                // The writer may have filled or cut off the log's padding under the read.
+                Err(Error::Corruption { offset, .. })
+                    if bad_offset.replace(offset) != Some(offset) => {}
+                Err(error) => return Err(error),
+                Ok(_) => break,
+            }
+        }
     }
     Ok(())
 }

@@ -143,6 +143,12 @@ impl<'a> WriteGuard<'a> {
         flushing.drop_tree(tree, first_log, logged_to)
     }
 
+    /// Leaves the newest log as long as its records.
+    pub(crate) fn finish_log(&mut self) -> Result<()> {
+        let env = &self.context.env;
+        env.health().watch(self.log()?.finish(env.snapshots().last_sequence() + 1))
+    }
+
     /// Starts afresh with no memtable: on `log`, or with `None` for good.
     pub(crate) fn reset(&mut self, log: Option<Arc<Log>>) {
         *self.state = WriteState { log: log.map(LogWriter::new), ..WriteState::default() };
@@ -272,6 +278,7 @@ impl<'a> WriteGuard<'a> {
     /// Starts a new log, unless the present one is empty.
     fn rotate(&mut self) -> Result<()> {
         let flusher = self.context.jobs.flusher();
+        self.finish_log()?;
         self.log()?.rotate(|| flusher.spare_log().take())?;
         let logs = self.context.versions.logs().all();
         self.state.overdue_before =

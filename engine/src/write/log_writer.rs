@@ -30,7 +30,12 @@ impl LogWriter {
         (self.appender.log().number(), self.appender.log().len())
     }
 
-    /// Moves on to the log that `next` gives, unless this one is empty.
+    /// Leaves the file as long as its records. `next` is the next write's sequence number.
+    pub(super) fn finish(&mut self, next: Sequence) -> Result<()> {
+        self.appender.finish(next)
+    }
+
+    /// Moves on from a finished log to the one that `next` gives, unless this one is empty.
     pub(super) fn rotate(&mut self, next: impl FnOnce() -> Result<Arc<Log>>) -> Result<()> {
         if !self.appender.log().is_empty() {
             self.appender = LogAppender::new(next()?, Some(self.appender.log()));

@@ -75,7 +75,7 @@ impl Generator {
         Self {
             makers,
             key_count: pick(&mut rng, &[6, 40, 150]),
-            synced_share: pick(&mut rng, &[0.0, 0.05, 0.3]),
+            synced_share: pick(&mut rng, &[0.0, 0.05, 0.3, 0.9]),
             unlogged_share: pick(&mut rng, &[0.0, 0.0, 0.1, 0.5]),
             range_share: pick(&mut rng, &[0.0, 0.02, 0.1]),
             merge_share: pick(&mut rng, &[0.0, 0.0, 0.2, 0.8]),

@@ -14,6 +14,7 @@ mod concurrency;
 mod costs;
 #[cfg(unix)]
 mod descriptors;
+mod disk;
 mod division;
 mod exhaustion;
 mod expiry;

@@ -180,9 +180,17 @@ impl WritableFile for Handle {
         })
     }
 
+    fn pad_to(&self, len: u64) -> io::Result<()> {
+        attempt(self.disk.gate.enter(CallKind::Pad, &self.path), || {
+            self.disk.tree.lock().check_writable()?;
+            self.file.pad_to(len as usize);
+            Ok(())
+        })
+    }
+
     fn sync(&self) -> io::Result<()> {
         // A sync does not vouch for bytes that are written while it is under way.
-        let end = self.file.len();
+        let (end, padded_len) = (self.file.len(), self.file.padded_len());
         let fault = self.disk.gate.enter(CallKind::Sync, &self.path);
         let tree = self.disk.tree.lock();
         if let Some(
@@ -197,7 +205,7 @@ impl WritableFile for Handle {
         }
         attempt(fault, || {
             tree.check_writable()?;
-            self.file.sync(end);
+            self.file.sync(end, padded_len);
             self.disk.syncs.fetch_add(1, Relaxed);
             Ok(())
         })
@@ -218,6 +226,6 @@ impl ReadableFile for Handle {
 
     fn size(&self) -> io::Result<u64> {
         let fault = self.disk.gate.enter(CallKind::Size, &self.path);
-        attempt(fault, || Ok(self.file.len() as u64))
+        attempt(fault, || Ok(self.file.len().max(self.file.padded_len()) as u64))
     }
 }

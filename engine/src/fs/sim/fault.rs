@@ -50,6 +50,8 @@ pub enum CallKind {
     Read,
     /// Asking for a file's length.
     Size,
+    /// Padding a file, or cutting that off.
+    Pad,
 }
 
 /// How a call goes wrong.

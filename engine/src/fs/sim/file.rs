@@ -16,6 +16,9 @@ pub(super) struct Content {
     pub(super) settled: usize,
     /// Settled bytes whose sync failed. Linux marks such pages clean, so no later sync saves them.
     pub(super) doubtful: Vec<Range<usize>>,
+    /// Zeros follow the bytes up to this length. They take no room.
+    pub(super) padded_len: usize,
+    pub(super) synced_padded_len: usize,
 }
 
 /// A file apart from its names. It takes room for as long as a name or a handle holds it.
@@ -50,7 +53,20 @@ impl File {
     }
 
     pub(super) fn bytes(&self) -> Arc<Vec<u8>> {
-        self.content.read().bytes.clone()
+        let Content { bytes, padded_len, .. } = &*self.content.read();
+        let mut bytes = bytes.clone();
+        if *padded_len > bytes.len() {
+            Arc::make_mut(&mut bytes).resize(*padded_len, 0);
+        }
+        bytes
+    }
+
+    pub(super) fn padded_len(&self) -> usize {
+        self.content.read().padded_len
+    }
+
+    pub(super) fn pad_to(&self, len: usize) {
+        self.content.write().padded_len = len;
     }
 
     pub(super) fn len(&self) -> usize {
@@ -63,7 +79,9 @@ impl File {
         let rest = content.bytes.get(start..).unwrap_or_default();
         let count = rest.len().min(buffer.len());
         buffer[..count].copy_from_slice(&rest[..count]);
-        count
+        let padded = content.padded_len.saturating_sub(start).clamp(count, buffer.len());
+        buffer[count..padded].fill(0);
+        padded
     }
 
     pub(super) fn append(&self, bytes: &[u8]) {
@@ -76,12 +94,14 @@ impl File {
         self.disk_used_bytes.fetch_add(bytes.len() as u64, Relaxed);
         self.disk_used_bytes.fetch_sub(content.bytes.len() as u64, Relaxed);
         *content =
-            Content { bytes: Arc::new(bytes.to_vec()), settled: bytes.len(), doubtful: Vec::new() };
+            Content { bytes: Arc::new(bytes.to_vec()), settled: bytes.len(), ..Content::default() };
     }
 
-    /// Makes the bytes before `end` safe.
-    pub(super) fn sync(&self, end: usize) {
-        self.content.write().settle(end);
+    /// Makes the bytes before `end` safe, and the padding up to `padded_len`.
+    pub(super) fn sync(&self, end: usize, padded_len: usize) {
+        let mut content = self.content.write();
+        content.settle(end);
+        content.synced_padded_len = padded_len;
     }
 
     /// Gives up on the unsynced bytes before `end`, and with `forget` drops them from the cache.

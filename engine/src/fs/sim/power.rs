@@ -47,6 +47,10 @@ impl PowerLoss {
 
     /// What is left of a file. `stale` is what its sectors may have held before.
     pub(super) fn tear(&mut self, mut content: Content, stale: &[u8]) -> Content {
+        if content.padded_len != content.synced_padded_len && !self.keeps_change() {
+            content.padded_len = content.synced_padded_len;
+        }
+        content.synced_padded_len = content.padded_len;
         let written = content.bytes.len();
         let mut safe_end = content.settled;
         for range in content.doubtful.iter().rev() {
