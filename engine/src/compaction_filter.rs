@@ -1,6 +1,7 @@
 //! Lets a user drop or change entries as compaction rewrites them.
 
 use std::fmt::Debug;
+use std::sync::Arc;
 
 /// Decides the fate of the values that a compaction rewrites.
 ///
@@ -18,6 +19,23 @@ use std::fmt::Debug;
 pub trait CompactionFilter: Debug + Send + Sync {
     /// `level` is the one that the compaction writes to.
     fn decide(&self, level: usize, key: &[u8], value: &[u8]) -> Decision;
+
+    /// Called as each compaction begins. A filter that it returns takes this one's place for that
+    /// compaction, and is then dropped. If it panics, that compaction keeps every value.
+    fn for_compaction(&self, _context: CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
+        None
+    }
+}
+
+/// What kind of compaction is about to call a [`CompactionFilter`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CompactionContext {
+    /// It is a step of [`compact`](crate::Keyspace::compact) or
+    /// [`compact_range`](crate::Keyspace::compact_range).
+    pub is_manual: bool,
+    /// It reads every table of the keyspace.
+    pub is_full: bool,
 }
 
 /// What a [`CompactionFilter`] does with a value.

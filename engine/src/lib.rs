@@ -49,7 +49,7 @@ mod write;
 pub use bounds::KeyBounds;
 pub use bytes::Bytes;
 pub use clock::Clock;
-pub use compaction_filter::{CompactionFilter, Decision};
+pub use compaction_filter::{CompactionContext, CompactionFilter, Decision};
 pub use db::{
     Cursor, Db, Iter, Keys, Keyspace, Mismatch, ReadOptions, Reader, Snapshot, Transaction,
     VerifyReport, WriteBatch, Writer, destroy, verify,

@@ -18,6 +18,7 @@ const MAX_JOINED_BYTES: u64 = 16 << 10;
 pub(crate) struct Compaction {
     pub(crate) inputs: Vec<Arc<Run>>,
     pub(crate) output_level: usize,
+    pub(super) is_manual: bool,
     has_tiny_tables: bool,
 }
 
@@ -44,13 +45,13 @@ impl Compaction {
                 inputs.push(Run::new(output_level, run.tables[span].to_vec()));
             }
         }
-        Self { inputs, output_level, has_tiny_tables }
+        Self { inputs, output_level, is_manual: false, has_tiny_tables }
     }
 
     /// Rewrites `inputs`, which are of one level and adjacent in it.
     pub(super) fn in_place(inputs: Vec<Arc<Run>>) -> Self {
         let output_level = inputs.first().map_or(LAST_LEVEL, |run| run.level);
-        Self { inputs, output_level, has_tiny_tables: false }
+        Self { inputs, output_level, is_manual: false, has_tiny_tables: false }
     }
 
     pub(crate) fn tables(&self) -> impl Iterator<Item = &Arc<LiveTable>> + Clone {

@@ -97,8 +97,8 @@ impl Picker {
         }
         let mut next = manual.clone();
         match next.next_step(&readers.version, targets) {
-            Some(job) if job.claim().is_free(&self.claims()) => {
-                *manual = next;
+            Some(mut job) if job.claim().is_free(&self.claims()) => {
+                (*manual, job.is_manual) = (next, true);
                 let (ticket, work) = self.start(job);
                 ManualStep::Run(ticket, work)
             }

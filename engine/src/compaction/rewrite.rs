@@ -6,8 +6,9 @@ use super::expiry::Readers;
 use super::job::Compaction;
 use super::output::TableOutput;
 use super::retention::{Retention, Rules};
+use crate::compaction_filter::{CompactionContext, CompactionFilter};
 use crate::entry::Sequence;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, catch_panic};
 use crate::incidents::Incidents;
 use crate::key::compare;
 use crate::memtable::{Memtable, MemtableCursor};
@@ -62,7 +63,7 @@ pub(crate) fn write_memtables(
 /// The edit that carries out `job`, which was picked before `readers` were looked up.
 pub(crate) fn write_compaction(
     output: TableOutput<'_>,
-    Subject { tree, version, incidents }: Subject<'_>,
+    subject @ Subject { tree, version, incidents }: Subject<'_>,
     job: &Compaction,
     readers: Readers,
     is_aborted: impl Fn() -> bool,
@@ -77,12 +78,20 @@ pub(crate) fn write_compaction(
         older_runs: (level > 0).then(|| older_runs.cloned().collect()),
         merger: tree.merger().clone(),
         can_combine: !version.has_expiring(),
-        filter: tree.compaction_filter().map(|filter| (filter, level)),
+        filter: filter_for(job, subject).map(|filter| (filter, level)),
         incidents,
     });
     let sources = job.inputs.iter().filter_map(RunCursor::whole).map(Source::Run);
     let tables = write_merged(output, sources.collect(), &mut retention, is_aborted)?;
     Ok(Edit { filtered: retention.into_filtered(), ..job.edit(tables) })
+}
+
+fn filter_for(job: &Compaction, subject: Subject<'_>) -> Option<Arc<dyn CompactionFilter>> {
+    let filter = subject.tree.compaction_filter()?;
+    let is_full = job.tables().count() == subject.version.tables().count();
+    let context = CompactionContext { is_manual: job.is_manual, is_full };
+    let report = |error| subject.incidents.report(error, "a compaction runs without its filter");
+    Some(catch_panic(|| filter.for_compaction(context)).map_err(report).ok()?.unwrap_or(filter))
 }
 
 fn write_merged(

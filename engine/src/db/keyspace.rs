@@ -37,6 +37,13 @@ impl Keyspace {
         self.tree.name()
     }
 
+    /// Its number, which is the same in every open and in checkpoints. The default keyspace has 0,
+    /// and each new one a higher number than any before it.
+    #[inline]
+    pub fn id(&self) -> u32 {
+        self.tree.id()
+    }
+
     /// The value of `key`.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>> {
         self.latest().get(key)

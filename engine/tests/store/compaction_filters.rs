@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use fusekv::fs::sim::SimFileSystem;
-use fusekv::{Append, CompactionFilter, Db, Decision, KeyspaceOptions, WriteOptions};
+use fusekv::{
+    Append, CompactionContext, CompactionFilter, Db, Decision, KeyspaceOptions, WriteOptions,
+};
+use parking_lot::Mutex;
 
 use crate::clock::{TestClock, seconds};
 use crate::support::*;
@@ -72,4 +75,41 @@ fn a_filter_that_panics_keeps_the_value_and_is_reported() {
     assert_eq!(get(&db, "k").unwrap(), b"panic");
     let stats = db.stats();
     assert!(stats.last_background_error.unwrap().contains("a bug") && stats.stopped_by.is_none());
+}
+
+/// Leaves the work to [`Obedient`], and panics the first time.
+#[derive(Debug, Default)]
+struct Delegating(Mutex<Vec<CompactionContext>>);
+
+impl CompactionFilter for Delegating {
+    fn decide(&self, _: usize, _: &[u8], _: &[u8]) -> Decision {
+        Decision::Drop
+    }
+
+    fn for_compaction(&self, context: CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
+        self.0.lock().push(context);
+        if self.0.lock().len() == 1 {
+            std::panic::resume_unwind(Box::new("a bug"));
+        }
+        Some(Arc::new(Obedient))
+    }
+}
+
+#[test]
+fn each_compaction_may_get_a_filter_of_its_own() {
+    let (db, filter) = (filtered(&TestClock::new()), Arc::new(Delegating::default()));
+    db.put("k", "change").and_then(|()| db.compact()).unwrap();
+    db.put("k", "change").unwrap();
+    db.keyspace("default", KeyspaceOptions::default().compaction_filter(filter.clone())).unwrap();
+    db.compact().unwrap();
+    assert_eq!(get(&db, "k").unwrap(), b"change");
+    assert!(db.stats().last_background_error.unwrap().contains("a bug"));
+    db.compact().unwrap();
+    assert_eq!(get(&db, "k").unwrap(), b"changed");
+    assert!(filter.0.lock().drain(1..).all(|context| context.is_manual && context.is_full));
+
+    (0..12).for_each(|_| db.put("k", "keep").and_then(|()| db.flush()).unwrap());
+    db.settle().unwrap();
+    let automatic = &filter.0.lock()[1..];
+    assert!(!automatic.is_empty() && automatic.iter().all(|context| !context.is_manual));
 }

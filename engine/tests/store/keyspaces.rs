@@ -81,3 +81,16 @@ fn an_open_with_defaults_keeps_the_options_that_shape_files() {
         assert!(properties.data_blocks > 50);
     }
 }
+
+#[test]
+fn a_keyspace_keeps_its_number_and_none_is_used_again() {
+    let fs = SimFileSystem::new();
+    let db = open(tiny(&fs));
+    let ids = ["kept", "dropped"].map(|name| db.keyspace(name, tiny_tables()).unwrap().id());
+    assert_eq!((db.id(), ids), (0, [1, 2]));
+    db.drop_keyspace("dropped").unwrap();
+    drop(db);
+    let db = open(tiny(&fs));
+    let ids = ["kept", "dropped"].map(|name| db.keyspace(name, tiny_tables()).unwrap().id());
+    assert_eq!(ids, [1, 3]);
+}
