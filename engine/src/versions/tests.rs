@@ -70,3 +70,14 @@ fn an_obsolete_table_stays_until_its_last_reader_has_gone() {
     drop(reader);
     assert!(rig.versions.delete_obsolete_files() && rig.fs.used_bytes() < before);
 }
+
+#[test]
+fn a_compaction_may_end_before_an_ingest_has_published_its_sequence_numbers() {
+    let mut rig = Rig::new();
+    rig.flush("a=1");
+    rig.flush("a=2 b=3 c=4");
+    // As when three overlapping tables have just been installed.
+    rig.env.snapshots().publish(1);
+    rig.compact();
+    assert_eq!(rig.tables().len(), 1);
+}

@@ -80,7 +80,8 @@ fn check_sequences(
 ) -> Result<(), Violation> {
     let (before, after) = (version.flushed, edit.flushed.unwrap_or(version.flushed));
     require!(before <= after, "the flushed sequence number goes back from {before} to {after}");
-    require!(after <= bounds.max_sequence, "no write has the sequence number {after}");
+    // A compaction may end after an ingest is installed, and before its numbers are published.
+    require!(after <= bounds.max_sequence.max(before), "no write has the sequence number {after}");
     for table in edit.new_tables() {
         let (number, file) = (table.number, &table.file);
         require!(file.max_sequence() <= after, "table {number} holds writes after {after}");
