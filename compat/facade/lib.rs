@@ -1,0 +1,3 @@
+//! `fusekv-compat` under the name `rocksdb`, for a `[patch]`.
+
+pub use fusekv_compat::*;
