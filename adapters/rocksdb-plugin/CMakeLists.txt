@@ -1,11 +1,13 @@
-# For `cmake -DROCKSDB_PLUGINS=fusekv`, with this folder linked as RocksDB's plugin/fusekv.
+# For `cmake -DROCKSDB_PLUGINS=fusekv`, with links to these files in RocksDB's plugin/fusekv.
 
 # RocksDB takes only a list of libraries from a plugin, so Cargo runs as CMake configures.
-get_filename_component(folder "${CMAKE_CURRENT_SOURCE_DIR}" REALPATH)
+get_filename_component(this_file "${CMAKE_CURRENT_LIST_FILE}" REALPATH)
+get_filename_component(folder "${this_file}" DIRECTORY)
 execute_process(COMMAND "${folder}/../static-library" fusekv-rocksdb-plugin
                 OUTPUT_VARIABLE archive OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE failed)
 if(failed)
-  message(FATAL_ERROR "Cargo could not build the Rust half of the fusekv plugin")
+  message(FATAL_ERROR "Cargo could not build the Rust half of the fusekv plugin. "
+                      "Link its files, do not copy them")
 endif()
 
 set(fusekv_SOURCES cpp/policy.cc cpp/registration.cc cpp/stand_in.cc cpp/wrap.cc PARENT_SCOPE)
