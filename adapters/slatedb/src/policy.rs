@@ -1,13 +1,15 @@
 //! The policy that users configure.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use fusekv_filter::{FuseFilter, FuseKind};
+use fusekv_filter::{FuseFilter, FuseKind, ScanShape};
 use slatedb::{BloomFilterPolicy, Filter, FilterBuilder, FilterPolicy, PrefixExtractor};
 
 use crate::filter::{TableFilter, TableFilterBuilder};
 use crate::old_bloom::OldBloomPolicy;
+use crate::scan::ScanPolicy;
 use crate::terms::Terms;
 
 const BITS_PER_KEY: RangeInclusive<f64> = 2.0..=32.0;
@@ -32,12 +34,14 @@ pub struct FuseFilterPolicy {
     bits_per_key: f64,
     terms: Terms,
     name: String,
+    shapes: BTreeSet<ScanShape>,
 }
 
 impl Default for FuseFilterPolicy {
     fn default() -> Self {
         let terms = Terms { whole_keys: true, extractor: None };
-        Self { kind: FuseKind::Ring, bits_per_key: 10.0, name: terms.policy_name(), terms }
+        let (name, shapes) = (terms.policy_name(), BTreeSet::new());
+        Self { kind: FuseKind::Ring, bits_per_key: 10.0, name, terms, shapes }
     }
 }
 
@@ -74,9 +78,18 @@ impl FuseFilterPolicy {
         self
     }
 
-    /// The list for `with_filter_policies`: this policy, and readers of the Bloom filters that
-    /// older tables have, whether SlateDB's default or one with this policy's prefix settings.
-    /// No new Bloom filter is built.
+    /// Adds a filter of this shape to each table, so that the ranges and prefixes that it suits skip
+    /// tables. It takes the bits per key for each cell. Call it again for more shapes.
+    ///
+    /// Each shape is a SlateDB policy of its own, which [`into_policies`](Self::into_policies) makes.
+    pub fn with_scan_shape(mut self, shape: ScanShape) -> Self {
+        self.shapes.insert(shape);
+        self
+    }
+
+    /// The list for `with_filter_policies`: this policy, one for each scan shape, and readers of the
+    /// Bloom filters that older tables have, whether SlateDB's default or one with this policy's
+    /// prefix settings. No new Bloom filter is built.
     pub fn into_policies(self) -> Vec<Arc<dyn FilterPolicy>> {
         // The size matters only to building.
         let bloom = || BloomFilterPolicy::new(10);
@@ -84,7 +97,10 @@ impl FuseFilterPolicy {
         if let Some(extractor) = &self.terms.extractor {
             alike = alike.with_prefix_extractor(Arc::clone(extractor));
         }
-        let mut policies: Vec<Arc<dyn FilterPolicy>> = vec![Arc::new(self)];
+        let mut policies: Vec<Arc<dyn FilterPolicy>> = vec![Arc::new(self.clone())];
+        for &shape in &self.shapes {
+            policies.push(Arc::new(ScanPolicy::new(shape, self.bits_per_key)));
+        }
         if alike.name() != BloomFilterPolicy::NAME {
             policies.push(Arc::new(OldBloomPolicy(alike)));
         }

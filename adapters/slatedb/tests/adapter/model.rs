@@ -1,6 +1,6 @@
 //! Seeded writes, deletes, compactions and reopens lose no key, under each kind of filter.
 
-use fusekv_slatedb::{FuseFilterPolicy, FuseKind};
+use fusekv_slatedb::{FuseFilterPolicy, FuseKind, ScanShape};
 
 use crate::site::{Compaction, Site, first_bytes};
 use crate::workload::{Miss, PREFIX_LEN, Workload, assert_every_table_filters};
@@ -48,6 +48,14 @@ async fn whole_keys_and_prefixes() {
 async fn prefixes_alone() {
     let policy = with_prefixes().with_whole_key_filtering(false);
     run(3, policy, &[Miss::Get, Miss::PrefixScan]).await;
+}
+
+#[tokio::test]
+async fn scan_shapes() {
+    let misses = [Miss::Get, Miss::PrefixScan, Miss::RangeScan];
+    let policy = FuseFilterPolicy::default().with_scan_shape(ScanShape::delimiter(b'/', 1));
+    run(6, policy.with_scan_shape(ScanShape::bits(38)), &misses).await;
+    run(7, with_prefixes().with_scan_shape(ScanShape::bytes(3)), &misses).await;
 }
 
 #[tokio::test]

@@ -52,7 +52,8 @@ impl Workload {
         }
     }
 
-    /// Gets every key ever written, and scans prefixes shorter and longer than the extractor's.
+    /// Gets every key ever written, and scans ranges, and prefixes shorter and longer than the
+    /// extractor's.
     pub(crate) async fn check(&self, db: &(impl DbReadOps + Sync)) {
         for (key, value) in &self.model {
             let found = db.get(key).await.unwrap();
@@ -71,6 +72,14 @@ impl Workload {
             let expected = live.map(|(key, _)| key).filter(|k| k.starts_with(&prefix));
             assert!(expected.eq(&found), "prefix {prefix} gave {found:?}");
         }
+        for group in (0..GROUPS - 2).step_by(7) {
+            let range = prefix(group) + "3"..=prefix(group + group % 3) + "5";
+            let mut entries = db.scan(range.clone()).await.unwrap();
+            for (key, _) in self.model.range(range).filter(|(_, value)| value.is_some()) {
+                assert_eq!(entries.next().await.unwrap().unwrap().key, key);
+            }
+            assert!(entries.next().await.unwrap().is_none());
+        }
     }
 }
 
@@ -82,6 +91,7 @@ fn prefix(group: u32) -> String {
 pub(crate) enum Miss {
     Get,
     PrefixScan,
+    RangeScan,
 }
 
 /// The share of table reads that filters avoid for absent keys or prefixes. A table that has no
@@ -95,6 +105,10 @@ pub(crate) async fn share_avoided(reader: &Reader, miss: Miss) -> f64 {
     for prefix in groups.map(prefix) {
         let found = match miss {
             Miss::Get => reader.db.get(prefix + "1").await.unwrap().is_some(),
+            Miss::RangeScan => {
+                let mut entries = reader.db.scan(prefix.clone() + "2"..prefix + "6").await.unwrap();
+                entries.next().await.unwrap().is_some()
+            }
             Miss::PrefixScan => {
                 let mut entries = reader.db.scan_prefix(prefix, ..).await.unwrap();
                 entries.next().await.unwrap().is_some()
