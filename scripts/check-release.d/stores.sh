@@ -94,6 +94,9 @@ hand_over() {
     local kind=$3 store=$scratch/$release-$3-by-$1 side
     for side in "$1" "$2" "$1"; do
         extend "$side" "$kind" "$store"
+        if [ "$side" = today ] && [ "$kind" != imported ]; then
+            [[ $(fusekv today stats "$store") == *"Scans use "* ]] || fail "${store##*/} has no scan filter"
+        fi
         read_whole today "$kind" "$store"
         read_whole released "$kind" "$store"
     done

@@ -99,6 +99,15 @@ fn ingest(keyspace: &Keyspace, entries: &Entries) -> Result<()> {
     Ok(keyspace.ingest([path])?)
 }
 
+/// A release that has scan filters stores them in its tables and its manifest from here on.
+fn teach_a_scan_shape(db: &Db) -> Result<()> {
+    db.flush()?;
+    for number in (0..KEYS).step_by(2) {
+        ensure!(db.prefix(key(number) + "/").next().is_none(), "a scan finds a key too many");
+    }
+    Ok(db.settle()?)
+}
+
 fn write(dir: &str, ending: &str) -> Result<()> {
     let db = Db::open(dir, Options::default().memtable_size(256 << 10))?;
     let keyspaces = KEYSPACES.iter().map(|name| open_keyspace(&db, name));
@@ -125,6 +134,7 @@ fn write(dir: &str, ending: &str) -> Result<()> {
         db.write(batch.put(&progress, "steps", (step + 1).to_string()))?;
         println!("{}", step + 1);
         match (step - first) % STEPS_PER_RUN {
+            150 => teach_a_scan_shape(&db)?,
             200 => db.compact()?,
             300 | 450 => db.flush()?,
             _ => {}
