@@ -13,6 +13,7 @@ use crate::progress::warn;
 const DEFAULT_KEYSPACE: &str = "default";
 const MAX_KEYSPACE_NAME_BYTES: usize = 255;
 const MAX_BITS_PER_KEY: f64 = 32.0;
+const MIN_MEMORY_LIMIT: usize = 1 << 20;
 
 pub(crate) type Policy = Arc<dyn FilterPolicy>;
 
@@ -27,12 +28,28 @@ pub(crate) fn parse_bits_per_key(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("give a number from 0 to {MAX_BITS_PER_KEY}"))
 }
 
-fn parse_size(text: &str) -> Result<usize, &'static str> {
+pub(crate) fn parse_size(text: &str) -> Result<usize, &'static str> {
     let bytes = parse_size::Config::new().with_binary().parse_size(text).ok();
     (bytes.and_then(|bytes| bytes.try_into().ok())).ok_or("give a size such as 8MiB, 8M or 8388608")
 }
 
+/// The store checks the limit too, but by then a command would have read its input.
+pub(crate) fn parse_memory_limit(text: &str) -> Result<usize, &'static str> {
+    match parse_size(text)? {
+        ..MIN_MEMORY_LIMIT => Err("give 1MiB or more; a number alone counts bytes"),
+        bytes => Ok(bytes),
+    }
+}
+
 /// The store checks names too, but by then `put` would have created it.
+pub(crate) fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        [byte] if !b"\"\r\n".contains(byte) => Ok(*byte),
+        _ => Err("give `tab`, or one ASCII character that is no quote or line end"),
+    }
+}
+
 fn parse_keyspace_name(name: &str) -> Result<String, String> {
     match name.len() {
         1..=MAX_KEYSPACE_NAME_BYTES => Ok(name.to_owned()),
@@ -62,18 +79,33 @@ pub(crate) fn check_new_path(path: &Path) -> Result<()> {
     Ok(())
 }
 
+#[derive(Debug, clap::Args)]
+pub(crate) struct MemoryFlag {
+    /// One limit for all of the store's memory, such as 256MiB [default: none]
+    #[arg(long = "memory", id = "memory", value_name = "SIZE", value_parser = parse_memory_limit, help_heading = "Memory")]
+    pub(crate) limit: Option<usize>,
+}
+
+impl MemoryFlag {
+    pub(crate) fn options(&self) -> Options {
+        self.limit.into_iter().fold(Options::default(), Options::memory_limit)
+    }
+}
+
 /// A store, and the memory to open it with.
 #[derive(Debug, clap::Args)]
 pub(crate) struct StoreFlags {
     /// The store's folder
     pub(crate) dir: PathBuf,
-    /// Filter memory, as an average over all keys [default: 10]
+    #[command(flatten)]
+    pub(crate) memory: MemoryFlag,
+    /// Filter memory, as an average over all keys [default: 10, or what --memory finds best]
     #[arg(long, value_name = "B", value_parser = parse_bits_per_key, help_heading = "Memory")]
     bits_per_key: Option<f64>,
     /// Filter memory, as a cap such as 8MiB
     #[arg(long, value_name = "SIZE", value_parser = parse_size, conflicts_with = "bits_per_key", help_heading = "Memory")]
     filter_memory: Option<usize>,
-    /// Memory for data blocks; 0 caches none
+    /// Memory for cached data; 0 caches none
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Memory")]
     cache: Option<usize>,
     /// Memory for writes that are not yet in a table
@@ -84,7 +116,7 @@ pub(crate) struct StoreFlags {
 impl StoreFlags {
     /// Options that create no store.
     pub(crate) fn options(&self) -> Options {
-        let mut options = Options::default().create_if_missing(false);
+        let mut options = self.memory.options().create_if_missing(false);
         let by_bits = self.bits_per_key.map(FilterBudget::BitsPerKey);
         if let Some(budget) = by_bits.or(self.filter_memory.map(FilterBudget::Bytes)) {
             options = options.filter_budget(budget);

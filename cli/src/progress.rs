@@ -96,6 +96,23 @@ impl Progress {
     pub(crate) fn watch<R: Read>(&self, reader: R) -> impl Read + use<R> {
         self.0.wrap_read(reader)
     }
+
+    /// Like [`watch`](Self::watch), but the reader takes the bar along.
+    pub(crate) fn into_reader(self, reader: impl Read) -> impl Read {
+        Watched { reader, progress: self }
+    }
+}
+
+/// A reader with a bar, which disappears with it.
+struct Watched<R> {
+    reader: R,
+    progress: Progress,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer).inspect(|bytes| self.progress.0.inc(*bytes as u64))
+    }
 }
 
 impl Drop for Progress {

@@ -1,11 +1,11 @@
-//! Why an experiment gave no report.
+//! Why an experiment or a replay gave no report.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::Report;
 
-/// Why an experiment gave no report.
+/// Why an experiment or a replay gave no report.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -65,6 +65,12 @@ pub enum Error {
         /// The rows that it should have found.
         stored: usize,
     },
+    /// A trace cannot be read, or holds what no store takes.
+    #[error(transparent)]
+    Trace(#[from] fusekv_trace::Error),
+    /// A trace has no operations.
+    #[error("the trace has no operations")]
+    EmptyTrace,
     /// The plot could not be drawn.
     #[error("cannot draw the plot: {0}")]
     Plot(String),

@@ -1,16 +1,19 @@
 #![doc = include_str!("../README.md")]
 
+mod chart;
 mod error;
 mod experiment;
 // Shared with this project's benchmarks, which measure other engines on the same keys and trees.
 #[doc(hidden)]
 pub mod parts;
 mod progress;
+pub mod replay;
 mod report;
 mod runner;
 mod scan_pattern;
 mod scans;
 mod shape;
+mod words;
 
 pub use error::Error;
 pub use experiment::Experiment;

@@ -1,10 +1,10 @@
-//! Telling the caller how far an experiment is.
+//! Telling the caller how far an experiment or a replay is.
 
 use std::ops::ControlFlow;
 
 use crate::Error;
 
-/// How far an experiment is.
+/// How far an experiment or a replay is.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Progress<'a> {

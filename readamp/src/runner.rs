@@ -9,7 +9,8 @@ use fusekv::filter::FilterPolicy;
 
 use crate::experiment::Keys;
 use crate::parts::{
-    CountedStore, Enough, Traffic, Workload, count_hits, count_misses, load_tree, store_options,
+    CountedStore, Enough, Traffic, Workload, count_hits, count_misses, load_tree, scratch_folder,
+    store_options,
 };
 use crate::progress::Tracker;
 use crate::report::{EQUAL_SUFFIX, UNFILTERED};
@@ -101,10 +102,7 @@ struct Runner<'a> {
 impl Runner<'_> {
     fn load_and_measure(&mut self, load: &Load<'_>) -> Result<Vec<Row>, Error> {
         let parent = &self.experiment.scratch_dir;
-        let scratch = tempfile::Builder::new()
-            .prefix("fusekv-readamp-")
-            .tempdir_in(parent)
-            .map_err(Error::scratch(parent))?;
+        let scratch = scratch_folder(parent)?;
         let path = scratch.path().join("store");
         let widest = load.budgets.iter().copied().fold(0.0, f64::max);
         let options = store_options(load.policy, widest);

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use fusekv::{Db, Error, Options};
+use fusekv::{Db, Error};
 
-use crate::flags::{FilterFlag, StoreFlags, check_new_path, open_keyspace};
+use crate::flags::{FilterFlag, MemoryFlag, StoreFlags, check_new_path, open_keyspace};
 use crate::progress::Progress;
 use crate::text::{count, size};
 
@@ -19,12 +19,14 @@ Example:
 pub(super) struct Verify {
     /// The store's folder
     dir: PathBuf,
+    #[command(flatten)]
+    memory: MemoryFlag,
 }
 
 impl Verify {
     pub(super) fn run(self, out: &mut impl Write) -> Result<()> {
         let progress = Progress::spinner("verifying");
-        let report = match fusekv::verify(&self.dir, &Options::default()) {
+        let report = match fusekv::verify(&self.dir, &self.memory.options()) {
             Err(damage @ Error::Corruption { .. }) => {
                 bail!("{damage}\n`fusekv salvage` copies what is readable into a new store")
             }

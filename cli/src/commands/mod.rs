@@ -5,7 +5,9 @@ mod filter;
 mod get;
 mod import;
 mod maintain;
+mod measuring;
 mod readamp;
+mod replay;
 mod salvage;
 mod scan;
 mod stats;
@@ -20,6 +22,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 const OVERVIEW: &str = "\
 Examples:
   fusekv readamp --input keys.txt      what each filter would save on your keys
+  fusekv replay trace --memory 64MiB   the disk reads of your own workload
   fusekv import data users.csv --key id --value email
   fusekv get data 1042
 
@@ -36,6 +39,7 @@ pub(crate) struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     Readamp(readamp::Readamp),
+    Replay(replay::Replay),
     Put(write::Put),
     Get(get::Get),
     Delete(write::Delete),
@@ -65,6 +69,7 @@ impl Cli {
         match self.command {
             Command::Get(command) => return command.run(out),
             Command::Readamp(command) => command.run(out)?,
+            Command::Replay(command) => command.run(out)?,
             Command::Put(command) => command.run()?,
             Command::Delete(command) => command.run()?,
             Command::Scan(command) => command.run(out)?,

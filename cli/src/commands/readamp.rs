@@ -1,21 +1,16 @@
 //! `readamp`.
 
-use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fusekv_readamp::{Error, Experiment, Prefixes, ScanPattern, Shape};
-use serde::Serialize;
 
-use crate::flags::{Policy, check_new_path, parse_bits_per_key, policy_parser};
+use super::measuring::{ReportFlags, StageBar, check_plot, with, write_plot};
+use crate::flags::{Policy, parse_bits_per_key, policy_parser};
 use crate::input::KeyList;
-use crate::interrupt::scratch_folder;
-use crate::progress::Progress;
-
-const PROGRESS_STEPS: u64 = 1000;
 
 type OnProgress<'a> = &'a mut dyn FnMut(fusekv_readamp::Progress<'_>) -> ControlFlow<()>;
 
@@ -71,12 +66,8 @@ pub(super) struct Readamp {
     /// Draw wasted reads against filter memory. Implies --sweep
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
-    /// Print the report as JSON
-    #[arg(long)]
-    json: bool,
-    /// Where the temporary stores go [default: the system's temporary folder]
-    #[arg(long, value_name = "DIR")]
-    temp_dir: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportFlags,
     #[command(flatten)]
     list: KeyList,
 }
@@ -86,26 +77,19 @@ impl Readamp {
         if let Some(patterns) = &self.scans {
             return self.run_scans(out, patterns);
         }
-        if let Some(plot) = &self.plot {
-            check_new_path(plot)?;
-            let is_svg = plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
-            anyhow::ensure!(is_svg, "the plot is an SVG file, so its name must end in .svg");
-        }
+        check_plot(self.plot.as_deref())?;
         let report = match self.measure(self.experiment()?, |it, progress| it.run_with(progress))? {
             Ok(report) => report,
             Err(error) => {
                 if let Error::FalseNegatives { report, .. } = &error {
                     // A closed pipe must not turn this failure into success.
-                    let _ = self.print(out, report);
+                    let _ = self.report.print(out, report);
                 }
                 return Err(error.into());
             }
         };
-        let printed = self.print(out, &report);
-        if let Some(plot) = &self.plot {
-            std::fs::write(plot, report.to_svg()?)
-                .with_context(|| format!("cannot write {}", plot.display()))?;
-        }
+        let printed = self.report.print(out, &report);
+        write_plot(self.plot.as_deref(), || report.to_svg())?;
         printed
     }
 
@@ -119,7 +103,7 @@ impl Readamp {
             experiment = experiment.scan_patterns(patterns);
         }
         let report = self.measure(experiment, |it, progress| it.run_scans(progress))??;
-        self.print(out, &report)
+        self.report.print(out, &report)
     }
 
     fn experiment(&self) -> Result<Experiment> {
@@ -151,34 +135,7 @@ impl Readamp {
         experiment: Experiment,
         run: impl FnOnce(Experiment, OnProgress<'_>) -> T,
     ) -> Result<T> {
-        let parent = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
-        let scratch = scratch_folder(&parent, "fusekv-")?;
-        let bar = Progress::steps("starting", PROGRESS_STEPS);
-        Ok(run(experiment.scratch_dir(scratch.path().to_owned()), &mut |progress| {
-            bar.set_task(progress.stage);
-            bar.set((progress.fraction * PROGRESS_STEPS as f64) as u64);
-            ControlFlow::Continue(())
-        }))
-    }
-
-    fn print(&self, out: &mut impl Write, report: &(impl Serialize + Display)) -> Result<()> {
-        if self.json {
-            writeln!(out, "{}", serde_json::to_string_pretty(report)?)?;
-        } else {
-            write!(out, "{report}")?;
-        }
-        Ok(())
-    }
-}
-
-/// Applies a flag if it was given, which leaves the defaults to the library.
-fn with<T>(
-    experiment: Experiment,
-    flag: Option<T>,
-    set: fn(Experiment, T) -> Experiment,
-) -> Experiment {
-    match flag {
-        Some(value) => set(experiment, value),
-        None => experiment,
+        let (scratch, bar) = (self.report.scratch_folder()?, StageBar::start());
+        Ok(run(experiment.scratch_dir(scratch.path().to_owned()), &mut |now| bar.show(now)))
     }
 }

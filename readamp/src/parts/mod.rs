@@ -17,6 +17,7 @@ pub use count::{Enough, Subject, Tally, count_hits, count_misses};
 pub use misses::{Misses, Traffic};
 pub use scan_count::{ScanSubject, WARM_UP_SCANS, reads_per_scan, warm_up_scans};
 pub use scan_workload::{MOST_ROWS, Scan, ScanWorkload};
+pub(crate) use scratch_fs::{ScratchFileSystem, scratch_folder};
 pub use store::{CountedStore, load_tree, store_options};
 pub use workload::{VALUE_BYTES, Workload, value_of};
 

@@ -7,9 +7,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fusekv::fs::{FileSystem, LockMode, ReadMode, ReadableFile, RealFileSystem, WritableFile};
+use tempfile::TempDir;
+
+use crate::Error;
+
+/// A temporary folder inside `parent`.
+pub(crate) fn scratch_folder(parent: &Path) -> Result<TempDir, Error> {
+    let folder = tempfile::Builder::new().prefix("fusekv-readamp-").tempdir_in(parent);
+    folder.map_err(Error::scratch(parent))
+}
 
 #[derive(Debug, Default)]
-pub(super) struct ScratchFileSystem {
+pub(crate) struct ScratchFileSystem {
     reads: Arc<AtomicU64>,
 }
 

@@ -1,10 +1,8 @@
 //! What an experiment measured.
 
-mod chart;
 mod plot;
 mod summary;
 pub(crate) mod text;
-pub(crate) mod words;
 
 use serde::Serialize;
 

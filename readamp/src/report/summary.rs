@@ -1,8 +1,8 @@
 //! The report in plain words.
 
-use super::words::{bytes, count, per_thousand, percent, rough_ratio};
 use super::{EQUAL_SUFFIX, FEWEST_TELLING_READS, Report, Row};
 use crate::parts::theory;
+use crate::words::{bytes, count, per_thousand, percent, rough_ratio};
 
 const BLOOM: &str = "bloom";
 /// A ratio to fewer wasted reads than this is uncertain by more than a fifth.

@@ -2,9 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::words::{bytes, count, figure, per_thousand, percent, time};
 use super::{EQUAL_SUFFIX, Report, Row};
 use crate::parts::theory;
+use crate::words::{bytes, count, figure, per_thousand, percent, time};
 
 const LINE_WIDTH: usize = 100;
 /// Rounding takes filters of any size this far past their budget.

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::Shape;
 use crate::parts::MOST_ROWS;
 use crate::report::text::{write_columns, write_paragraph};
-use crate::report::words::{count, figure, percent};
+use crate::words::{count, figure, percent};
 
 /// What an experiment on scans measured. It prints as a table, and serializes with these names.
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -20,6 +20,7 @@ pub(super) fn draw(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
         draw_keyspace(out, keyspace)?;
         writeln!(out)?;
     }
+    summary.usage.draw(out)?;
     let Tree { entries, tables, bytes, filter_memory_bytes, .. } = summary.tree;
     let (entries, tables) = (count(entries, "entry"), count(tables as u64, "table"));
     let filters = size(filter_memory_bytes as u64);

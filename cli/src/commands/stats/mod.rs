@@ -2,6 +2,7 @@
 
 mod drawing;
 mod summary;
+mod usage;
 
 use std::io::Write;
 
@@ -10,10 +11,11 @@ use anyhow::Result;
 use crate::flags::{StoreFlags, open_keyspace};
 use summary::Summary;
 
-/// Draw the tree: each level's tables, bytes, filters and expected wasted reads
+/// Draw the tree: each level's tables, bytes, filters and expected wasted reads; and where memory is
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   fusekv stats data
+  fusekv stats data --memory 64MiB            how a limit is divided at the start
   fusekv stats data --filter-memory 8MiB      what a smaller budget would cost")]
 pub(super) struct Stats {
     #[command(flatten)]

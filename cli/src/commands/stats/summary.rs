@@ -3,12 +3,15 @@
 use fusekv::{FilterState, KeyspaceStats, LevelStats, ScanShapeStats, Stats};
 use serde::Serialize;
 
+use super::usage::Usage;
 use crate::text::filter_state;
 
 #[derive(Debug, Serialize)]
 pub(super) struct Summary {
     #[serde(flatten)]
     pub(super) tree: Tree,
+    #[serde(flatten)]
+    pub(super) usage: Usage,
     pub(super) keyspaces: Vec<Keyspace>,
 }
 
@@ -74,6 +77,7 @@ impl Summary {
         let log_entries = stats.keyspaces.iter().map(|keyspace| keyspace.memtable_entries).sum();
         Self {
             tree: Tree::new(&stats.levels, log_entries),
+            usage: Usage::new(stats),
             keyspaces: stats.keyspaces.iter().map(Keyspace::new).collect(),
         }
     }

@@ -20,11 +20,10 @@ const RARE: [u8; 3] = [b'|', 0x01, 0x1f];
 const NEVER: &[u8] = b"\"'-._@/";
 
 pub(super) fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        b"none" => Ok(NO_DELIMITER),
-        [byte] if !b"\"\r\n".contains(byte) => Ok(*byte),
-        _ => Err("give `tab`, `none`, or one ASCII character that is no quote or line end"),
+    match text {
+        "none" => Ok(NO_DELIMITER),
+        _ => crate::flags::parse_delimiter(text)
+            .map_err(|_| "give `tab`, `none`, or one ASCII character that is no quote or line end"),
     }
 }
 

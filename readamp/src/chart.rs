@@ -1,4 +1,4 @@
-//! Draws wasted reads against filter memory.
+//! Draws reads against memory.
 
 use std::ops::Range;
 
@@ -6,7 +6,6 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use crate::Error;
-use crate::parts::theory::least_reads_per_miss;
 
 const SIZE: (u32, u32) = (900, 560);
 const FONT: &str = "sans-serif";
@@ -23,40 +22,47 @@ const COLORS: [RGBColor; 7] = [
 
 /// How a curve's points are joined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stroke {
-    /// For a filter as users get it.
+pub(crate) enum Stroke {
+    /// For a main figure.
     Solid,
-    /// For a variant of it.
+    /// For a variant or a part of it.
     Dashed,
 }
 
-/// One filter at several budgets.
+/// One figure at several sizes of memory.
 #[derive(Debug, Clone)]
-pub(super) struct Curve {
+pub(crate) struct Curve {
     /// Its label in the legend.
-    pub(super) name: String,
+    pub(crate) name: String,
     /// An index into the palette.
-    pub(super) color: usize,
+    pub(crate) color: usize,
     /// How its points are joined.
-    pub(super) stroke: Stroke,
-    /// Bits per key, and wasted reads per miss, which are above zero.
-    pub(super) points: Vec<(f64, f64)>,
+    pub(crate) stroke: Stroke,
+    /// Memory, and reads per operation, which are above zero.
+    pub(crate) points: Vec<(f64, f64)>,
 }
 
-/// Curves on a logarithmic scale, above the limit for their tree.
+/// Curves on a logarithmic scale.
 #[derive(Debug, Clone)]
-pub(super) struct Chart {
+pub(crate) struct Chart {
     /// The line above the picture.
-    pub(super) title: String,
-    /// The filters.
-    pub(super) curves: Vec<Curve>,
-    /// The sizes of the runs for which the limit is drawn.
-    pub(super) limit_runs: Vec<usize>,
+    pub(crate) title: String,
+    /// The figures.
+    pub(crate) curves: Vec<Curve>,
+    /// The ends of the line below which no curve can lie.
+    pub(crate) limit: Option<[(f64, f64); 2]>,
+    /// The memory that is shown, its axis's title, and how to label a point on it.
+    pub(crate) memory: Range<f64>,
+    pub(crate) memory_title: &'static str,
+    pub(crate) memory_label: fn(&f64) -> String,
+    /// The reads per operation that are shown. They are labelled per 1,000.
+    pub(crate) reads: Range<f64>,
+    pub(crate) reads_title: &'static str,
 }
 
 impl Chart {
     /// The chart as an SVG document.
-    pub(super) fn to_svg(&self) -> Result<String, Error> {
+    pub(crate) fn to_svg(&self) -> Result<String, Error> {
         let mut svg = String::new();
         self.draw(SVGBackend::with_string(&mut svg, SIZE).into_drawing_area())
             .map_err(|error| Error::Plot(error.to_string()))?;
@@ -67,21 +73,19 @@ impl Chart {
         &self,
         area: DrawingArea<SVGBackend<'_>, Shift>,
     ) -> Result<(), Box<dyn std::error::Error>> {
-        let (bits, reads) = self.ranges();
-        let limit = [bits.start, bits.end].map(|b| (b, least_reads_per_miss(&self.limit_runs, b)));
         area.fill(&WHITE)?;
         let mut chart = ChartBuilder::on(&area)
             .caption(&self.title, (FONT, 22))
             .margin(16)
             .x_label_area_size(48)
             .y_label_area_size(76)
-            .build_cartesian_2d(bits, reads.log_scale())?;
+            .build_cartesian_2d(self.memory.clone(), self.reads.clone().log_scale())?;
         chart
             .configure_mesh()
-            .x_desc("filter memory, bits per key")
-            .y_desc("wasted reads per 1,000 misses (lower is better)")
+            .x_desc(self.memory_title)
+            .y_desc(self.reads_title)
             .x_labels(12)
-            .x_label_formatter(&|bits| format!("{bits:.0}"))
+            .x_label_formatter(&self.memory_label)
             .y_label_formatter(&|reads| {
                 let per_thousand = 1_000.0 * reads;
                 let decimals = (-per_thousand.log10() - 1e-9).ceil().max(0.0) as usize;
@@ -111,10 +115,12 @@ impl Chart {
             });
             chart.draw_series(curve.points.iter().map(|&at| Circle::new(at, 3, dot)))?;
         }
-        chart
-            .draw_series(LineSeries::new(limit, BLACK))?
-            .label("theoretical limit")
-            .legend(|(x, y)| PathElement::new([(x, y), (x + 22, y)], BLACK));
+        if let Some(limit) = self.limit {
+            chart
+                .draw_series(LineSeries::new(limit, BLACK))?
+                .label("theoretical limit")
+                .legend(|(x, y)| PathElement::new([(x, y), (x + 22, y)], BLACK));
+        }
         chart
             .configure_series_labels()
             .position(SeriesLabelPosition::LowerLeft)
@@ -123,15 +129,5 @@ impl Chart {
             .label_font((FONT, 17))
             .draw()?;
         Ok(area.present()?)
-    }
-
-    /// Ranges of bits per key and reads per miss that hold every point and the limit.
-    fn ranges(&self) -> (Range<f64>, Range<f64>) {
-        let points = || self.curves.iter().flat_map(|curve| &curve.points);
-        let most_bits = points().map(|point| point.0).fold(10.0, f64::max).round() + 1.0;
-        let limit = |bits| least_reads_per_miss(&self.limit_runs, bits);
-        let least = points().map(|point| point.1).fold(limit(most_bits), f64::min);
-        let most = points().map(|point| point.1).fold(limit(0.0), f64::max);
-        (0.0..most_bits, least / 1.2..most * 1.5)
     }
 }

@@ -37,7 +37,8 @@ pub(crate) fn bytes(bytes: f64) -> String {
     match bytes {
         ..KIB => format!("{bytes:.0} B"),
         _ if bytes < KIB * KIB => format!("{} KiB", figure(bytes / KIB)),
-        _ => format!("{} MiB", figure(bytes / KIB / KIB)),
+        _ if bytes < KIB * KIB * KIB => format!("{} MiB", figure(bytes / KIB / KIB)),
+        _ => format!("{} GiB", figure(bytes / KIB / KIB / KIB)),
     }
 }
 
