@@ -33,9 +33,12 @@ pub(crate) enum Effort {
 
 pub(crate) struct FilterBudgeter {
     /// An install holds it for reading until it has published, so none outlasts a change.
+    /// Housekeeping never queues for it: flushes would queue behind.
     settings: RwLock<FilterSettings>,
     /// A copy of `settings`. Its lock lets one rebalance run at a time, and no install takes it.
     rebalancing: Mutex<FilterSettings>,
+    /// The budget, while that is the store's to set. An install may outlast a change of it.
+    automatic_budget: Mutex<FilterBudget>,
     last_plan: Mutex<Option<LastPlan>>,
     limits: MemoryLimits,
     shares: Arc<Shares>,
@@ -53,13 +56,13 @@ struct LastPlan {
 impl FilterBudgeter {
     pub(super) fn new(settings: FilterSettings, limits: MemoryLimits, shares: Arc<Shares>) -> Self {
         let (rebalancing, settings) = (Mutex::new(settings), RwLock::new(settings));
-        Self { settings, rebalancing, last_plan: Mutex::default(), limits, shares }
+        let (automatic_budget, last_plan) = Default::default();
+        Self { settings, rebalancing, automatic_budget, last_plan, limits, shares }
     }
 
     /// What new tables are built for. The store's own choice may change at any time, so it is not that.
     pub(crate) fn budget(&self) -> FilterBudget {
-        let settings = self.settings.read();
-        if settings.is_automatic { FilterBudget::default() } else { settings.budget }
+        self.settings.read().budget
     }
 
     /// What more or less memory would do for the filters, if their budget is the store's to set.
@@ -112,16 +115,20 @@ impl FilterBudgeter {
     /// Moves memory to the filters that save the most reads. Returns whether any changed.
     pub(crate) fn rebalance(&self, versions: &VersionSet, effort: Effort) -> bool {
         let rebalancing = self.rebalancing.lock();
-        let (settings, has_new_shapes) = (*rebalancing, self.follow_shapes(versions));
+        let (settings, has_new_shapes) = (*rebalancing, self.follow_shapes(versions, effort));
         let plan = self.plan(&current(versions), settings, 0, &BTreeSet::new());
         if effort == Effort::IfWorthwhile && !has_new_shapes && !plan.is_worthwhile() {
             return false;
         }
-        let Resizes { shrinking, growing } = self.adopt(plan).resize_all();
-        let mut resizer = self.resizer(versions, settings);
-        resizer.shrink(&shrinking);
-        resizer.grow(&growing);
-        has_new_shapes || !shrinking.is_empty() || !growing.is_empty()
+        self.resize_all(versions, settings, plan) || has_new_shapes
+    }
+
+    /// Sets the store's own choice of budget, and gives every filter its best size under it.
+    pub(super) fn set_automatic_budget(&self, versions: &VersionSet, budget: FilterBudget) {
+        let settings = self.rebalancing.lock();
+        *self.automatic_budget.lock() = budget;
+        let plan = self.plan(&current(versions), *settings, 0, &BTreeSet::new());
+        self.resize_all(versions, *settings, plan);
     }
 
     /// Takes what they are worth of the scan filters that passes over tables have built.
@@ -153,13 +160,31 @@ impl FilterBudgeter {
         resizer.grow(&growing);
     }
 
+    /// Returns whether any filter changed.
+    fn resize_all(
+        &self,
+        versions: &VersionSet,
+        settings: FilterSettings,
+        plan: FilterPlan,
+    ) -> bool {
+        let Resizes { shrinking, growing } = self.adopt(plan).resize_all();
+        let mut resizer = self.resizer(versions, settings);
+        resizer.shrink(&shrinking);
+        resizer.grow(&growing);
+        !shrinking.is_empty() || !growing.is_empty()
+    }
+
     /// Gives tables the scan shapes that their keyspaces have now. Returns whether any had changed.
-    fn follow_shapes(&self, versions: &VersionSet) -> bool {
+    fn follow_shapes(&self, versions: &VersionSet, effort: Effort) -> bool {
+        let settings = self.settings.try_write();
+        if settings.is_none() && effort == Effort::IfWorthwhile {
+            return false;
+        }
         let mut trees = versions.trees();
         trees.retain(|tree| tree.take_new_shapes());
         if !trees.is_empty() {
             // No install is under way meanwhile, so none can add a table with the old shapes.
-            let settings = self.settings.write();
+            let settings = settings.unwrap_or_else(|| self.settings.write());
             let mut resizer = self.resizer(versions, *settings);
             trees.iter().for_each(|tree| resizer.reshape(tree));
         }
@@ -182,7 +207,7 @@ impl FilterBudgeter {
             let mut last = self.last_plan.lock();
             let last = last.as_mut()?;
             last.changes_left = last.changes_left.checked_sub(obsolete.len() + new.len())?;
-            if let FilterBudget::BitsPerKey(bits) = settings.budget {
+            if let FilterBudget::BitsPerKey(bits) = self.budget_of(settings) {
                 let earned = bits * (keys(new) - keys(obsolete)) / 8.0;
                 last.allowed_bytes = last.allowed_bytes.saturating_add_signed(earned as isize);
             }
@@ -227,7 +252,7 @@ impl FilterBudgeter {
         own_charge: usize,
         new: &BTreeSet<u64>,
     ) -> FilterPlan {
-        let bits_per_key = match settings.budget {
+        let bits_per_key = match self.budget_of(settings) {
             FilterBudget::BitsPerKey(bits) => Some(bits),
             FilterBudget::Bytes(_) => None,
         };
@@ -246,6 +271,10 @@ impl FilterBudgeter {
             changes_left: plan.tables() / PLAN_LIFE_DIVISOR,
         });
         plan
+    }
+
+    fn budget_of(&self, settings: FilterSettings) -> FilterBudget {
+        if settings.is_automatic { *self.automatic_budget.lock() } else { settings.budget }
     }
 
     fn cap(&self, settings: FilterSettings) -> usize {

@@ -158,11 +158,8 @@ impl Memory {
         let Some((bytes, worth)) = self.shares.rebalance(elapsed, consumer).zip(worth) else {
             return false;
         };
-        self.filters.reconfigure(versions, |settings| {
-            if settings.is_automatic {
-                settings.budget = FilterBudget::BitsPerKey(worth.bits_per_key(bytes));
-            }
-        });
+        let budget = FilterBudget::BitsPerKey(worth.bits_per_key(bytes));
+        self.filters.set_automatic_budget(versions, budget);
         true
     }
 }

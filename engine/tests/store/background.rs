@@ -5,7 +5,7 @@ use std::sync::{Arc, Barrier};
 use std::thread;
 
 use fusekv::fs::sim::{Call, CallKind, Fault, SimFileSystem};
-use fusekv::{Db, Error, WriteOptions};
+use fusekv::{BackgroundJob, Db, Error, WriteOptions};
 
 use crate::support::*;
 
@@ -47,17 +47,17 @@ fn after_a_background_failure_writes_fail_reads_go_on_and_a_reopen_or_resume_rec
     });
 }
 
-/// Runs `meanwhile` while `work` is held inside its first sync of a file that ends in `suffix`.
-fn during_a_sync(
+/// Runs `meanwhile` while `work` is held inside its first such call on a file that ends in `suffix`.
+fn during_a_call(
     fs: &SimFileSystem,
-    suffix: &'static str,
+    (kind, suffix): (CallKind, &'static str),
     work: impl FnOnce() + Send,
     meanwhile: impl FnOnce(),
 ) {
     let gate = Arc::new(Barrier::new(2));
     let (held, is_first) = (gate.clone(), AtomicBool::new(true));
     fs.set_faults(move |call| {
-        if is_on(call, CallKind::Sync, suffix) && is_first.swap(false, SeqCst) {
+        if is_on(call, kind, suffix) && is_first.swap(false, SeqCst) {
             held.wait();
             held.wait();
         }
@@ -86,7 +86,7 @@ fn readers_do_not_wait_for_a_slow_sync() {
                 db.writer(WriteOptions::default().sync(true)).put(key(0), value(0)).unwrap();
                 db.flush().unwrap();
             };
-            during_a_sync(&fs, suffix, rewrite, || {
+            during_a_call(&fs, (CallKind::Sync, suffix), rewrite, || {
                 assert_holds(&db, 0..200);
                 assert!(db.multi_get(&[key(1), key(101)]).unwrap().iter().all(Option::is_some));
                 assert_eq!(db.at(&db.snapshot()).iter().rev().count(), 200);
@@ -106,9 +106,9 @@ fn writers_that_arrive_during_a_sync_share_the_next() {
         };
         let syncs = fs.counts().syncs;
         let mut writers = Vec::new();
-        during_a_sync(
+        during_a_call(
             &fs,
-            ".log",
+            (CallKind::Sync, ".log"),
             || put(&db, 0),
             || {
                 for number in 1..=WRITERS {
@@ -124,5 +124,36 @@ fn writers_that_arrive_during_a_sync_share_the_next() {
         // The last writer may still be inside its append when the second sync begins.
         assert!(fs.counts().syncs - syncs <= 3);
         assert_holds(&open(on(&fs.after_power_loss(0))), 0..WRITERS + 1);
+    });
+}
+
+/// A store whose next housekeeping gives the filters more memory, and so reads them.
+fn short_of_filter_bits(fs: &SimFileSystem) -> Db {
+    let db = open(on(fs).memory_limit(1 << 20));
+    db.ingest([table_of(&db, 0..20_000)]).unwrap();
+    (0..20_000).for_each(|number| assert_eq!(get(&db, absent_key(number)), None));
+    db
+}
+
+#[test]
+fn housekeeping_that_reads_filters_and_a_flush_do_not_wait_for_each_other() {
+    must_finish(|| {
+        for holds_housekeeping in [true, false] {
+            let fs = SimFileSystem::new();
+            let db = short_of_filter_bits(&fs);
+            let before = db.stats().filter_memory_bytes;
+            let keep_house = || _ = db.run_background_job(BackgroundJob::Housekeeping).unwrap();
+            let flush = || {
+                fill(&db, 0..10);
+                db.flush().unwrap();
+            };
+            match holds_housekeeping {
+                true => during_a_call(&fs, (CallKind::Read, ".sst"), keep_house, flush),
+                false => during_a_call(&fs, (CallKind::Sync, "manifest.tmp"), flush, keep_house),
+            }
+            let stats = db.stats();
+            assert!(stats.filter_memory_bytes > before + 2000, "{before}: {:?}", stats.memory);
+            assert_eq!(tables(&db).len(), 2);
+        }
     });
 }
