@@ -98,6 +98,11 @@ impl EntryCache {
         self.reuse.memory_bytes()
     }
 
+    /// What it has given back to the allocator since the last call.
+    pub(crate) fn take_freed_bytes(&self) -> usize {
+        self.fifo.take_freed_bytes()
+    }
+
     /// Returns once the cache fits.
     pub(crate) fn set_capacity(&self, bytes: usize) {
         self.fifo.set_capacity(bytes);

@@ -168,7 +168,7 @@ impl FilterBudgeter {
         plan: FilterPlan,
     ) -> bool {
         let Resizes { shrinking, growing } = self.adopt(plan).resize_all();
-        let mut resizer = self.resizer(versions, settings);
+        let mut resizer = self.resizer(versions, settings).patient();
         resizer.shrink(&shrinking);
         resizer.grow(&growing);
         !shrinking.is_empty() || !growing.is_empty()

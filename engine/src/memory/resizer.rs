@@ -13,6 +13,7 @@ use crate::versions::tree::Tree;
 
 /// Only reads in flight hold old filters, so a longer wait means a disk that hangs.
 const MAX_WAIT_FOR_READERS: Duration = Duration::from_millis(200);
+const POLL_PERIOD: Duration = Duration::from_micros(50);
 
 pub(super) struct Resizer<'a> {
     ledger: &'a Ledger,
@@ -23,6 +24,8 @@ pub(super) struct Resizer<'a> {
     batch_bytes: usize,
     unpublished: BTreeMap<KeyspaceId, Arc<Tree>>,
     unpublished_bytes: usize,
+    /// Until then, it lets readers drop the filters of one batch before it makes the next.
+    patient_until: Option<Instant>,
 }
 
 impl<'a> Resizer<'a> {
@@ -33,7 +36,22 @@ impl<'a> Resizer<'a> {
         batch_bytes: usize,
     ) -> Self {
         let (ledger, unpublished) = (shares.filters(), BTreeMap::new());
-        Self { ledger, versions, shares, cap, batch_bytes, unpublished, unpublished_bytes: 0 }
+        let (unpublished_bytes, patient_until) = Default::default();
+        Self {
+            ledger,
+            versions,
+            shares,
+            cap,
+            batch_bytes,
+            unpublished,
+            unpublished_bytes,
+            patient_until,
+        }
+    }
+
+    /// For a caller whom no flush waits for. One slow read could else keep every old filter.
+    pub(super) fn patient(self) -> Self {
+        Self { patient_until: Some(Instant::now() + MAX_WAIT_FOR_READERS), ..self }
     }
 
     pub(super) fn shrink(&mut self, slots: &[Slot]) {
@@ -94,7 +112,7 @@ impl<'a> Resizer<'a> {
             if lingering <= free.saturating_sub(wanted) || start.elapsed() > MAX_WAIT_FOR_READERS {
                 return free.saturating_sub(lingering);
             }
-            std::thread::sleep(Duration::from_micros(50));
+            std::thread::sleep(POLL_PERIOD);
         }
     }
 
@@ -110,6 +128,12 @@ impl<'a> Resizer<'a> {
     fn publish(&mut self) {
         std::mem::take(&mut self.unpublished).values().for_each(|tree| tree.refresh_filters());
         self.versions.obsolete().free_memory();
+        while self.patient_until.is_some_and(|end| Instant::now() < end)
+            && self.ledger.lingering() > self.batch_bytes
+        {
+            std::thread::sleep(POLL_PERIOD);
+            self.versions.obsolete().free_memory();
+        }
         self.shares.note_freed(std::mem::take(&mut self.unpublished_bytes));
     }
 

@@ -203,11 +203,14 @@ impl Shares {
         let (&[index, entries, blocks], caches) = (capacities, &self.caches) else { return };
         let (new, old) = ([index, entries, blocks], caches.capacities());
         let shrunk = std::array::from_fn(|cache| new[cache].min(old[cache]));
+        let mut given_up = 0;
         if shrunk != old {
             let before = caches.memory_bytes();
             caches.set_capacities(shrunk);
-            self.note_freed(before.saturating_sub(caches.memory_bytes()));
+            given_up = before.saturating_sub(caches.memory_bytes());
         }
+        let replaced = caches.entries.take_freed_bytes() + caches.blocks.take_freed_bytes();
+        self.note_freed(given_up.max(replaced));
         caches.set_capacities(new);
     }
 }

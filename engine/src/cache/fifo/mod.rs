@@ -52,6 +52,11 @@ impl<S: Segment> Fifo<S> {
         self.shards.iter().map(|shard| shard.0.read().memory_bytes()).sum()
     }
 
+    /// What has gone back to the allocator since the last call, in sizes that are no longer needed.
+    pub(super) fn take_freed_bytes(&self) -> usize {
+        self.shards.iter().map(|shard| shard.0.write().take_freed_bytes()).sum()
+    }
+
     /// Returns once the cache fits. It holds each lock for a few segments at a time.
     pub(super) fn set_capacity(&self, bytes: usize) {
         if self.capacity.swap(bytes, Relaxed) != bytes {

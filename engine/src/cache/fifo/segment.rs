@@ -14,6 +14,9 @@ pub(in crate::cache) const MIN_RECORDS_PER_SEGMENT: usize = 6;
 pub(in crate::cache) trait Segment: Default {
     type Record: AsRef<[u8]> + ?Sized;
 
+    /// The size of the segments of a large cache.
+    const FULL_BYTES: usize;
+
     fn with_capacity(bytes: usize) -> Self;
 
     /// The capacity that a record of `len` bytes takes at most.
@@ -53,6 +56,8 @@ impl Packed {
 
 impl Segment for Packed {
     type Record = [u8];
+
+    const FULL_BYTES: usize = MAX_SEGMENT_BYTES / 2;
 
     fn with_capacity(bytes: usize) -> Self {
         Self(Vec::with_capacity(bytes))
@@ -123,6 +128,8 @@ pub(in crate::cache) struct Shared {
 
 impl Segment for Shared {
     type Record = Bytes;
+
+    const FULL_BYTES: usize = MAX_SEGMENT_BYTES;
 
     fn with_capacity(bytes: usize) -> Self {
         Self { unused: BytesMut::with_capacity(bytes), capacity: bytes, records: Vec::new() }

@@ -11,6 +11,8 @@ const SMALL_QUEUE_DIVISOR: usize = 16;
 /// A shard has at least this many segments, so that the open ones waste little.
 const MIN_SEGMENTS: usize = 48;
 const MIN_SEGMENT_BYTES: usize = 256;
+/// A new record may need a segment, and so may the records that outlive the eviction for it.
+const SPARE_SEGMENTS: usize = 2;
 /// Each time this many segments in a row have freed too little, a record needs one more use to stay.
 const PATIENCE: usize = 64;
 
@@ -38,17 +40,23 @@ pub(in crate::cache) struct Shard<S> {
     /// By number. Those that `free_numbers` lists are empty.
     segments: Vec<S>,
     free_numbers: Vec<u16>,
-    /// An evicted segment, for the next that is needed. Allocators keep memory by thread, so
-    /// without it a cache that one thread filled and another refills would be resident twice.
-    spare: Option<S>,
-    /// The size of new segments. The capacity keeps room for one, for the spare.
+    /// Evicted segments, for the next that are needed. A full cache thus allocates nothing, and
+    /// leaves no holes in the heap.
+    spares: [Option<S>; SPARE_SEGMENTS],
+    /// The size of new segments. The capacity keeps room for the spares.
     segment_bytes: usize,
+    /// Segments and tables that others of another size have replaced.
+    freed_bytes: usize,
 }
 
 impl<S: Segment> Shard<S> {
     /// Everything that the shard has allocated.
     pub(super) fn memory_bytes(&self) -> usize {
-        self.used_bytes() + self.spare.as_ref().map_or(0, |_| self.segment_bytes)
+        self.used_bytes() + self.spares.iter().flatten().count() * self.segment_bytes
+    }
+
+    pub(super) fn take_freed_bytes(&mut self) -> usize {
+        std::mem::take(&mut self.freed_bytes)
     }
 
     #[inline]
@@ -109,9 +117,9 @@ impl<S: Segment> Shard<S> {
     /// Lowers the capacity by a few segments at most. Returns whether it has reached `capacity`.
     pub(super) fn step_toward(&mut self, capacity: usize) -> bool {
         self.capacity = capacity.max(self.memory_bytes().saturating_sub(4 * MAX_SEGMENT_BYTES));
-        let share = (self.capacity / MIN_SEGMENTS).clamp(MIN_SEGMENT_BYTES, MAX_SEGMENT_BYTES);
+        let share = (self.capacity / MIN_SEGMENTS).clamp(MIN_SEGMENT_BYTES, S::FULL_BYTES);
         if std::mem::replace(&mut self.segment_bytes, 1 << share.ilog2()) != self.segment_bytes {
-            self.spare = None;
+            self.spares = Default::default();
         }
         self.evict_to_capacity();
         self.capacity == capacity
@@ -140,13 +148,15 @@ impl<S: Segment> Shard<S> {
 
     #[inline]
     fn is_over(&self) -> bool {
-        self.used_bytes() + self.segment_bytes > self.capacity
+        self.used_bytes() + SPARE_SEGMENTS * self.segment_bytes > self.capacity
             || self.segments.len() - self.free_numbers.len() > usize::from(u16::MAX) - PATIENCE
     }
 
     #[inline]
     fn fit_tables(&mut self, extra: usize) {
+        let old_bytes = self.slots.memory_bytes() + self.ghost.memory_bytes();
         if self.slots.fit(extra) {
+            self.freed_bytes += old_bytes;
             self.ghost.resize(self.slots.len());
         }
     }
@@ -184,7 +194,7 @@ impl<S: Segment> Shard<S> {
             self.segments.push(S::default());
             Some(number)
         })?;
-        let segment = (self.spare.take_if(|_| !is_large))
+        let segment = (self.spares.iter_mut().filter(|_| !is_large).find_map(Option::take))
             .unwrap_or_else(|| S::with_capacity(if is_large { room } else { self.segment_bytes }));
         let queue = &mut self.queues[kind as usize];
         queue.bytes += segment.memory_bytes();
@@ -233,8 +243,11 @@ impl<S: Segment> Shard<S> {
             }
         }
         self.free_numbers.push(number);
-        if self.spare.is_none() && segment.clear(self.segment_bytes) {
-            self.spare = Some(segment);
+        // A lone record's allocation is soon taken by another like it.
+        let unused_bytes = segment.records().nth(1).map_or(0, |_| segment.memory_bytes());
+        match self.spares.iter_mut().find(|spare| spare.is_none()) {
+            Some(spare) if segment.clear(self.segment_bytes) => *spare = Some(segment),
+            _ => self.freed_bytes += unused_bytes,
         }
         true
     }

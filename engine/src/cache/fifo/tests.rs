@@ -103,3 +103,14 @@ fn a_new_set_of_hot_keys_takes_over() {
         assert!(hits[11] > 5800, "{hits:?}");
     }
 }
+
+#[test]
+fn a_full_cache_reuses_its_segments() {
+    let (fifo, mut rng) = (with_capacity::<Packed>(1 << 20), StdRng::seed_from_u64(5));
+    let mut churn =
+        || (0..60_000).for_each(|_| _ = read_through(&fifo, rng.random_range(0..20_000)));
+    churn();
+    assert!(fifo.take_freed_bytes() > 100_000, "the tables have grown");
+    churn();
+    assert_eq!(fifo.take_freed_bytes(), 0);
+}
