@@ -12,7 +12,11 @@ use crate::workload::{Phase, Workload};
 
 /// How long each workload runs before the next, and before its reads are counted.
 const SWITCH_GETS: u64 = 2_000_000;
-const BURST_LIMITS_MIB: [usize; 4] = [32, 64, 128, 256];
+/// Each limit in MiB, with the size of the values that are put.
+const BURSTS: [(usize, usize); 6] =
+    [(32, 100), (64, 100), (128, 100), (256, 100), (64, 3_000_000), (256, 10_000_000)];
+/// A burst puts twice the limit, and at least this many values.
+const LEAST_PUTS: usize = 150;
 
 fn config(row: &Row, limit: usize) -> Config {
     Contender::Fusekv.config(row, Settings::PLAIN, limit)
@@ -67,35 +71,39 @@ impl Switches {
 #[derive(Debug, Serialize)]
 pub(crate) struct Burst {
     limit_bytes: usize,
+    value_bytes: usize,
     puts: u64,
     /// While reads fill the caches, during the burst, and in the reads after it.
     peak_bytes: Vec<u64>,
 }
 
 impl Burst {
-    /// At each limit, fills the caches with `row`'s data and then puts twice the limit.
+    /// At each limit, fills the caches with `row`'s data and then puts new keys.
     pub(crate) fn measure_all(lab: &Lab, row: &Row, quick: bool) -> Result<Vec<Self>> {
         let workload = Workload::Zipf { exponent: 0.8, adjacent: false };
         let gets = Phase { workload, warm_up: 0, measured: row.phase.warm_up };
-        let limits = &BURST_LIMITS_MIB[..if quick { 1 } else { BURST_LIMITS_MIB.len() }];
-        let measure = |limit_bytes: usize| {
+        let bursts = &BURSTS[..if quick { 1 } else { BURSTS.len() }];
+        let measure = |limit_bytes: usize, value_bytes: usize| {
             eprintln!("a burst of writes at {} MiB", limit_bytes / MIB);
-            let puts = (2 * limit_bytes / row.data.value_bytes) as u64;
-            let burst = Phase { workload: Workload::Inserts, warm_up: 0, measured: puts };
+            let puts = (2 * limit_bytes / value_bytes).max(LEAST_PUTS) as u64;
+            let burst =
+                Phase { workload: Workload::Inserts { value_bytes }, warm_up: 0, measured: puts };
             let counts =
                 lab.run(row.data, config(row, limit_bytes), &[gets, burst, gets.divided(2)])?;
             let peak_bytes = counts.iter().map(|count| count.peak_bytes).collect();
-            Ok(Self { limit_bytes, puts, peak_bytes })
+            Ok(Self { limit_bytes, value_bytes, puts, peak_bytes })
         };
-        limits.iter().map(|mib| measure(mib * MIB)).collect()
+        bursts.iter().map(|&(mib, value_bytes)| measure(mib * MIB, value_bytes)).collect()
     }
 
     /// Each peak as a multiple of its limit.
     pub(crate) fn table(all: &[Self]) -> Table {
-        let mut table = Table::new(["limit, MiB", "puts", "before", "during", "after"]);
-        for Self { limit_bytes, puts, peak_bytes } in all {
+        let mut table =
+            Table::new(["limit, MiB", "value, bytes", "puts", "before", "during", "after"]);
+        for Self { limit_bytes, value_bytes, puts, peak_bytes } in all {
             let share = |peak: &u64| format!("{:.2}", *peak as f64 / *limit_bytes as f64);
-            let start = [(limit_bytes / MIB).to_string(), puts.to_string()];
+            let start =
+                [(limit_bytes / MIB).to_string(), value_bytes.to_string(), puts.to_string()];
             table.row(start.into_iter().chain(peak_bytes.iter().map(share)));
         }
         table

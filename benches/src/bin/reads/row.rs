@@ -83,8 +83,9 @@ impl Row {
     pub(crate) fn trial(&self) -> Phase {
         self.phase.divided(match self.phase.workload {
             Workload::Uniform { absent_percent: 0 } => 8,
-            // The store starts empty, so a short run would fit in memory.
-            Workload::TwitterPutIfAbsent => 2,
+            // These come to new keys slowly, so a short run would fit in memory.
+            Workload::TwitterGets => 1,
+            Workload::TwitterPutIfAbsent | Workload::Latest => 2,
             _ => 4,
         })
     }

@@ -32,8 +32,8 @@ pub(crate) enum Workload {
     Scans,
     /// Gets a key, and puts it if it is absent, as 90% are.
     Dedup,
-    /// Puts new keys.
-    Inserts,
+    /// Puts new keys, with values of this size.
+    Inserts { value_bytes: usize },
 }
 
 impl Workload {
@@ -141,9 +141,8 @@ impl Client {
                 let rank = shuffled(popularity(), keys);
                 self.scan(engine, rank, seed % 100 + 1)
             }
-            Workload::Latest | Workload::Scans | Workload::Inserts => {
-                self.insert(engine, self.data.value_bytes)
-            }
+            Workload::Latest | Workload::Scans => self.insert(engine, self.data.value_bytes),
+            Workload::Inserts { value_bytes } => self.insert(engine, value_bytes),
             Workload::TwitterGets => {
                 self.get(engine, shuffled(u64::from(self.request(position)?.object) % keys, keys))
             }
