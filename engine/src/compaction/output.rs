@@ -7,7 +7,7 @@ use crate::env::FileNumbers;
 use crate::error::Result;
 use crate::fs::{Folder, StoreFile};
 use crate::key::compare;
-use crate::reservation::Reservation;
+use crate::memory::JobScratch;
 use crate::table::TableOptions;
 use crate::table::builder::TableBuilder;
 use crate::table::caches::TableCaches;
@@ -31,7 +31,7 @@ pub(crate) struct TableSpec<'a> {
     /// The tables of the next level down. Ending where they end makes later compactions smaller.
     pub(crate) align_with: &'a [Arc<LiveTable>],
     /// The memory of the job that writes them.
-    pub(crate) _scratch: Reservation,
+    pub(crate) scratch: JobScratch,
 }
 
 /// Unless it is finished, dropping it removes its files.
@@ -60,6 +60,7 @@ impl<'a> TableOutput<'a> {
 
     #[inline]
     pub(crate) fn add(&mut self, key: &[u8], trailer: Trailer, value: &[u8]) -> Result<()> {
+        self.spec.scratch.cover(value.len());
         let builder = match &mut self.builder {
             Some(builder) => builder,
             none => {

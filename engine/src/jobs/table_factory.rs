@@ -122,13 +122,15 @@ impl TableFactory {
 
     fn spec<'a>(&self, tree: &Tree, purpose: &Purpose) -> TableSpec<'a> {
         let keys = purpose.keys_per_table.unwrap_or(0);
+        let mut scratch = self.memory.reserve_for_job(keys, purpose.input_runs);
+        scratch.cover(purpose.entry_bytes);
         let keyspace = Some((tree.id(), tree.name().to_owned()));
         TableSpec {
             options: TableOptions { keyspace, ..self.options(tree, purpose) },
             table_bytes: u64::MAX,
             max_filter_keys: self.memory.limits().max_filter_keys(),
             align_with: &[],
-            _scratch: self.memory.reserve_for_job(keys, purpose.input_runs, purpose.entry_bytes),
+            scratch,
         }
     }
 

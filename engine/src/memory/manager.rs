@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::filter_budget::{Effort, FilterBudgeter};
 use super::limits::{FilterSettings, MemoryLimits};
+use super::scratch::JobScratch;
 use super::shares::Shares;
 use crate::error::Result;
 use crate::fs::{FilePool, Folder, ReadMode};
@@ -29,6 +30,7 @@ const FILTER_PLAN_INTERVAL: Duration = Duration::from_secs(1);
 const JOB_BYTES_PER_KEY: usize = 20;
 const JOB_BYTES_PER_RUN: usize = 128 << 10;
 const JOB_BYTES: usize = 512 << 10;
+const SMALL_WRITE_BYTES: usize = 256 << 10;
 
 pub(crate) struct Memory {
     limits: MemoryLimits,
@@ -95,17 +97,16 @@ impl Memory {
     }
 
     /// Makes room for a job that merges so many `runs` into tables of so many `keys`.
-    pub(crate) fn reserve_for_job(
-        &self,
-        keys: usize,
-        runs: usize,
-        entry_bytes: usize,
-    ) -> Reservation {
+    pub(crate) fn reserve_for_job(&self, keys: usize, runs: usize) -> JobScratch {
         let filter = keys.min(self.limits.max_filter_keys() as usize) * JOB_BYTES_PER_KEY;
-        // A large entry is held as it was read and as it was decompressed, and so is the output's.
-        let entries = entry_bytes.saturating_mul(2 * (runs + 1));
         let buffers = (JOB_BYTES + runs * JOB_BYTES_PER_RUN).min(self.limits.data_bytes() / 8);
-        self.shares.reserve_scratch(entries.min(self.limits.data_bytes()) + filter + buffers)
+        JobScratch::new(self.shares.clone(), filter + buffers, runs)
+    }
+
+    /// Makes room for the log's copy of a write, unless that is small.
+    #[inline]
+    pub(crate) fn reserve_for_write(&self, bytes: usize) -> Option<Reservation> {
+        (bytes > SMALL_WRITE_BYTES).then(|| self.shares.reserve_scratch(bytes))
     }
 
     /// Gives the caches what the rest of the store leaves now.

@@ -13,6 +13,7 @@ mod ledger;
 mod limits;
 mod manager;
 mod resizer;
+mod scratch;
 mod shares;
 #[cfg(test)]
 mod tests;
@@ -21,3 +22,4 @@ mod trimmer;
 pub(crate) use filter_budget::Effort;
 pub(crate) use limits::{FilterSettings, MemoryLimits};
 pub(crate) use manager::Memory;
+pub(crate) use scratch::JobScratch;

@@ -55,7 +55,7 @@ pub(super) fn fill(
             },
             table_bytes: settings.table_size,
             max_filter_keys: MAX_FILTER_KEYS,
-            _scratch: Default::default(),
+            scratch: Default::default(),
             align_with: &[],
         };
         let mut output = TableOutput::new(destination, spec);

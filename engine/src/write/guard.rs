@@ -185,6 +185,7 @@ impl<'a> WriteGuard<'a> {
         let first = context.env.snapshots().last_sequence() + 1;
         if options.logged {
             let log = state.log.as_mut().ok_or(Error::Closed)?;
+            let _buffer = context.memory.reserve_for_write(shares.iter().map(|it| it.cost).sum());
             let appended = log.append_batch(first, operations.clone());
             context.log_bytes.add(context.env.health().watch(appended)?);
             if !state.has_kept_reserve

@@ -162,3 +162,26 @@ fn ingests_and_idle_flushes_leave_the_logs_small() {
     assert!(log_bytes() < 2000, "{}", log_bytes());
     assert_holds(&open(on(&fs.after_power_loss(0))), 0..200);
 }
+
+#[test]
+fn large_values_among_small_ones_stay_within_the_limit_beside_full_caches() {
+    const LIMIT: usize = 24 << 20;
+    const LARGE_BYTES: usize = 1_100_000;
+    let folder = tempfile::tempdir().unwrap();
+    let options = Options::default().background_threads(false).memory_limit(LIMIT);
+    let large = value(0).repeat(LARGE_BYTES / value(0).len());
+    let work = || {
+        let db = Db::open(folder.path(), options).unwrap();
+        (0..4000).for_each(|number| db.put(key(number), [7; 6000]).unwrap());
+        for round in 0..3 {
+            db.settle().unwrap();
+            assert_eq!(db.iter().count() as u32, 4000 + round * 12);
+            assert!(db.stats().memory.blocks > LIMIT / 2, "{:?}", db.stats().memory);
+            for number in 0..12 {
+                db.put(absent_key(number * 300 + round), &large).unwrap();
+            }
+        }
+    };
+    let peak = allocation_counter::measure(work).bytes_max as usize;
+    assert!(peak <= LIMIT + LIMIT / 10, "{peak} bytes were allocated");
+}
