@@ -4,6 +4,8 @@ mod features;
 mod files;
 mod fjall;
 mod fusekv;
+mod lmdb;
+mod redb;
 mod rocksdb;
 mod setup;
 
@@ -16,6 +18,8 @@ pub use self::features::{Cursor, Features, Move, Transaction};
 pub use self::files::{copy_store, files_in};
 pub use self::fjall::Fjall;
 pub use self::fusekv::Fusekv;
+pub use self::lmdb::Lmdb;
+pub use self::redb::Redb;
 pub use self::rocksdb::Rocks;
 pub use self::setup::{Access, Config, Division, Operator, Setup, Side, Tuning};
 use crate::data::{Id, Key, Loaded};
@@ -35,7 +39,8 @@ pub const SETTLED_RUNS: [u64; 3] = [100, 10, 1];
 macro_rules! with_engine {
     ($side:expr, $name:ident => $body:expr) => {
         $crate::with_engine!($side, $name => $body;
-            Fusekv => Fusekv, RocksdbBloom | RocksdbRibbon => Rocks, Fjall => Fjall)
+            Fusekv => Fusekv, Rocksdb | RocksdbBloom | RocksdbRibbon => Rocks, Fjall => Fjall,
+            Lmdb => Lmdb, Redb => Redb)
     };
     ($side:expr, $name:ident => $body:expr; $($($variant:ident)|+ => $engine:ident),+) => {
         match $side {

@@ -9,9 +9,12 @@ use serde::{Deserialize, Serialize};
 #[expect(missing_docs, reason = "the names say it")]
 pub enum Side {
     Fusekv,
+    Rocksdb,
     RocksdbBloom,
     RocksdbRibbon,
     Fjall,
+    Lmdb,
+    Redb,
 }
 
 /// A [`Setup`] with every size given.

@@ -1,4 +1,4 @@
-//! `benches/run engines`: fusekv, RocksDB and fjall on the same work.
+//! `benches/run engines`: fusekv, RocksDB, fjall, LMDB and redb on the same work.
 
 mod driver;
 mod fio;

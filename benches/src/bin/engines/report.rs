@@ -3,7 +3,7 @@
 use std::{env, fs};
 
 use anyhow::{Context, Result};
-use fusekv_benches::engine::{BACKGROUND_THREADS, BLOCK_BYTES, Engine};
+use fusekv_benches::engine::{BACKGROUND_THREADS, BLOCK_BYTES, Engine, Side};
 use fusekv_benches::{BarPlot, CommonArgs, format_count, name, three_digits, with_engine};
 use serde::Serialize;
 
@@ -34,7 +34,7 @@ pub(crate) fn settings(plan: &Plan) -> Vec<String> {
         settings.table_mib,
         settings.cache_mib,
     )];
-    let tuned = plan.engines.iter();
+    let tuned = plan.engines.iter().filter(|&&side| side != Side::Rocksdb);
     let describe =
         |&side| format!("{}: {}", name(&side), with_engine!(side, E => E::describe(side)));
     lines.extend(tuned.map(describe));

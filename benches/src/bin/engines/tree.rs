@@ -33,9 +33,9 @@ pub(crate) enum Tree {
     Counters,
     /// A fifth of the keys, open for transactions
     Transactional,
-    /// Two fifths of the keys, in a cache that holds them all
+    /// Two fifths of the keys, in a cache that holds them all; B-trees too
     Cached,
-    /// Two fifths of the keys, with every engine at its defaults
+    /// Two fifths of the keys, with every engine at its defaults; B-trees too
     Defaults,
     /// As settled, read past the page cache and beside fio
     Direct,
@@ -66,9 +66,12 @@ impl Tree {
 
     pub(crate) fn admits(self, side: Side) -> bool {
         match side {
-            Side::Fusekv | Side::RocksdbBloom => true,
-            Side::RocksdbRibbon => self != Self::Defaults,
+            Side::Fusekv => true,
+            Side::RocksdbBloom | Side::RocksdbRibbon => self != Self::Defaults,
+            // Without a filter, as is its default.
+            Side::Rocksdb => self == Self::Defaults,
             Side::Fjall => !matches!(self, Self::Counters | Self::Transactional | Self::Direct),
+            Side::Lmdb | Side::Redb => matches!(self, Self::Cached | Self::Defaults),
         }
     }
 

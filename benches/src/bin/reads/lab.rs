@@ -5,11 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use fusekv_benches::data::{Id, Loaded};
-use fusekv_benches::engine::{
-    Config, Engine, Fjall, Fusekv, Rocks, SETTLED_RUNS, Side, Tuning, copy_store,
-};
+use fusekv_benches::engine::{Config, Engine, SETTLED_RUNS, Side, Tuning, copy_store};
 use fusekv_benches::random::shuffled;
-use fusekv_benches::{format_count, name};
+use fusekv_benches::{format_count, name, with_engine};
 use tempfile::TempDir;
 
 use crate::row::{Data, MIB, Tree};
@@ -75,11 +73,7 @@ impl Lab {
             let scratch = tempfile::tempdir_in(self.ours.path())?;
             let config = Config { memtable_bytes: LOAD_MEMTABLE_BYTES, tuning, ..config };
             let partial = scratch.path().join("store");
-            match config.side {
-                Side::Fusekv => load::<Fusekv>(&partial, data, config),
-                Side::RocksdbBloom | Side::RocksdbRibbon => load::<Rocks>(&partial, data, config),
-                Side::Fjall => load::<Fjall>(&partial, data, config),
-            }?;
+            with_engine!(config.side, E => load::<E>(&partial, data, config))?;
             fs::rename(partial, &folder)?;
         }
         Ok(folder)

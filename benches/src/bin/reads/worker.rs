@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
-use fusekv_benches::engine::{Account, Config, Engine, Fjall, Fusekv, Rocks, Side};
+use fusekv_benches::engine::{Account, Config, Engine};
 use fusekv_benches::process::{Meter, Reads};
+use fusekv_benches::with_engine;
 use serde::{Deserialize, Serialize};
 
 use crate::row::Data;
@@ -93,11 +94,7 @@ fn since(mut now: Account, then: &Account) -> Account {
 /// The worker's end: runs a job, and prints its counts.
 pub(crate) fn serve(job: &str) -> Result<()> {
     let job: Job = serde_json::from_str(job)?;
-    let counts = match job.config.side {
-        Side::Fusekv => job.run::<Fusekv>(),
-        Side::RocksdbBloom | Side::RocksdbRibbon => job.run::<Rocks>(),
-        Side::Fjall => job.run::<Fjall>(),
-    };
+    let counts = with_engine!(job.config.side, E => job.run::<E>());
     println!("{}", serde_json::to_string(&counts?)?);
     Ok(())
 }

@@ -28,7 +28,7 @@ pub(super) fn describe(side: Side) -> String {
 
 pub(super) fn filter(setup: Setup) -> RocksFilter {
     match (setup.tuning, setup.side) {
-        (Tuning::Defaults | Tuning::MemoryLimit(_), _) => RocksFilter::None,
+        (Tuning::Defaults | Tuning::MemoryLimit(_), _) | (_, Side::Rocksdb) => RocksFilter::None,
         (Tuning::Reads(division), _) => RocksFilter::Ribbon(division.bits_per_key),
         (Tuning::Speed, Side::RocksdbRibbon) => RocksFilter::Ribbon(RIBBON_SETTING),
         (Tuning::Speed, _) => RocksFilter::Bloom(FILTER_BITS_PER_KEY),

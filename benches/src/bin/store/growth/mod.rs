@@ -90,8 +90,7 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
             Ok([small, large])
         };
         let fusekv = at_both_sizes(Side::Fusekv)?;
-        let rocksdb =
-            if flags.alone { Default::default() } else { at_both_sizes(Side::RocksdbBloom)? };
+        let rocksdb = if flags.alone { Default::default() } else { at_both_sizes(Side::Rocksdb)? };
         let row = Row { workload: workload.name, n, fusekv, rocksdb };
         row.lines().for_each(|line| eprintln!("{}", line.join(" | ")));
         rows.push(row);
