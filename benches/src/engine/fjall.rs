@@ -48,13 +48,18 @@ fn keyspace_options(setup: Setup) -> Result<KeyspaceCreateOptions> {
     let (bits_per_key, partitioned) = match setup.tuning {
         Tuning::Defaults => return Ok(options),
         Tuning::Speed => (FILTER_BITS_PER_KEY, false),
+        Tuning::Counting(bits_per_key) => (bits_per_key, false),
         Tuning::Reads(division) => (division.bits_per_key, division.partitioned),
         Tuning::MemoryLimit(_) => bail!("fjall has no memory limit"),
     };
-    let bloom = BloomConstructionPolicy::BitsPerKey(bits_per_key as f32);
+    let mut filters = [BloomConstructionPolicy::BitsPerKey(bits_per_key as f32); 2];
+    if matches!(setup.tuning, Tuning::Counting(_)) {
+        // Its default for flushed tables.
+        filters[0] = BloomConstructionPolicy::FalsePositiveRate(0.0001);
+    }
     Ok(options
         .data_block_size_policy(BlockSizePolicy::all(BLOCK_BYTES as u32))
-        .filter_policy(FilterPolicy::all(FilterPolicyEntry::Bloom(bloom)))
+        .filter_policy(FilterPolicy::new(filters.map(FilterPolicyEntry::Bloom)))
         .filter_block_pinning_policy(PinningPolicy::all(!partitioned))
         .index_block_pinning_policy(PinningPolicy::all(!partitioned))
         .filter_block_partitioning_policy(PartitioningPolicy::all(partitioned))
@@ -152,12 +157,17 @@ impl Engine for Fjall {
         let tree = &self.keyspace.tree;
         let version = tree.current_version();
         let levels = || version.iter_levels().filter(|level| !level.is_empty());
-        let level_entries = levels().map(|level| {
-            let tables = level.iter().flat_map(|run| run.iter());
-            tables.map(|table| table.metadata.item_count).sum()
-        });
+        let runs_by_level: Vec<Vec<u64>> = levels()
+            .map(|level| {
+                level
+                    .iter()
+                    .map(|run| run.iter().map(|table| table.metadata.item_count).sum())
+                    .collect()
+            })
+            .collect();
         Ok(Shape {
-            level_entries: level_entries.collect(),
+            level_entries: runs_by_level.iter().map(|runs| runs.iter().sum()).collect(),
+            run_entries: runs_by_level.concat(),
             runs: levels().map(|level| level.run_count()).sum(),
             table_bytes: tree.disk_space(),
             filter_bytes: tree.filter_size(),

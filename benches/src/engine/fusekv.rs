@@ -76,10 +76,19 @@ fn options(setup: Setup) -> Options {
     match setup.tuning {
         Tuning::Defaults => options,
         Tuning::Speed => pinned(options, FILTER_BITS_PER_KEY),
+        Tuning::Counting(bits_per_key) => pinned(options, bits_per_key),
         Tuning::Reads(division) => pinned(options, division.bits_per_key)
             .cache_size(setup.cache_bytes.unwrap_or(0) + division.entry_cache_bytes)
             .entry_cache_size(division.entry_cache_bytes),
         Tuning::MemoryLimit(bytes) => options.memory_limit(bytes),
+    }
+}
+
+/// For a store whose options the caller has chosen.
+impl From<Db> for Fusekv {
+    fn from(db: Db) -> Self {
+        let setup = Setup::new(Side::Fusekv, Tuning::Defaults);
+        Self { db, keyspaces: HashMap::new(), clock: Arc::default(), setup }
     }
 }
 
@@ -123,8 +132,7 @@ impl Engine for Fusekv {
         if setup.ttl_ticks.is_some() {
             options = options.clock(clock.clone());
         }
-        let db = Db::open(folder, options)?;
-        let mut store = Self { db, keyspaces: HashMap::new(), clock, setup };
+        let mut store = Self { clock, setup, ..Db::open(folder, options)?.into() };
         (0..setup.keyspaces).try_for_each(|number| store.create_keyspace(number))?;
         Ok(store)
     }
@@ -186,7 +194,9 @@ impl Engine for Fusekv {
     fn shape(&self) -> Result<Shape> {
         let stats = self.db.stats();
         let levels = stats.levels.iter().filter(|level| level.entries > 0);
+        let tables = stats.keyspaces.iter().flat_map(|keyspace| &keyspace.tables);
         Ok(Shape {
+            run_entries: super::run_entries(tables.map(|table| (table.level, table.entries))),
             level_entries: levels.clone().map(|level| level.entries).collect(),
             runs: levels.map(|level| level.runs).sum(),
             table_bytes: stats.table_bytes,

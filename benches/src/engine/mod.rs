@@ -57,6 +57,9 @@ macro_rules! with_engine {
 pub struct Shape {
     /// The entries in each level that has any, newest first.
     pub level_entries: Vec<u64>,
+    /// The same for each run, where a table of level 0 counts as one.
+    #[serde(skip)]
+    pub run_entries: Vec<u64>,
     /// The sorted runs.
     pub runs: usize,
     /// The size of all tables and separated values, or of a B-tree's file.
@@ -200,6 +203,19 @@ pub trait Engine: Reader + Sized + Sync {
     fn filter_probes(&self) -> Option<u64> {
         None
     }
+
+    /// The same for the blocks that it has read, where a peer counts them.
+    fn block_reads(&self) -> Option<u64> {
+        None
+    }
+}
+
+/// [`Shape::run_entries`], given each table's level and entries.
+fn run_entries(tables: impl Iterator<Item = (usize, u64)>) -> Vec<u64> {
+    let mut tables: Vec<(usize, u64)> = tables.collect();
+    tables.sort_by_key(|&(level, _)| level);
+    let runs = tables.chunk_by(|a, b| a.0 == b.0 && a.0 > 0);
+    runs.map(|run| run.iter().map(|&(_, entries)| entries).sum()).collect()
 }
 
 /// Keys and their values.

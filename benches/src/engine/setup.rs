@@ -103,6 +103,12 @@ impl Setup {
             access: Access::Write,
         }
     }
+
+    /// A fixed tree with no cache and no compression, whose filters have this setting.
+    pub fn counting(side: Side, bits_per_key: f64) -> Self {
+        let setup = Self::new(side, Tuning::Counting(bits_per_key));
+        Self { cache_bytes: Some(0), compress: Some(false), fixed_tree: true, ..setup }
+    }
 }
 
 /// What an engine is set up for.
@@ -112,6 +118,8 @@ pub enum Tuning {
     Defaults,
     /// The fastest calls, with all indexes and filters in memory.
     Speed,
+    /// Counts of wasted reads, at these bits per key. Ribbon's are Bloom-equivalent.
+    Counting(f64),
     /// The fewest reads in little memory.
     Reads(Division),
     /// One limit for all memory. RocksDB charges its memtables, indexes and filters to one cache.

@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use fusekv::LevelStats;
 use fusekv_benches::CommonArgs;
+use fusekv_benches::engine::{Fjall, Fusekv, Rocks};
 use fusekv_readamp::parts::{Enough, Workload};
 
 use crate::Args;
 use crate::case::{Case, DEFAULT_BITS, Data, Keys, Scene, Side, Tree};
-use crate::engines::{Fjall, OurStores, Rocks};
+use crate::engines::{OurStores, Peer};
 use crate::measurement::Measurement;
 
 /// How many wasted reads a row waits for.
@@ -127,12 +129,20 @@ impl Lab {
         match &case.side {
             Side::Fusekv { policy, allocation } => {
                 let store = self.our_stores.open(case, policy, *allocation, workload)?;
-                Measurement::take(&store, case, workload, enough)
+                let engine = Fusekv::from(store.db().clone());
+                let measurement = Measurement::take(&store, &engine, case, workload, enough)?;
+                let levels = store.db().stats().levels;
+                let filled = levels.iter().filter(|level| level.entries > 0);
+                let run_bits_per_key = filled.map(LevelStats::memory_bits_per_key).collect();
+                Ok(Measurement { run_bits_per_key, ..measurement })
             }
-            Side::Fjall => Measurement::take(&Fjall::load(case, workload)?, case, workload, enough),
+            Side::Fjall => {
+                let fjall = Peer::<Fjall>::load(case, workload, None)?;
+                Measurement::take(&fjall, &fjall.engine, case, workload, enough)
+            }
             _ => {
-                let rocks = Rocks::load(case, workload, our_widths)?;
-                Measurement::take(&rocks, case, workload, enough)
+                let rocks = Peer::<Rocks>::load(case, workload, our_widths)?;
+                Measurement::take(&rocks, &rocks.engine, case, workload, enough)
             }
         }
     }

@@ -2,38 +2,19 @@
 
 use anyhow::{Result, ensure};
 use fusekv_benches::Spread;
+use fusekv_benches::engine::Engine;
 use fusekv_benches::process::IoCounters;
 use fusekv_readamp::parts::theory::interval;
 use fusekv_readamp::parts::{Enough, Subject, Workload, count_hits, count_misses};
 use serde::{Deserialize, Serialize};
 
-use crate::case::Case;
+use crate::case::{Case, Side};
 
 const HITS: usize = 20_000;
 /// A row goes on past the wasted reads that it needs, as far as this, because that costs little.
 const CHEAP: Enough = Enough { misses: 200_000, reads: 20_000 };
 /// Other threads, and the reading of the counters, may add this many calls, or one in a thousand.
 const STRAY_READ_CALLS: u64 = 32;
-
-/// What a row needs of an engine, beside lookups.
-pub(crate) trait Engine: Subject<Error: Into<anyhow::Error>> {
-    /// The entries in each sorted run, newest first.
-    fn runs(&self) -> Result<Vec<usize>>;
-
-    /// The memory that the filters take.
-    fn filter_bytes(&self) -> Result<u64>;
-
-    /// The bits per key of each run's filters, if the engine tells.
-    fn run_bits_per_key(&self) -> Vec<f64> {
-        Vec::new()
-    }
-
-    /// The filters asked so far, if the engine tells.
-    fn filter_probes(&self) -> Option<u64>;
-
-    /// Whether [`Subject::reads`] is itself the operating system's count.
-    const COUNTED_BY_OS: bool = false;
-}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Measurement {
@@ -58,15 +39,17 @@ pub(crate) struct Measurement {
 }
 
 impl Measurement {
-    pub(crate) fn take<E: Engine>(
-        engine: &E,
+    pub(crate) fn take(
+        subject: &impl Subject<Error: Into<anyhow::Error>>,
+        engine: &impl Engine,
         case: &Case,
         workload: &Workload,
         enough: Enough,
     ) -> Result<Self> {
         let mut absent = workload.misses(case.scene.traffic());
-        let mut count =
-            |enough| count_misses(engine, &mut absent, enough, &mut |_| Ok(())).map_err(Into::into);
+        let mut count = |enough| {
+            count_misses(subject, &mut absent, enough, &mut |_| Ok(())).map_err(Into::into)
+        };
         let probes_before = engine.filter_probes();
         let (idle, before) = (IoCounters::now()?, IoCounters::now()?);
         let first = count(CHEAP)?;
@@ -81,17 +64,18 @@ impl Measurement {
         let os_read_calls = (after.read_calls - before.read_calls).saturating_sub(own_calls);
 
         let hits =
-            count_hits(engine, &workload.sample(HITS), &mut |_| Ok(())).map_err(Into::into)?;
+            count_hits(subject, &workload.sample(HITS), &mut |_| Ok(())).map_err(Into::into)?;
         ensure!(hits.false_negatives == 0, "{} stored keys were not found", hits.false_negatives);
+        let shape = engine.shape()?;
         let measurement = Self {
             case: case.clone(),
-            runs: engine.runs()?,
-            run_bits_per_key: engine.run_bits_per_key(),
-            filter_bits_per_key: 8.0 * engine.filter_bytes()? as f64 / workload.key_count() as f64,
+            runs: shape.run_entries.iter().map(|&entries| entries as usize).collect(),
+            run_bits_per_key: Vec::new(),
+            filter_bits_per_key: 8.0 * shape.filter_bytes as f64 / workload.key_count() as f64,
             probes_per_miss: probes.map(|(after, before)| (after - before) as f64 / misses as f64),
             misses,
             miss_reads,
-            os_read_calls: (!E::COUNTED_BY_OS).then_some(os_read_calls),
+            os_read_calls: (case.side != Side::Fjall).then_some(os_read_calls),
             os_disk_bytes: after.disk_read_bytes - before.disk_read_bytes,
             hits: hits.lookups,
             hit_reads: hits.reads,

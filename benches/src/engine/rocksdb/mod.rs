@@ -2,6 +2,7 @@
 
 mod features;
 mod options;
+mod ribbon;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -213,6 +214,9 @@ impl Engine for Rocks {
         let blob_bytes = self.plain()?.property_int_value("rocksdb.total-blob-file-size")?;
         Ok(Shape {
             runs: top_runs.unwrap_or(0) + levels.range(1..).count(),
+            run_entries: super::run_entries(
+                files.iter().map(|it| (it.level as usize, it.num_entries)),
+            ),
             level_entries: levels.into_values().collect(),
             table_bytes: files.iter().map(|file| file.size as u64).chain(blob_bytes).sum(),
             filter_bytes: rocks::filter_bytes(self.plain()?)?,
@@ -221,6 +225,10 @@ impl Engine for Rocks {
 
     fn filter_probes(&self) -> Option<u64> {
         Some(count(PerfMetric::BloomSstHitCount) + count(PerfMetric::BloomSstMissCount))
+    }
+
+    fn block_reads(&self) -> Option<u64> {
+        Some(count(PerfMetric::BlockReadCount))
     }
 }
 

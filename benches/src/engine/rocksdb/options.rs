@@ -29,6 +29,9 @@ pub(super) fn describe(side: Side) -> String {
 pub(super) fn filter(setup: Setup) -> RocksFilter {
     match (setup.tuning, setup.side) {
         (Tuning::Defaults | Tuning::MemoryLimit(_), _) | (_, Side::Rocksdb) => RocksFilter::None,
+        (Tuning::Counting(0.0), _) => RocksFilter::None,
+        (Tuning::Counting(setting), Side::RocksdbRibbon) => RocksFilter::Ribbon(setting),
+        (Tuning::Counting(setting), _) => RocksFilter::Bloom(setting),
         (Tuning::Reads(division), _) => RocksFilter::Ribbon(division.bits_per_key),
         (Tuning::Speed, Side::RocksdbRibbon) => RocksFilter::Ribbon(RIBBON_SETTING),
         (Tuning::Speed, _) => RocksFilter::Bloom(FILTER_BITS_PER_KEY),
@@ -53,6 +56,8 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
     match setup.tuning {
         Tuning::Defaults => {}
         Tuning::Speed => tune_for_speed(&mut options, &mut table),
+        // It fits filters to the allocator's size classes, which makes their size a matter of luck.
+        Tuning::Counting(_) => table.set_optimize_filters_for_memory(false),
         Tuning::Reads(division) => tune_for_reads(setup, division, &mut options, &mut table),
         Tuning::MemoryLimit(bytes) => {
             let cache = Cache::new_lru_cache(bytes);

@@ -1,13 +1,16 @@
 //! Loads a workload into each engine.
 
-mod fjall;
 mod ours;
-mod ribbon;
-mod rocks;
+mod peers;
 
-pub(crate) use self::fjall::Fjall;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Result;
+use fusekv_benches::engine::Engine;
+use fusekv_readamp::parts::{Workload, value_of};
 pub(crate) use ours::OurStores;
-pub(crate) use rocks::Rocks;
+pub(crate) use peers::Peer;
 
 /// For the trees that engines grow themselves.
 const MEMTABLE_BYTES: usize = 8 << 20;
@@ -25,10 +28,14 @@ fjall: reads counted by the operating system; filters and indexes pinned and unp
   makes 64 MiB tables, and its flushes keep their default false-positive rate of 0.0001.
 ";
 
-/// The entries in each run, given each table's level and entries. In level 0 a table is a run.
-fn runs_of(tables: impl Iterator<Item = (usize, u64)>) -> Vec<usize> {
-    let mut tables: Vec<(usize, u64)> = tables.collect();
-    tables.sort_by_key(|&(level, _)| level);
-    let runs = tables.chunk_by(|a, b| a.0 == b.0 && a.0 > 0);
-    runs.map(|run| run.iter().map(|&(_, entries)| entries as usize).sum()).collect()
+/// Writes the keys in random order, and waits until compaction rests.
+fn grow(engine: &impl Engine, workload: &Workload) -> Result<()> {
+    for keys in workload.sample(usize::MAX).chunks(WRITES_PER_BATCH) {
+        engine.put_batch(keys.iter().map(|key| (key, value_of(key))))?;
+    }
+    engine.flush()?;
+    engine.settle()?;
+    // fjall can only be watched, and may just have paused between two compactions.
+    thread::sleep(Duration::from_millis(500));
+    engine.settle()
 }

@@ -1,17 +1,17 @@
-//! fusekv.
+//! fusekv, loaded and counted as `fusekv readamp` does it.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use fusekv::filter::{FilterPolicy, policy_by_name};
-use fusekv::{Compression, Db, KeyspaceOptions, LevelStats, WriteBatch, WriteOptions};
-use fusekv_readamp::parts::{CountedStore, Enough, Workload, load_tree, store_options, value_of};
+use fusekv::{Compression, Db, KeyspaceOptions};
+use fusekv_benches::engine::Fusekv;
+use fusekv_readamp::parts::{CountedStore, Enough, Workload, load_tree, store_options};
 use tempfile::TempDir;
 
-use super::{MEMTABLE_BYTES, WRITES_PER_BATCH};
+use super::MEMTABLE_BYTES;
 use crate::case::{Allocation, Case, DEFAULT_BITS, Data, Tree};
-use crate::measurement::Engine;
 
 /// Tables written under this budget are wide enough for every point of a sweep.
 const WIDEST_BITS: f64 = 20.0;
@@ -100,39 +100,5 @@ fn grow(
         .memtable_size(MEMTABLE_BYTES)
         .background_threads(true)
         .compaction_paused(false);
-    let db = Db::open(path, options)?;
-    let mut batch = WriteBatch::new();
-    for keys in workload.sample(usize::MAX).chunks(WRITES_PER_BATCH) {
-        batch.clear();
-        for key in keys {
-            batch.put(&db, key, value_of(key));
-        }
-        db.write_with(&batch, WriteOptions::default().logged(false))?;
-    }
-    db.flush()?;
-    db.settle()?;
-    Ok(db.close()?)
-}
-
-impl Engine for CountedStore {
-    fn runs(&self) -> Result<Vec<usize>> {
-        let stats = self.db().stats();
-        let tables = stats.keyspaces.iter().flat_map(|keyspace| &keyspace.tables);
-        Ok(super::runs_of(tables.map(|table| (table.level, table.entries))))
-    }
-
-    fn filter_bytes(&self) -> Result<u64> {
-        Ok(self.db().stats().filter_memory_bytes as u64)
-    }
-
-    fn run_bits_per_key(&self) -> Vec<f64> {
-        let levels = self.db().stats().levels;
-        let filled = levels.iter().filter(|level| level.entries > 0);
-        filled.map(LevelStats::memory_bits_per_key).collect()
-    }
-
-    fn filter_probes(&self) -> Option<u64> {
-        let levels = self.db().stats().levels;
-        Some(levels.iter().map(|level| level.filter_probes).sum())
-    }
+    super::grow(&Fusekv::from(Db::open(path, options)?), workload)
 }
