@@ -13,6 +13,6 @@ mod target;
 
 pub use args::{CommonArgs, format_count, name, parse_count};
 pub use plot::{Axis, BarPlot, LinePlot, Series};
-pub use rounds::{Spread, interleave};
+pub use rounds::{Ratio, Spread, interleave};
 pub use table::{Table, three_digits};
 pub use target::{Goal, Target};

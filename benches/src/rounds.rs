@@ -5,7 +5,7 @@ use std::fmt;
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::three_digits;
+use crate::{Table, three_digits};
 
 /// Calls `measure(side, round)` for each side in each round, and returns `results[side][round]`.
 ///
@@ -65,6 +65,29 @@ impl fmt::Display for Spread {
             write!(f, " ({}–{})", three_digits(self.min), three_digits(self.max))?;
         }
         Ok(())
+    }
+}
+
+/// A named ratio, for the summary that ends a part.
+#[derive(Debug, Clone, Serialize)]
+pub struct Ratio {
+    name: String,
+    measured: Spread,
+}
+
+impl Ratio {
+    /// `name` says what is divided by what.
+    pub fn new(name: impl Into<String>, measured: Spread) -> Self {
+        Self { name: name.into(), measured }
+    }
+
+    /// Prints a table of `ratios`, if there are any.
+    pub fn print(ratios: &[Self]) {
+        let mut table = Table::new(["ratio", "measured"]);
+        ratios.iter().for_each(|it| table.row([&it.name, &it.measured.to_string()]));
+        if !ratios.is_empty() {
+            println!("{table}");
+        }
     }
 }
 

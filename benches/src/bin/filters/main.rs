@@ -9,7 +9,7 @@ mod store;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
-use fusekv_benches::{Axis, CommonArgs, Goal, LinePlot, Series, Target, format_count, parse_count};
+use fusekv_benches::{Axis, CommonArgs, LinePlot, Ratio, Series, format_count, parse_count};
 use fusekv_filter::FuseKind;
 use serde::Serialize;
 
@@ -20,7 +20,7 @@ const KINDS: [FuseKind; 3] = [FuseKind::ThreeWise, FuseKind::FourWise, FuseKind:
 /// The setting at which Ribbon takes about 10 real bits per key.
 const RIBBON_BLOOM_BITS: u8 = 15;
 
-/// Measures the filters on their own, and judges them against their targets
+/// Measures the filters on their own
 #[derive(Parser)]
 struct Args {
     #[command(flatten)]
@@ -71,7 +71,7 @@ struct Report {
     beside_xorf: Vec<race::Row>,
     beside_ribbon: Vec<race::Row>,
     store: Vec<store::Row>,
-    targets: Vec<Target>,
+    ratios: Vec<Ratio>,
 }
 
 fn main() -> Result<()> {
@@ -91,16 +91,14 @@ fn main() -> Result<()> {
         report.store = store::measure(tables, args.effort())?;
         println!("fuse-ring on {tables} tables of 70,000 keys\n\n{}", store::table(&report.store));
     }
-    println!("{}", Target::table(&report.targets));
+    Ratio::print(&report.ratios);
     args.common.write_json("filters", &report)
 }
 
 fn measure_space(args: &Args, report: &mut Report) -> Result<()> {
     for keys in args.sizes(&[1_000, 10_000, 100_000, 1_000_000, 10_000_000]) {
         for kind in KINDS {
-            let row = space::measure(kind, keys, 10 * args.effort().queries)?;
-            report.targets.extend(space::targets(&row));
-            report.space.push(row);
+            report.space.push(space::measure(kind, keys, 10 * args.effort().queries)?);
         }
     }
     println!("Space with 8-bit fingerprints\n\n{}", space::table(&report.space));
@@ -124,8 +122,7 @@ fn race_xorf(args: &Args, report: &mut Report) -> Result<()> {
             sides.push((kind.name(), Box::new(HashSide::new(kind)?)));
         }
         let rows = race::race(&mut sides, keys, args.effort())?;
-        let goals = [(Work::Build, 1.5), (Work::Single, 1.0), (Work::Batch, 2.0)];
-        report.targets.extend(goals.map(|(work, goal)| speed_target(&rows, work, goal)));
+        report.ratios.extend(speedups(&rows));
         report.beside_xorf.extend(rows);
     }
     let table = race::table(&report.beside_xorf);
@@ -141,12 +138,7 @@ fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
             ("bloom", Box::new(PolicySide::new("bloom")?)),
         ];
         let rows = race::race(&mut sides, keys, args.effort())?;
-        let goals = [
-            (Work::Build, if keys < 1_000_000 { 2.0 } else { 3.0 }),
-            (Work::Single, if keys <= 1_000_000 { 2.0 } else { 1.0 }),
-            (Work::Batch, if keys <= 1_000_000 { 4.0 } else { 2.5 }),
-        ];
-        report.targets.extend(goals.map(|(work, goal)| speed_target(&rows, work, goal)));
+        report.ratios.extend(speedups(&rows));
         report.beside_ribbon.extend(rows);
     }
     let table = race::table(&report.beside_ribbon);
@@ -155,9 +147,12 @@ fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
 }
 
 /// The second of `rows` against the first.
-fn speed_target(rows: &[race::Row], work: Work, goal: f64) -> Target {
+fn speedups(rows: &[race::Row]) -> [Ratio; 3] {
     let (peer, ours) = (&rows[0], &rows[1]);
     let keys = format_count(ours.keys as u64);
-    let name = format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
-    Target::new(name, Goal::AtLeast(goal), ours.speedup(peer, work))
+    [Work::Build, Work::Single, Work::Batch].map(|work| {
+        let name =
+            format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
+        Ratio::new(name, ours.speedup(peer, work))
+    })
 }

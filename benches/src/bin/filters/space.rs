@@ -1,7 +1,7 @@
 //! What can be counted: the size of each filter, its false positives, and its builder's scratch.
 
 use anyhow::{Result, ensure};
-use fusekv_benches::{Goal, Spread, Table, Target, format_count};
+use fusekv_benches::{Spread, Table, format_count};
 use fusekv_filter::{FilterSize, FuseBuilder, FuseKind, FuseView};
 use serde::Serialize;
 
@@ -74,26 +74,4 @@ pub(crate) fn table(rows: &[Row]) -> Table {
         ]);
     }
     table
-}
-
-pub(crate) fn targets(row: &Row) -> Vec<Target> {
-    let mut targets = Vec::new();
-    let mut at_most = |what: &str, bound, measured| {
-        let name = format!("{}, {} keys: {what}", row.filter, format_count(row.keys as u64));
-        targets.push(Target::new(name, Goal::AtMost(bound), measured));
-    };
-    let scratch = Spread::of([row.scratch_bytes_per_key]);
-    match (row.filter, row.keys) {
-        ("fuse-ring", 1_000) => at_most("% over the bound", 4.0, row.overhead_percent),
-        ("fuse-ring", 10_000..) => at_most("% over the bound", 1.5, row.overhead_percent),
-        ("fuse3", 1_000_000) => at_most("bits per key", 9.1, row.bits_per_key),
-        ("fuse4", 1_000_000) => at_most("bits per key", 8.65, row.bits_per_key),
-        _ => {}
-    }
-    match (row.filter, row.keys) {
-        ("fuse-ring", 1_000_000..) => at_most("scratch bytes per key", 12.0, scratch),
-        ("fuse3" | "fuse4", 100_000..) => at_most("scratch bytes per key", 24.0, scratch),
-        _ => {}
-    }
-    targets
 }

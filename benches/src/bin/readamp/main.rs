@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
-use fusekv_benches::{CommonArgs, Target, parse_count};
+use fusekv_benches::{CommonArgs, Ratio, parse_count};
 
 use crate::lab::Lab;
 use crate::sections::Section;
@@ -47,14 +47,11 @@ fn main() -> Result<()> {
     };
     let mut lab = Lab::new(&args)?;
     println!("{}", engines::SETTINGS);
-    let mut targets = Vec::new();
+    let mut ratios = Vec::new();
     for section in sections {
-        targets.extend(section.run(&mut lab)?);
+        ratios.extend(section.run(&mut lab)?);
     }
-    if !targets.is_empty() {
-        let note = args.common.pick(" (a quick run is too small to judge them)", "");
-        println!("## Targets{note}\n\n{}", Target::table(&targets));
-    }
-    let results = serde_json::json!({ "rows": lab.measurements(), "targets": targets });
+    Ratio::print(&ratios);
+    let results = serde_json::json!({ "rows": lab.measurements(), "ratios": ratios });
     args.common.write_json("readamp", &results)
 }

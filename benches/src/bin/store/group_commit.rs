@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use fusekv::{Db, Options, WriteOptions};
-use fusekv_benches::{Goal, Spread, Table, Target, interleave};
+use fusekv_benches::{Ratio, Spread, Table, interleave};
 use serde_json::json;
 
 use crate::entries::{check, key, time_threads, value};
@@ -36,10 +36,6 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
     let gain = Spread::of_ratios(&rates[1], &rates[0]);
     Ok(Outcome {
         figures: json!({ "threads": THREADS, "writes_per_second": rates }),
-        targets: vec![Target::new(
-            "synced writes: eight threads against one",
-            Goal::AtLeast(3.0),
-            gain,
-        )],
+        ratios: vec![Ratio::new("synced writes: eight threads against one", gain)],
     })
 }

@@ -1,4 +1,4 @@
-//! `benches/run store`: what the store promises beyond speed against its peers.
+//! `benches/run store`: how the store scales with data, threads and history.
 
 mod entries;
 mod group_commit;
@@ -9,7 +9,7 @@ mod readers;
 
 use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum, value_parser};
-use fusekv_benches::{CommonArgs, Target, parse_count};
+use fusekv_benches::{CommonArgs, Ratio, parse_count};
 use serde::Serialize;
 
 /// In the order of a run. `Memory` is first because the kernel's peak covers the process's whole life.
@@ -72,7 +72,7 @@ impl Args {
 #[derive(Debug, Serialize)]
 struct Outcome {
     figures: serde_json::Value,
-    targets: Vec<Target>,
+    ratios: Vec<Ratio>,
 }
 
 fn main() -> Result<()> {
@@ -81,7 +81,7 @@ fn main() -> Result<()> {
         return growth::serve(trial);
     }
     ensure!(args.keys().min(args.entries()) >= 10_000, "--keys and --entries must be at least 10k");
-    let mut targets = Vec::new();
+    let mut ratios = Vec::new();
     for section in Section::value_variants() {
         if !args.sections.is_empty() && !args.sections.contains(section) {
             continue;
@@ -96,10 +96,8 @@ fn main() -> Result<()> {
         println!("## {name}\n");
         let outcome = run(&args)?;
         args.common.write_json(&format!("store-{name}"), &outcome)?;
-        targets.extend(outcome.targets);
+        ratios.extend(outcome.ratios);
     }
-    if !targets.is_empty() {
-        print!("{}", Target::table(&targets));
-    }
+    Ratio::print(&ratios);
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! A store far larger than its memory limit should stay within it, open quickly and scale.
+//! A store far larger than its memory limit: its memory, its time to open and its cost per write.
 
 use std::time::Instant;
 
@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use fusekv::{Db, Options};
 use fusekv_benches::process::{IoCounters, cpu_seconds, peak_resident_bytes};
 use fusekv_benches::random::mix;
-use fusekv_benches::{Axis, Goal, LinePlot, Series, Spread, Table, Target, three_digits};
+use fusekv_benches::{Axis, LinePlot, Ratio, Series, Spread, Table, three_digits};
 use serde::Serialize;
 use serde_json::json;
 
@@ -58,8 +58,9 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
     let peak = peak_resident_bytes()?;
     println!(
         "Two threads get {hits:.0} present or {misses:.0} absent keys a second. \
-         Peak resident memory, with the reads and opens: {} MiB.\n",
-        peak >> 20
+         Peak resident memory, with the reads and opens: {} MiB. Seconds to open: {}.\n",
+        peak >> 20,
+        Spread::of(open_seconds.clone())
     );
     plot(&stages).write(&args.common.output("store-memory.svg")?)?;
 
@@ -71,23 +72,13 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
         format!("growth of {cost} per write over growth of levels, at ten times the entries")
     };
     Ok(Outcome {
-        targets: vec![
-            Target::new(
+        ratios: vec![
+            Ratio::new(
                 "peak resident memory over the limit",
-                Goal::AtMost(1.25),
                 Spread::of([peak as f64 / limit as f64]),
             ),
-            Target::new("seconds to open", Goal::AtMost(2.0), Spread::of(open_seconds.clone())),
-            Target::new(
-                growth("CPU time"),
-                Goal::AtMost(1.0),
-                per_level(|stage| stage.cpu_ns_per_write),
-            ),
-            Target::new(
-                growth("bytes"),
-                Goal::AtMost(1.0),
-                per_level(|stage| stage.bytes_per_write),
-            ),
+            Ratio::new(growth("CPU time"), per_level(|stage| stage.cpu_ns_per_write)),
+            Ratio::new(growth("bytes"), per_level(|stage| stage.bytes_per_write)),
         ],
         figures: json!({
             "memory_limit_bytes": limit,

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use fusekv::{Db, FilterKeys, FixedPrefix, KeyspaceOptions, Options};
 use fusekv_benches::process::IoCounters;
 use fusekv_benches::random::shuffled;
-use fusekv_benches::{Goal, Spread, Table, Target, three_digits};
+use fusekv_benches::{Ratio, Spread, Table, three_digits};
 use serde::Serialize;
 
 use crate::entries::{self, load};
@@ -76,17 +76,13 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
     }
     println!("{table}");
     let unfiltered = rows[0].rate().median;
-    let targets = rows[1..].iter().map(|row| {
+    let ratios = rows[1..].iter().map(|row| {
         let Spread { min, median, max } = row.rate();
         let name =
             format!("absent prefixes: times fewer blocks with {} in the filter", row.filter_holds);
-        Target::new(
-            name,
-            Goal::AtLeast(100.0),
-            Spread::of([min, median, max].map(|rate| unfiltered / rate)),
-        )
+        Ratio::new(name, Spread::of([min, median, max].map(|rate| unfiltered / rate)))
     });
-    Ok(Outcome { targets: targets.collect(), figures: serde_json::to_value(rows)? })
+    Ok(Outcome { ratios: ratios.collect(), figures: serde_json::to_value(rows)? })
 }
 
 fn measure(

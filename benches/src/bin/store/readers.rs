@@ -3,7 +3,7 @@
 use anyhow::Result;
 use fusekv::{Db, Options};
 use fusekv_benches::random::mix;
-use fusekv_benches::{Goal, Spread, Table, Target, interleave};
+use fusekv_benches::{Ratio, Spread, Table, interleave};
 use serde_json::json;
 
 use crate::entries::{check, key, load, time_threads};
@@ -51,7 +51,7 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
     }
 
     let mut table = Table::new(["reads", "one store, thousand/s", "a store each, thousand/s"]);
-    let (mut figures, mut targets) = (Vec::new(), Vec::new());
+    let (mut figures, mut ratios) = (Vec::new(), Vec::new());
     for case in CASES {
         let open = |path| Db::open(path, options().cache_size(case.cache_bytes));
         let stores = [open(&paths[0])?, open(&paths[1])?];
@@ -74,13 +74,9 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
             |side: usize| Spread::of(rates[side].iter().map(|rate| rate / 1e3)).to_string();
         table.row([case.name.to_owned(), thousands(0), thousands(1)]);
         let name = format!("two readers of one store against a store each: {}", case.name);
-        targets.push(Target::new(
-            name,
-            Goal::AtLeast(0.9),
-            Spread::of_ratios(&rates[0], &rates[1]),
-        ));
+        ratios.push(Ratio::new(name, Spread::of_ratios(&rates[0], &rates[1])));
         figures.push(json!({ "reads": case.name, "shared_per_second": rates[0], "separate_per_second": rates[1] }));
     }
     println!("{table}");
-    Ok(Outcome { figures: json!({ "keys": count, "cases": figures }), targets })
+    Ok(Outcome { figures: json!({ "keys": count, "cases": figures }), ratios })
 }

@@ -1,10 +1,10 @@
-//! The sections of the benchmark: which rows each compares, and the targets that they decide.
+//! The sections of the benchmark: which rows each compares, and the ratios between them.
 
 mod comparison;
 mod sweep;
 
 use anyhow::Result;
-use fusekv_benches::{Goal, Spread, Target};
+use fusekv_benches::{Ratio, Spread};
 
 use self::comparison::Comparison;
 use crate::case::{Allocation, DEFAULT_POLICY, Keys, Side, Tree};
@@ -33,8 +33,8 @@ pub(crate) enum Section {
 }
 
 impl Section {
-    /// Prints the section's tables, and returns its targets.
-    pub(crate) fn run(self, lab: &mut Lab) -> Result<Vec<Target>> {
+    /// Prints the section's tables, and returns its ratios.
+    pub(crate) fn run(self, lab: &mut Lab) -> Result<Vec<Ratio>> {
         match self {
             Self::Headline => return on_fixed_trees(lab, headline),
             Self::Skewed => return on_fixed_trees(lab, skewed),
@@ -57,13 +57,13 @@ impl Section {
 
 fn on_fixed_trees(
     lab: &mut Lab,
-    section: fn(&mut Lab, Tree) -> Result<Vec<Target>>,
-) -> Result<Vec<Target>> {
-    let mut targets = Vec::new();
+    section: fn(&mut Lab, Tree) -> Result<Vec<Ratio>>,
+) -> Result<Vec<Ratio>> {
+    let mut ratios = Vec::new();
     for tree in Tree::FIXED {
-        targets.extend(section(lab, tree)?);
+        ratios.extend(section(lab, tree)?);
     }
-    Ok(targets)
+    Ok(ratios)
 }
 
 fn every_side() -> Vec<Side> {
@@ -88,50 +88,46 @@ fn main_sides(more: impl IntoIterator<Item = Side>) -> Vec<Side> {
     rocksdb.into_iter().chain(more).chain(ours).collect()
 }
 
-fn headline(lab: &mut Lab, tree: Tree) -> Result<Vec<Target>> {
+fn headline(lab: &mut Lab, tree: Tree) -> Result<Vec<Ratio>> {
     let rows = Comparison::print(lab, lab.scene(tree), &every_side())?;
     let ours = rows.of(&Side::ours())?;
-    let (over_bloom, over_ribbon) = match tree {
-        Tree::Busy => (33.0, 4.5),
-        _ => (15.0, 2.0),
-    };
     let tree = tree.name();
-    let mut targets = Vec::new();
-    for (side, goal) in [(Side::RocksBloom, over_bloom), (Side::RocksRibbon, over_ribbon)] {
+    let mut ratios = Vec::new();
+    for side in [Side::RocksBloom, Side::RocksRibbon] {
         let peer = rows.of(&side)?;
         let name = format!("{tree}: wasted reads, {side} / ours");
-        targets.push(Target::new(name, Goal::AtLeast(goal), peer.times(ours)));
+        ratios.push(Ratio::new(name, peer.times(ours)));
         let memory = Spread::of([ours.filter_bits_per_key / peer.filter_bits_per_key]);
         let name = format!("{tree}: filter memory, ours / {side}");
-        targets.push(Target::new(name, Goal::AtMost(1.0), memory));
+        ratios.push(Ratio::new(name, memory));
     }
     let (wasted, limit) = (ours.per_thousand(), comparison::limit_per_thousand(ours));
     let distance = Spread::of([wasted.min, wasted.median, wasted.max].map(|reads| reads / limit));
     let name = format!("{tree}: wasted reads, ours / the limit");
-    targets.push(Target::new(name, Goal::AtMost(1.25), distance));
-    Ok(targets)
+    ratios.push(Ratio::new(name, distance));
+    Ok(ratios)
 }
 
-fn skewed(lab: &mut Lab, tree: Tree) -> Result<Vec<Target>> {
+fn skewed(lab: &mut Lab, tree: Tree) -> Result<Vec<Ratio>> {
     let mut scene = lab.scene(tree);
     scene.skewed = true;
     let by_shape = Side::allocated(DEFAULT_POLICY, Allocation::Shape);
     let rows = Comparison::print(lab, scene, &main_sides([by_shape.clone()]))?;
     let gain = rows.of(&by_shape)?.times(rows.of(&Side::ours())?);
     let name = format!("{}, skewed: wasted reads, by shape / by traffic", tree.name());
-    Ok(vec![Target::new(name, Goal::AtLeast(3.0), gain)])
+    Ok(vec![Ratio::new(name, gain)])
 }
 
-fn words(lab: &mut Lab) -> Result<Vec<Target>> {
+fn words(lab: &mut Lab) -> Result<Vec<Ratio>> {
     let mut scene = lab.scene(Tree::Settled);
     scene.data.keys = Keys::Words;
     let rows = Comparison::print(lab, scene, &every_side())?;
     let share = rows.of(&Side::policy("fuse4"))?.times(rows.of(&Side::policy("bloom"))?);
     let name = "word list: wasted reads, fuse4 / bloom";
-    Ok(vec![Target::new(name, Goal::AtMost(0.5), share)])
+    Ok(vec![Ratio::new(name, share)])
 }
 
-fn large_tables(lab: &mut Lab, tree: Tree) -> Result<Vec<Target>> {
+fn large_tables(lab: &mut Lab, tree: Tree) -> Result<Vec<Ratio>> {
     let mut scene = lab.scene(tree);
     scene.data.table_bytes = 64 << 20;
     Comparison::print(lab, scene, &main_sides([]))?;

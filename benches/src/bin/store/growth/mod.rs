@@ -99,7 +99,7 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
     let mut table = Table::new(header.split(','));
     rows.iter().flat_map(Row::lines).for_each(|line| table.row(line));
     println!("{table}");
-    Ok(Outcome { figures: serde_json::to_value(rows)?, targets: Vec::new() })
+    Ok(Outcome { figures: serde_json::to_value(rows)?, ratios: Vec::new() })
 }
 
 fn measure(workload: &Workload, side: Side, n: u64, scale: f64, limit: Duration) -> Result<Run> {
