@@ -60,7 +60,7 @@ impl FilterBuilder for BloomBuilder {
     }
 
     fn finish(mut self: Box<Self>) -> Result<Vec<u8>, FilterError> {
-        self.hashes.sort_distinct();
+        self.hashes.sort_distinct(1);
         let bytes = build(self.hashes.as_slice(), self.bits_per_key);
         self.hashes.clear();
         let scratch_bytes = self.hashes.memory_bytes();

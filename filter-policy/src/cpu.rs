@@ -105,7 +105,7 @@ pub(crate) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
 
 /// Asks for the cache line of `items[index]`. An index out of bounds does no harm.
 #[inline(always)]
-#[cfg_attr(target_arch = "x86_64", expect(unsafe_code))]
+#[cfg_attr(any(target_arch = "x86_64", target_arch = "aarch64"), expect(unsafe_code))]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let address = items.as_ptr().wrapping_add(index);
     // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
@@ -113,7 +113,16 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    // SAFETY: `prfm` never faults, and changes no register, flag or memory.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!(
+            "prfm pldl2keep, [{}]",
+            in(reg) address,
+            options(readonly, nostack, preserves_flags),
+        );
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }
 

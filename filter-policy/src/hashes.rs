@@ -3,7 +3,7 @@
 //! Sorting makes a ring's bytes depend on the set of keys alone, and puts keys in the order of their slots.
 
 use crate::mix::{mix, salt, unmix};
-use crate::sort::{MAX_SPARE, at_least, group, sort};
+use crate::sort::{MAX_SPARE, at_least, group, sort, sort_on};
 
 #[derive(Default)]
 pub(crate) struct Hashes {
@@ -60,8 +60,8 @@ impl Hashes {
         is_short
     }
 
-    pub(crate) fn sort_distinct(&mut self) {
-        if sort(&mut self.mixed, &mut self.spare) {
+    pub(crate) fn sort_distinct(&mut self, threads: usize) {
+        if sort_on(threads, &mut self.mixed, &mut self.spare) {
             self.mixed.dedup();
         }
     }

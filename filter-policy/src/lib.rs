@@ -13,6 +13,7 @@ mod pool;
 mod registry;
 mod scan;
 mod sort;
+mod threads;
 
 pub use bloom::BloomPolicy;
 pub use error::FilterError;

@@ -4,6 +4,7 @@
 //! insertion pass for the few values that still tie.
 
 use crate::cpu::prefetch;
+use crate::threads::beside;
 
 /// Longer lists are split in place, so that sorting grows the spare buffer to 1 MiB at most.
 pub(crate) const MAX_SPARE: usize = 1 << 17;
@@ -19,6 +20,27 @@ type Counts = [usize; 256];
 /// Returns `false` only if the values are distinct.
 pub(crate) fn sort(values: &mut [u64], spare: &mut Vec<u64>) -> bool {
     sort_after(values, 0, spare)
+}
+
+/// As [`sort`], with the values of each top byte left to one of `threads`.
+pub(crate) fn sort_on(threads: usize, mut values: &mut [u64], spare: &mut Vec<u64>) -> bool {
+    if threads == 1 {
+        return sort(values, spare);
+    }
+    let digit = |value: u64| (value >> 56) as usize;
+    let starts = starts_of(values, digit);
+    let mut ends = starts;
+    split_in_place(values, &mut ends, digit);
+    let mut parts: Vec<_> =
+        (0..ends.len()).filter_map(|at| values.split_off_mut(..ends[at] - starts[at])).collect();
+    let sort_all = |parts: &mut [&mut [u64]], spare: &mut Vec<u64>| {
+        parts.iter_mut().fold(false, |may_repeat, part| may_repeat | sort_after(part, 8, spare))
+    };
+    let mut shares = parts.chunks_mut(ends.len().div_ceil(threads));
+    let own = shares.next().unwrap_or_default();
+    let (may_repeat, others) =
+        beside(shares.collect(), |it| sort_all(it, &mut Vec::new()), || sort_all(own, spare));
+    may_repeat || others.contains(&true)
 }
 
 /// Orders up to `MAX_SPARE` values by their top byte alone, unless they fit the L1 cache as they are.

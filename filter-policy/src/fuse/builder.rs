@@ -26,6 +26,16 @@ impl FuseBuilder {
         Ok(Self { kind, size: size.check()?, scratch: Scratch::default() })
     }
 
+    /// Builds on up to this many threads, the caller's included. The bytes are the same.
+    ///
+    /// A ring's shards are solved side by side, and the other kinds only sort that way. Each thread
+    /// gets at least 16,384 keys. It takes 2 MiB more for each thread, and 4 bytes for each hash.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.scratch.extra_threads = threads.saturating_sub(1);
+        self
+    }
+
     /// Adds a key's hash, such as its [`hash_key`](crate::hash_key). Hashes may repeat.
     #[inline]
     pub fn add_hash(&mut self, hash: u64) {

@@ -12,13 +12,14 @@ use crate::{BuildContext, Filter, FilterBuilder, FilterError, FilterPolicy, Hash
 pub struct FusePolicy {
     kind: FuseKind,
     size: Option<FilterSize>,
+    threads: usize,
     pool: Pool<Scratch>,
 }
 
 impl FusePolicy {
     /// A policy whose filters take the bits per key that each [`BuildContext`] asks for.
     pub fn new(kind: FuseKind) -> Self {
-        Self { kind, size: None, pool: Pool::default() }
+        Self { kind, size: None, threads: 1, pool: Pool::default() }
     }
 
     /// Builds every filter at `size`, whatever the context asks for. If `size` is out of range,
@@ -26,6 +27,14 @@ impl FusePolicy {
     #[must_use]
     pub fn with_size(mut self, size: FilterSize) -> Self {
         self.size = Some(size);
+        self
+    }
+
+    /// Builds each filter on up to this many threads, as
+    /// [`FuseBuilder::with_threads`](crate::FuseBuilder::with_threads) does.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
         self
     }
 }
@@ -38,12 +47,9 @@ impl FilterPolicy for FusePolicy {
     fn builder(&self, context: &BuildContext) -> Option<Box<dyn FilterBuilder>> {
         let asked = FilterSize::BitsPerKey(context.bits_per_key);
         let size = self.size.or_else(|| asked.check().ok())?;
-        Some(Box::new(TableBuilder {
-            kind: self.kind,
-            size,
-            scratch: self.pool.take(),
-            pool: self.pool.clone(),
-        }))
+        let mut scratch = self.pool.take();
+        scratch.extra_threads = self.threads.saturating_sub(1);
+        Some(Box::new(TableBuilder { kind: self.kind, size, scratch, pool: self.pool.clone() }))
     }
 
     fn open(&self, bytes: Vec<u8>) -> Result<Box<dyn Filter>, FilterError> {

@@ -61,6 +61,26 @@ fn repeats_and_order_leave_the_bytes_unchanged() {
 }
 
 #[test]
+fn threads_leave_the_bytes_unchanged() {
+    let random = random_hashes(150_000, 1);
+    let repeated = [&random[..70_000], &random[..30_000]].concat();
+    for (kind, size) in [
+        (FuseKind::Ring, BYTE),
+        (FuseKind::Ring, FilterSize::BitsPerKey(10.3)),
+        (FuseKind::FourWise, BYTE),
+    ] {
+        for hashes in [&random[..], &repeated, &random[..32_768], &random[..100], &[]] {
+            let alone = build(kind, size, hashes);
+            for threads in [0, 2, 3, 7, usize::MAX] {
+                let mut builder = FuseBuilder::new(kind, size).unwrap().with_threads(threads);
+                let filter = finish(&mut builder, hashes);
+                assert!(filter.as_bytes() == alone.as_bytes(), "{kind}, {threads} threads");
+            }
+        }
+    }
+}
+
+#[test]
 fn regular_hashes_are_as_good_as_random_ones() {
     for kind in KINDS {
         let builder = &mut FuseBuilder::new(kind, BYTE).unwrap();

@@ -132,13 +132,15 @@ fn race_xorf(args: &Args, report: &mut Report) -> Result<()> {
 
 fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
     for keys in args.sizes(&[100_000, 1_000_000, 10_000_000]) {
-        let mut sides: [(_, Box<dyn Side<Key>>); 3] = [
+        let mut sides: [(_, Box<dyn Side<Key>>); 4] = [
             ("Ribbon", Box::new(ribbon::Ribbon::new(RIBBON_BLOOM_BITS))),
             ("fuse-ring", Box::new(PolicySide::new("fuse-ring")?)),
+            ("fuse-ring, built on two threads", Box::new(PolicySide::ring_on(2))),
             ("bloom", Box::new(PolicySide::new("bloom")?)),
         ];
         let rows = race::race(&mut sides, keys, args.effort())?;
         report.ratios.extend(speedups(&rows));
+        report.ratios.push(speedup(&rows[2], &rows[0], Work::Build));
         report.beside_ribbon.extend(rows);
     }
     let table = race::table(&report.beside_ribbon);
@@ -148,11 +150,11 @@ fn race_ribbon(args: &Args, report: &mut Report) -> Result<()> {
 
 /// The second of `rows` against the first.
 fn speedups(rows: &[race::Row]) -> [Ratio; 3] {
-    let (peer, ours) = (&rows[0], &rows[1]);
+    [Work::Build, Work::Single, Work::Batch].map(|work| speedup(&rows[1], &rows[0], work))
+}
+
+fn speedup(ours: &race::Row, peer: &race::Row, work: Work) -> Ratio {
     let keys = format_count(ours.keys as u64);
-    [Work::Build, Work::Single, Work::Batch].map(|work| {
-        let name =
-            format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
-        Ratio::new(name, ours.speedup(peer, work))
-    })
+    let name = format!("{}, {keys} keys: {}, speed over {}", ours.filter, work.name(), peer.filter);
+    Ratio::new(name, ours.speedup(peer, work))
 }

@@ -4,7 +4,8 @@ use std::hint::black_box;
 
 use anyhow::{Result, anyhow};
 use fusekv_filter::{
-    BuildContext, Filter, FilterPolicy, FilterSize, FuseBuilder, FuseFilter, FuseKind, HashedKey,
+    BuildContext, Filter, FilterPolicy, FilterSize, FuseBuilder, FuseFilter, FuseKind, FusePolicy,
+    HashedKey,
 };
 use xorf::{BinaryFuse8, Filter as _};
 
@@ -55,6 +56,11 @@ impl PolicySide {
         let policy =
             fusekv_filter::policy_by_name(name).ok_or_else(|| anyhow!("no policy {name}"))?;
         Ok(Self { policy, filter: None })
+    }
+
+    pub(crate) fn ring_on(threads: usize) -> Self {
+        let policy = FusePolicy::new(FuseKind::Ring).with_threads(threads);
+        Self { policy: std::sync::Arc::new(policy), filter: None }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::hash::Hasher;
 
 use anyhow::{Result, anyhow};
+use dsi_progress_logger::no_logging;
 use fusekv_benches::random::mix;
 use fusekv_filter::{Filter as _, FilterSize, FuseBuilder, FuseFilter, FuseKind};
 
@@ -65,6 +66,10 @@ pub(crate) fn all() -> Vec<Contender> {
         row("fuse-ring", 8, "fusekv; not in the paper", |keys| fuse(FuseKind::Ring, 8, keys)),
         row("fuse-ring", 16, "fusekv; not in the paper", |keys| fuse(FuseKind::Ring, 16, keys)),
         row(XORF_FUSE, 8, "xorf; 3-wise", |keys| from_xorf(xorf::BinaryFuse8::try_from(keys), 1)),
+        row("sux fuse", 8, "sux; 3-wise, in shards", |keys| {
+            let filter = sux(keys, 1)?;
+            Ok(built(sux_bytes(&filter), move |key| filter.contains(key)))
+        }),
         row(XOR, 8, "xorf", |keys| from_xorf(Ok(xorf::Xor8::from(keys)), 1)),
         row(XOR, 16, "xorf", |keys| from_xorf(Ok(xorf::Xor16::from(keys)), 2)),
         row(BLOOM, 12, "fastbloom", |keys| Ok(bloom(12, keys))),
@@ -87,7 +92,7 @@ pub(crate) fn all() -> Vec<Contender> {
 }
 
 /// As in the paper, each query is a call that the compiler cannot inline into the loop.
-fn count_calls(keys: &[u64], contains: &dyn Fn(u64) -> bool) -> usize {
+pub(crate) fn count_calls(keys: &[u64], contains: &dyn Fn(u64) -> bool) -> usize {
     let contains = std::hint::black_box(contains);
     keys.iter().filter(|&&key| contains(key)).count()
 }
@@ -106,6 +111,18 @@ fn fuse(kind: FuseKind, width: u8, keys: &[u64]) -> Result<Built> {
         count_calls(keys, &move |key| view.contains_hash(key))
     };
     Ok(Built { bytes, count: Box::new(count) })
+}
+
+type Sux = sux::dict::VFilter<u64, Box<[u8]>>;
+
+pub(crate) fn sux(keys: &[u64], threads: usize) -> Result<Sux> {
+    let builder = sux::func::VBuilder::default().max_num_threads(threads);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    pool.install(|| Sux::try_par_new_with_builder(keys, builder, no_logging![]))
+}
+
+fn sux_bytes(filter: &Sux) -> usize {
+    mem_dbg::MemSize::mem_size(filter, mem_dbg::SizeFlags::default())
 }
 
 fn from_xorf(

@@ -1,6 +1,7 @@
 //! The experiments of "Binary Fuse Filters: Fast and Smaller Than Xor Filters", by Graf and Lemire.
 
 mod contenders;
+mod cores;
 mod measure;
 mod published;
 #[path = "../filters/ribbon.rs"]
@@ -43,6 +44,8 @@ enum Section {
     Sizes,
     /// Every filter, on the largest set
     Families,
+    /// Builds and queries on two cores, from 1M keys up
+    Cores,
 }
 
 impl Args {
@@ -68,6 +71,7 @@ impl Args {
 struct Report {
     sizes: Vec<Row>,
     families: Vec<Row>,
+    cores: Vec<cores::Row>,
     published: Vec<published::Claim>,
 }
 
@@ -91,6 +95,13 @@ fn main() -> Result<()> {
     }
     if args.runs(Section::Sizes) {
         report.sizes = measure_sizes(&args, most as usize, &report.families)?;
+    }
+    if args.runs(Section::Cores) {
+        let sizes = [1_000_000, 10_000_000].into_iter().filter(|&keys| keys < most).chain([most]);
+        for keys in sizes.map(|keys| keys as usize) {
+            report.cores.extend(cores::measure(keys, args.effort(keys))?);
+        }
+        println!("8-bit fingerprints, ns for each key\n\n{}", cores::table(&report.cores));
     }
     args.common.write_json("paper", &report)
 }

@@ -48,7 +48,7 @@ pub(crate) struct Row {
 }
 
 /// `mix` is a bijection, so keys are distinct, and those from far along are absent.
-fn keys_from(first: usize, count: usize) -> Vec<u64> {
+pub(crate) fn keys_from(first: usize, count: usize) -> Vec<u64> {
     (first as u64..).take(count).map(mix).collect()
 }
 
@@ -128,7 +128,7 @@ fn progress(count: usize, verb: &str, contender: &Contender) {
 }
 
 /// All of `absent`, and draws from `keys` to make up `count`, shuffled.
-fn mixed_queries(keys: &[u64], absent: &[u64], count: usize) -> Vec<u64> {
+pub(crate) fn mixed_queries(keys: &[u64], absent: &[u64], count: usize) -> Vec<u64> {
     let mut rng = SmallRng::seed_from_u64(1);
     let mut queries = absent.to_vec();
     queries.resize_with(count, || keys[rng.random_range(..keys.len())]);

@@ -5,6 +5,7 @@ mod dense;
 mod ring;
 mod shard;
 
+use self::ring::Ring;
 use super::format::{MAX_KEYS, Shape};
 use super::pack::Packer;
 use super::size::settle;
@@ -12,6 +13,7 @@ use super::{FilterSize, FuseKind};
 use crate::FilterError;
 use crate::cpu::Cpu;
 use crate::hashes::Hashes;
+use crate::threads::worthwhile;
 
 /// The seeds that a ring tries before it gives way to `fuse4`.
 const RING_SEEDS: u8 = 4;
@@ -21,6 +23,8 @@ const RING_SEEDS: u8 = 4;
 pub(super) struct Scratch {
     pub hashes: Hashes,
     pub cpu: Cpu,
+    /// The threads that a build may start beside the caller's.
+    pub extra_threads: usize,
     shard: Option<shard::Solver>,
 }
 
@@ -41,6 +45,10 @@ impl Scratch {
         self.hashes.memory_bytes() + shard
     }
 
+    fn threads(&self) -> usize {
+        worthwhile(self.extra_threads + 1, self.hashes.as_slice().len())
+    }
+
     fn try_seeds(&mut self, kind: FuseKind, size: FilterSize) -> Result<Vec<u8>, FilterError> {
         // A chain's bytes do not depend on the order of its hashes, and one with a repeat cannot be
         // peeled. So it is tried before paying for a full sort.
@@ -51,7 +59,7 @@ impl Scratch {
         {
             return bytes;
         }
-        self.hashes.sort_distinct();
+        self.hashes.sort_distinct(self.threads());
         let keys = self.hashes.as_slice().len();
         if keys > MAX_KEYS as usize {
             let reason =
@@ -88,21 +96,22 @@ impl Scratch {
     ) -> Option<Result<Vec<u8>, FilterError>> {
         let shape = size.upper_bound(shape);
         let mut packer = Packer::new(&shape, size.may_be_fractional());
-        let bounds = self.cpu.run(
-            #[inline(always)]
-            || self.solve(&shape, &mut packer),
-        )?;
+        let bounds = if shape.kind == FuseKind::Ring {
+            let ring = Ring::new(self.hashes.as_slice(), &shape, self.cpu);
+            ring.solve(self.threads(), self.shard.get_or_insert_default(), &mut packer)?
+        } else {
+            self.cpu.run(
+                #[inline(always)]
+                || self.solve_chain(&shape, &mut packer),
+            )?
+        };
         let slots = u32::from_le_bytes(bounds[bounds.len() - 1]);
         Some(packer.finish(settle(size, Shape { slots, ..shape }, &bounds), &bounds))
     }
 
     /// Packs the slots and returns the shard bounds, unless this seed fails.
     #[inline(always)]
-    fn solve(&mut self, shape: &Shape, packer: &mut Packer) -> Option<Vec<[u8; 4]>> {
-        if shape.kind == FuseKind::Ring {
-            let solver = self.shard.get_or_insert_default();
-            return ring::solve(solver, self.hashes.as_slice(), shape, packer);
-        }
+    fn solve_chain(&mut self, shape: &Shape, packer: &mut Packer) -> Option<Vec<[u8; 4]>> {
         let (hashes, scratch) = self.hashes.with_scratch(chain::scratch_words(shape));
         match shape.kind {
             FuseKind::ThreeWise => chain::solve::<3>(hashes, shape, scratch, packer)?,

@@ -1,11 +1,15 @@
 //! Builds a ring shard by shard, lengthening each until its equations have a solution.
 
+use std::ops::Range;
+
 use super::geometry;
 use super::shard::Solver;
+use crate::cpu::Cpu;
 use crate::fuse::FuseKind;
 use crate::fuse::format::Shape;
 use crate::fuse::pack::Packer;
-use crate::fuse::place::{MAX_RING_SEGMENT_BITS, RING_SPAN, RingSteps, ring_shard};
+use crate::fuse::place::{MAX_RING_SEGMENT_BITS, RING_SPAN, RingSteps, SHARD_KEYS, ring_shard};
+use crate::threads::beside;
 
 const MAX_ATTEMPTS: u32 = 32;
 
@@ -24,35 +28,90 @@ pub(super) fn shape(keys: u32) -> Shape {
     geometry(FuseKind::Ring, keys, slots, segment_bits)
 }
 
-/// Packs the slots and returns the shard bounds, unless a shard is too crowded.
-#[inline(always)]
-pub(super) fn solve(
-    solver: &mut Solver,
-    mut hashes: &[u64],
-    shape: &Shape,
-    packer: &mut Packer,
-) -> Option<Vec<[u8; 4]>> {
-    let shards = shape.shards();
-    let mut bounds = Vec::with_capacity(shards as usize + 1);
-    let steps = RingSteps::new(shape.segment());
-    let mut end = 0u32;
-    bounds.push(end.to_le_bytes());
-    for shard in 0..shards {
-        let keys = hashes.partition_point(|&mixed| ring_shard(mixed, shards).0 == shard);
-        let own = hashes.split_off(..keys)?;
-        let first = first_slots(keys as u32, 1).max(shape.span() + 1);
-        // Odd, so that the attempts go through every variant of the offsets.
-        let step = (keys as u32 / 1024) | 1;
-        let mut attempts = (0..MAX_ATTEMPTS).map(|attempt| first + attempt * step);
-        let slots = loop {
-            let slots = attempts.next()?;
-            if let Some(values) = solver.solve(own, shards, slots, steps) {
-                packer.extend(values);
-                break slots;
-            }
-        };
-        end += slots;
-        bounds.push(end.to_le_bytes());
+/// The sorted hashes of one ring. No shard depends on another, so any thread may solve it.
+pub(super) struct Ring<'a> {
+    hashes: &'a [u64],
+    shape: &'a Shape,
+    cpu: Cpu,
+}
+
+impl<'a> Ring<'a> {
+    pub(super) fn new(hashes: &'a [u64], shape: &'a Shape, cpu: Cpu) -> Self {
+        Self { hashes, shape, cpu }
     }
-    Some(bounds)
+
+    /// Packs the slots and returns the shard bounds, unless a shard is too crowded.
+    pub(super) fn solve(
+        &self,
+        threads: usize,
+        solver: &mut Solver,
+        packer: &mut Packer,
+    ) -> Option<Vec<[u8; 4]>> {
+        let bound =
+            |part: usize| (part as u64 * u64::from(self.shape.shards()) / threads as u64) as u32;
+        let solve_apart = |shards: Range<u32>| {
+            let mut slots = Vec::with_capacity(shards.len() * (SHARD_KEYS as usize * 33 / 32));
+            let keep = |values: &[u32]| slots.extend_from_slice(values);
+            Some((self.solve_shards(shards, &mut Solver::default(), keep)?, slots))
+        };
+        let (own, others) = beside(
+            (1..threads).map(|part| bound(part)..bound(part + 1)).collect(),
+            solve_apart,
+            || {
+                self.solve_shards(
+                    0..bound(1),
+                    solver,
+                    #[inline(always)]
+                    |values| packer.extend(values),
+                )
+            },
+        );
+        let mut lengths = own?;
+        for other in others {
+            let (more, slots) = other?;
+            lengths.extend(more);
+            self.cpu.run(
+                #[inline(always)]
+                || packer.extend(&slots),
+            );
+        }
+        let ends = lengths.into_iter().scan(0, |end, len| {
+            *end += len;
+            Some(*end)
+        });
+        Some(std::iter::once(0).chain(ends).map(u32::to_le_bytes).collect())
+    }
+
+    /// Hands each shard's slots to `take`, and returns their numbers.
+    fn solve_shards(
+        &self,
+        range: Range<u32>,
+        solver: &mut Solver,
+        mut take: impl FnMut(&[u32]),
+    ) -> Option<Vec<u32>> {
+        let (shards, steps) = (self.shape.shards(), RingSteps::new(self.shape.segment()));
+        let start = |shard| self.hashes.partition_point(|&it| ring_shard(it, shards).0 < shard);
+        let mut lengths = Vec::with_capacity(range.len());
+        for shard in range {
+            let own = &self.hashes[start(shard)..start(shard + 1)];
+            let first = first_slots(own.len() as u32, 1).max(self.shape.span() + 1);
+            // Odd, so that the attempts go through every variant of the offsets.
+            let step = (own.len() as u32 / 1024) | 1;
+            lengths.push((0..MAX_ATTEMPTS).map(|attempt| first + attempt * step).find(
+                |&slots| {
+                    self.cpu.run(
+                        #[inline(always)]
+                        || match solver.solve(own, shards, slots, steps) {
+                            Some(values) => {
+                                take(values);
+                                true
+                            }
+                            None => false,
+                        },
+                    )
+                },
+            )?);
+        }
+        Some(lengths)
+    }
 }
