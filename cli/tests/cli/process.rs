@@ -21,7 +21,7 @@ fn the_help_of_every_command_has_an_example() {
         pending.extend(listed_commands(&help).iter().map(|name| format!("{command} {name}")));
         pages += 1;
     }
-    assert_eq!(pages, 19);
+    assert_eq!(pages, 20);
 }
 
 #[test]

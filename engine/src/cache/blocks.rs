@@ -135,7 +135,10 @@ impl BlockCache {
     #[inline]
     fn find(&self, id: BlockId, is_use: bool) -> Option<Bytes> {
         let (hash, name) = (id.hash(), id.to_bytes());
-        let read = |record: &Bytes| record.starts_with(&name).then(|| record.slice(name.len()..));
+        let read = |record: &Bytes| {
+            touch(record);
+            record.starts_with(&name).then(|| record.slice(name.len()..))
+        };
         self.fifo.shard(hash).read().get(hash, is_use, read)
     }
 
@@ -145,5 +148,17 @@ impl BlockCache {
             self.reuse.record(block.hash, block.bytes as usize, miss);
             self.record_spared(block);
         }
+    }
+}
+
+/// A search of a block waits for one cache line after another. These loads wait together.
+#[inline]
+fn touch(block: &[u8]) {
+    const LINE_BYTES: usize = 64;
+    if block.len() <= MAX_SHARED_BLOCK_BYTES {
+        let lines = block.as_chunks::<LINE_BYTES>().0.iter();
+        std::hint::black_box(
+            lines.fold(block.last().copied().unwrap_or(0), |all, line| all | line[0]),
+        );
     }
 }

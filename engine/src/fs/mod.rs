@@ -31,7 +31,7 @@ use std::io;
 use std::path::Path;
 use std::time::SystemTime;
 
-pub(crate) use batch::{BatchRead, BatchReader, MAX_BATCH_READS};
+pub(crate) use batch::{BatchRead, BatchReader, MAX_BATCH_READS, StartedRead};
 pub(crate) use file::{InputFile, OutputFile};
 pub(crate) use file_pool::FilePool;
 pub(crate) use folder::{Folder, Listing};

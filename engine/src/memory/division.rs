@@ -55,6 +55,15 @@ pub(crate) fn fit(consumers: &[Consumer], total: usize) -> Vec<usize> {
     division.shares.iter().map(|share| share.bytes).collect()
 }
 
+/// Moves to `taker` what `giver` has beyond twice the bytes that it `uses`. The curves cannot ask for
+/// this, since it saves no reads.
+pub(crate) fn lend_idle(giver: &mut Consumer, uses: usize, taker: &mut Consumer) {
+    let idle = giver.bytes.saturating_sub(uses.saturating_mul(2).max(giver.min));
+    let lent = idle.min(taker.max.saturating_sub(taker.bytes));
+    giver.bytes -= lent;
+    taker.bytes += lent;
+}
+
 struct Division<'a> {
     shares: Vec<Share<'a>>,
     total: usize,

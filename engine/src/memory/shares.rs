@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::division::{Consumer, divide, fit};
+use super::division::{Consumer, divide, fit, lend_idle};
 use super::ledger::Ledger;
 use super::limits::MemoryLimits;
 use super::trimmer::MallocTrimmer;
@@ -119,6 +119,12 @@ impl Shares {
             consumers.iter_mut().zip(shares).for_each(|(consumer, bytes)| consumer.bytes = bytes);
         }
         let share = filter_bytes.and_then(|_| consumers.pop()).map(|filters| filters.bytes);
+        // Where all blocks fit, a cached entry still saves the search for its block.
+        if let [_, entries, blocks] = &mut consumers[..]
+            && self.caches.entries.memory_bytes() > entries.bytes / 2
+        {
+            lend_idle(blocks, self.caches.blocks.memory_bytes(), entries);
+        }
         // Memory that filters give up is not free until they have shrunk.
         let total = consumers.iter().map(|cache| cache.bytes).sum::<usize>().min(room);
         self.apply(&fit(&consumers, total));

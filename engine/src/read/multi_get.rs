@@ -1,5 +1,5 @@
 //! Many point reads at once: each key is hashed once, each filter is asked about a batch, and
-//! the blocks of a run are read together, each once.
+//! the blocks of all runs are read together, each once.
 
 use bytes::Bytes;
 use fusekv_filter::HashedKey;
@@ -26,12 +26,28 @@ struct Pending<'k> {
     tables: Vec<Option<usize>>,
     answers: Vec<Answer>,
     passes: Vec<bool>,
-    /// The keys that need a lookup in the current run, each with its table.
-    due: Vec<(usize, usize)>,
 }
 
-/// In place of a key's place, once it has its result.
-const SETTLED: usize = usize::MAX;
+impl<'k> Pending<'k> {
+    fn new(sought: impl Iterator<Item = (HashedKey<'k>, usize)>) -> Self {
+        let (keys, places): (Vec<_>, _) = sought.unzip();
+        let (answers, passes) = (vec![Answer::NotAsked; keys.len()], vec![true; keys.len()]);
+        Self { keys, places, tables: Vec::new(), answers, passes }
+    }
+}
+
+/// A key, and the newest table that may hold it.
+#[derive(Clone, Copy)]
+struct Due<'k> {
+    key: HashedKey<'k>,
+    place: usize,
+    run: usize,
+    table: usize,
+    answer: Answer,
+}
+
+/// In place of a key's place, once no more filters need to be asked about it.
+const TAKEN: usize = usize::MAX;
 
 impl ReadView<'_> {
     pub(crate) fn multi_get(
@@ -52,97 +68,106 @@ impl ReadView<'_> {
         for alike in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
             alike.sort_unstable_by(|a, b| compare(keys[a.1].bytes(), keys[b.1].bytes()));
         }
-        let mut pending = Pending {
-            keys: order.iter().map(|&(_, place)| keys[place]).collect(),
-            places: order.iter().map(|&(_, place)| place).collect(),
-            tables: Vec::new(),
-            due: Vec::new(),
-            answers: vec![Answer::NotAsked; order.len()],
-            passes: vec![true; order.len()],
-        };
-        let tables = &*self.current.tables;
-        for (run, filters) in tables.version.runs.iter().zip(&tables.filters) {
-            self.ask_run(run, filters, &mut pending);
-            self.read_run(run, filters, &mut pending, &mut values)?;
+        let mut searches = vec![(0, Pending::new(order.iter().map(|&(_, at)| (keys[at], at))))];
+        while let Some((first_run, pending)) = searches.pop() {
+            let due = self.find_due(first_run, pending, &mut values);
+            let missing = self.read_due(&due, &mut values)?;
+            searches.extend(missing.chunk_by(|a, b| a.run == b.run).map(|alike| {
+                (alike[0].run + 1, Pending::new(alike.iter().map(|due| (due.key, due.place))))
+            }));
         }
         Ok(values)
     }
 
-    /// Nothing here waits for an answer, so the cache misses of several probes overlap.
-    fn ask_run(&self, run: &Run, filters: &[TableFilter], pending: &mut Pending<'_>) {
-        let Pending { keys, tables, answers, passes, .. } = pending;
-        tables.clear();
-        tables.extend(keys.iter().map(|key| run.table_for(key.bytes())));
-        prefetch(filters, tables, keys);
-        let mut at = 0;
-        while let Some(&table) = tables.get(at) {
-            let mut end = at + 1;
-            if let Some(filter) = table.map(|index| &filters[index]) {
-                if tables.get(at + MIN_BATCH - 1) == Some(&table) {
-                    end = at + tables[at..].iter().take_while(|&&other| other == table).count();
+    /// Asks the filters from `first_run` on, until one says "maybe". The result is by run, then key.
+    fn find_due<'k>(
+        &self,
+        first_run: usize,
+        mut pending: Pending<'k>,
+        values: &mut [Option<Bytes>],
+    ) -> Vec<Due<'k>> {
+        let (counters, current, mut due) =
+            (self.counters.local(), &*self.current.tables, Vec::new());
+        for run in first_run..current.filters.len() {
+            ask_run(self, &current.version.runs[run], &current.filters[run], &mut pending);
+            let Pending { keys, places, tables, answers, .. } = &mut pending;
+            for (at, table) in tables.iter().enumerate().filter_map(|(at, it)| Some((at, (*it)?))) {
+                let (key, answer) = (keys[at], answers[at]);
+                if answer == Answer::Absent {
+                    self.candidate(run, table).count_absent(answer, counters);
+                    continue;
                 }
-                if end - at > 1 && ask_batch(filter, &keys[at..end], &mut passes[at..end]) {
-                    (at..end).for_each(|at| answers[at] = passes[at].into());
-                } else {
-                    (at..end).for_each(|at| answers[at] = ask(self, filter, keys[at]));
+                let place = std::mem::replace(&mut places[at], TAKEN);
+                match self.in_cache(key, counters) {
+                    Some(value) => values[place] = value,
+                    None => due.push(Due { key, place, run, table, answer }),
                 }
             }
-            at = end;
+            if places.contains(&TAKEN) {
+                let mut is_pending = places.iter().map(|&place| place != TAKEN);
+                keys.retain(|_| is_pending.next() == Some(true));
+                places.retain(|&place| place != TAKEN);
+            }
         }
+        due
     }
 
-    /// Reads where the filters said "maybe", and keeps the keys that the run lacks.
-    fn read_run(
-        &self,
-        run: &Run,
-        filters: &[TableFilter],
-        pending: &mut Pending<'_>,
-        values: &mut [Option<Bytes>],
-    ) -> Result<()> {
-        let (counters, Pending { keys, places, tables, answers, due, .. }) =
-            (self.counters.local(), &mut *pending);
-        let candidate = |index: usize| Candidate {
-            level: run.level,
-            table: &run.tables[index],
-            filter: &filters[index],
-        };
-        let mut settle =
-            |at: usize, value| values[std::mem::replace(&mut places[at], SETTLED)] = value;
-        due.clear();
-        for (at, index) in tables.iter().enumerate().filter_map(|(at, table)| Some((at, (*table)?)))
-        {
-            if answers[at] == Answer::Absent {
-                candidate(index).count_absent(Answer::Absent, counters);
-            } else if let Some(value) = self.in_cache(keys[at], counters) {
-                settle(at, value);
-            } else {
-                due.push((at, index));
-            }
-        }
-        let (mut last_table, mut last) = (0, LastBlock::default());
+    /// Returns those whose tables lack their keys.
+    fn read_due<'k>(&self, due: &[Due<'k>], values: &mut [Option<Bytes>]) -> Result<Vec<Due<'k>>> {
+        let (counters, mut missing) = (self.counters.local(), Vec::new());
+        let (mut last_table, mut last) = ((0, 0), LastBlock::default());
         for batch in due.chunks(MAX_BATCH_READS) {
-            let lookups =
-                batch.iter().map(|&(at, index)| (&*run.tables[index].file, keys[at].bytes()));
-            let mut fetched =
-                Fetched::for_lookups(lookups, self.cache_use, &counters.levels[run.level])?;
-            for (lookup, &(at, index)) in batch.iter().enumerate() {
-                if std::mem::replace(&mut last_table, index) != index {
+            let lookups = batch.iter().map(|due| {
+                let Candidate { level, table, .. } = self.candidate(due.run, due.table);
+                (&*table.file, due.key.bytes(), &counters.levels[level])
+            });
+            let mut fetched = Fetched::for_lookups(lookups, self.cache_use)?;
+            for (lookup, &due) in batch.iter().enumerate() {
+                if std::mem::replace(&mut last_table, (due.run, due.table)) != last_table {
                     last = LastBlock::default();
                 }
                 fetched.prepare(lookup, &mut last);
-                if let Some(value) =
-                    self.in_table(&candidate(index), keys[at], answers[at], counters, &mut last)?
-                {
-                    settle(at, value);
+                let candidate = self.candidate(due.run, due.table);
+                match self.in_table(&candidate, due.key, due.answer, counters, &mut last)? {
+                    Some(value) => values[due.place] = value,
+                    None => missing.push(due),
                 }
             }
         }
-        if places.contains(&SETTLED) {
-            let mut is_pending = places.iter().map(|&place| place != SETTLED);
-            keys.retain(|_| is_pending.next() == Some(true));
-            places.retain(|&place| place != SETTLED);
+        Ok(missing)
+    }
+
+    #[inline]
+    fn candidate(&self, run: usize, table: usize) -> Candidate<'_> {
+        let (runs, filters) = (&self.current.tables.version.runs, &self.current.tables.filters);
+        Candidate {
+            level: runs[run].level,
+            table: &runs[run].tables[table],
+            filter: &filters[run][table],
         }
-        Ok(())
+    }
+}
+
+/// Nothing here waits for an answer, so the cache misses of several probes overlap.
+fn ask_run(view: &ReadView<'_>, run: &Run, filters: &[TableFilter], pending: &mut Pending<'_>) {
+    let Pending { keys, tables, answers, passes, .. } = pending;
+    tables.clear();
+    tables.extend(keys.iter().map(|key| run.table_for(key.bytes())));
+    prefetch(filters, tables, keys);
+    let mut at = 0;
+    while let Some(&table) = tables.get(at) {
+        let mut end = at + 1;
+        if let Some(filter) = table.map(|index| &filters[index]) {
+            if tables.get(at + MIN_BATCH - 1) == Some(&table) {
+                end = at + tables[at..].iter().take_while(|&&other| other == table).count();
+            }
+            if end - at > 1 && ask_batch(filter, &keys[at..end], &mut passes[at..end]) {
+                (at..end).for_each(|at| answers[at] = passes[at].into());
+            } else {
+                (at..end).for_each(|at| answers[at] = ask(view, filter, keys[at]));
+            }
+        }
+        at = end;
     }
 }
 

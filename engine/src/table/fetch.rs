@@ -20,11 +20,10 @@ pub(crate) struct Fetched(Vec<(Option<Place>, Option<Bytes>)>);
 impl Fetched {
     /// At most [`MAX_BATCH_READS`](crate::fs::MAX_BATCH_READS) lookups, with those of one block together.
     pub(crate) fn for_lookups<'a>(
-        lookups: impl ExactSizeIterator<Item = (&'a Table, &'a [u8])> + Clone,
+        lookups: impl ExactSizeIterator<Item = (&'a Table, &'a [u8], &'a LevelCounters)> + Clone,
         cache_use: CacheUse,
-        counters: &LevelCounters,
     ) -> Result<Self> {
-        let Some((first, _)) = lookups.clone().next() else { return Ok(Self::default()) };
+        let Some((first, ..)) = lookups.clone().next() else { return Ok(Self::default()) };
         let files = &first.caches().files;
         let least = if files.is_direct() { 2 } else { MIN_BUFFERED_READS };
         if lookups.len() < least || !files.batches().is_enabled() {
@@ -32,7 +31,7 @@ impl Fetched {
         }
         let (mut known, mut reads, mut readers, mut last) =
             (Vec::with_capacity(lookups.len()), Vec::new(), Vec::new(), None);
-        for (table, key) in lookups {
+        for (table, key, counters) in lookups {
             let place = table.place_of(key, cache_use, counters)?;
             let handle = place.map(|place| place.handle).filter(|it| it.len <= MAX_FETCHED_BYTES);
             let block = handle.map(|handle| (std::ptr::from_ref(table), handle));

@@ -1,5 +1,7 @@
 //! A file that holds back room, so that a store can record a deletion on a disk that is full.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use parking_lot::Mutex;
 
 use crate::error::Result;
@@ -11,16 +13,23 @@ const MIN_RESERVE_BYTES: usize = 32 << 10;
 /// For the changes that come with the new manifest, and the last block of the file.
 const SPARE_BYTES: usize = 8 << 10;
 
-/// The file's size, once that is known.
 #[derive(Default)]
-pub(super) struct Reserve(Mutex<Option<usize>>);
+pub(super) struct Reserve {
+    /// The file's size, once that is known.
+    held: Mutex<Option<usize>>,
+    manifest_bytes: AtomicUsize,
+}
 
 impl Reserve {
-    /// Holds enough for a manifest of `manifest_bytes`.
-    pub(super) fn keep(&self, folder: &Folder, manifest_bytes: usize) -> Result<()> {
-        let mut held = self.0.lock();
+    pub(super) fn set_manifest_bytes(&self, bytes: usize) {
+        self.manifest_bytes.store(bytes, Relaxed);
+    }
+
+    /// Holds enough for a new manifest.
+    pub(super) fn keep(&self, folder: &Folder) -> Result<()> {
+        let mut held = self.held.lock();
         let on_disk = || folder.open(StoreFile::Reserve).and_then(|file| file.size()).unwrap_or(0);
-        let needed = manifest_bytes + SPARE_BYTES;
+        let needed = self.manifest_bytes.load(Relaxed) + SPARE_BYTES;
         if *held.get_or_insert_with(|| on_disk() as usize) >= needed {
             return Ok(());
         }
@@ -37,7 +46,7 @@ impl Reserve {
     }
 
     pub(super) fn release(&self, folder: &Folder) -> Result<()> {
-        let mut held = self.0.lock();
+        let mut held = self.held.lock();
         *held = None;
         folder.remove(StoreFile::Reserve)
     }

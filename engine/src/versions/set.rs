@@ -101,6 +101,8 @@ impl VersionSet {
         if catalog.is_stamped {
             env.clock().start_using();
         }
+        let reserve = Reserve::default();
+        reserve.set_manifest_bytes(catalog.manifest_bytes());
         let (manifest, trees) = (Mutex::new(Manifest::frozen(catalog)), RwLock::new(trees));
         Ok(Arc::new(Self {
             env,
@@ -114,7 +116,7 @@ impl VersionSet {
             caches: caches.clone(),
             table_entries,
             table_bytes,
-            reserve: Reserve::default(),
+            reserve,
         }))
     }
 
@@ -210,10 +212,10 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Holds back the room for a new manifest. The caller's own work has succeeded either way.
+    /// Holds back the room for a new manifest, and waits for no commit. The caller's own work has
+    /// succeeded either way.
     pub(crate) fn try_to_keep_reserve(&self) {
-        let manifest_bytes = self.manifest.lock().catalog().manifest_bytes();
-        if let Err(error) = self.reserve.keep(self.env.folder(), manifest_bytes) {
+        if let Err(error) = self.reserve.keep(self.env.folder()) {
             self.env.incidents().report(error, "cannot hold back room for a full disk");
         }
     }
@@ -376,6 +378,7 @@ impl VersionSet {
                 let written = NewManifest::write(self.env.folder(), catalog)
                     .inspect_err(|_| self.discard_unnamed(manifest.catalog(), &new_files))?;
                 *manifest = written.install(self.env.folder())?;
+                self.reserve.set_manifest_bytes(manifest.catalog().manifest_bytes());
                 Ok(())
             }
         }
@@ -398,7 +401,9 @@ impl VersionSet {
             (recorded.synced < state.synced).then_some(Change::Log(log.number(), state))
         });
         let changes = progress.chain(changes).collect();
-        self.env.health().watch(manifest.commit(self.env.folder(), changes))
+        self.env.health().watch(manifest.commit(self.env.folder(), changes))?;
+        self.reserve.set_manifest_bytes(manifest.catalog().manifest_bytes());
+        Ok(())
     }
 
     fn discard_unnamed(&self, catalog: &Catalog, files: &[StoreFile]) {

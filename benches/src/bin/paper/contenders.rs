@@ -3,7 +3,7 @@
 use std::hash::Hasher;
 
 use anyhow::{Result, anyhow};
-use dsi_progress_logger::no_logging;
+use dsi_progress_logger::no_logs;
 use fusekv_benches::random::mix;
 use fusekv_filter::{Filter as _, FilterSize, FuseBuilder, FuseFilter, FuseKind};
 
@@ -118,7 +118,7 @@ type Sux = sux::dict::VFilter<u64, Box<[u8]>>;
 pub(crate) fn sux(keys: &[u64], threads: usize) -> Result<Sux> {
     let builder = sux::func::VBuilder::default().max_num_threads(threads);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-    pool.install(|| Sux::try_par_new_with_builder(keys, builder, no_logging![]))
+    pool.install(|| Sux::try_par_new_with_builder(keys, builder, no_logs![]))
 }
 
 fn sux_bytes(filter: &Sux) -> usize {

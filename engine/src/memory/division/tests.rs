@@ -97,3 +97,18 @@ fn the_total_and_the_bounds_always_hold() {
         }
     }
 }
+
+#[test]
+fn only_memory_that_lies_idle_is_lent_and_within_both_bounds() {
+    let lent = |uses, min, max| {
+        let mut giver = Consumer { bytes: 100, min, ..Consumer::default() };
+        let mut taker = Consumer { bytes: 10, max, ..Consumer::default() };
+        lend_idle(&mut giver, uses, &mut taker);
+        assert_eq!(giver.bytes + taker.bytes, 110);
+        taker.bytes - 10
+    };
+    assert_eq!(
+        [lent(20, 0, 999), lent(50, 0, 999), lent(0, 70, 999), lent(0, 0, 15)],
+        [60, 0, 30, 5]
+    );
+}
