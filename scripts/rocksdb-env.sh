@@ -10,9 +10,6 @@ if ! { ldconfig -p 2>/dev/null | grep libclang >/dev/null; } && [ -z "${LIBCLANG
 fi
 
 if [ -z "${ROCKSDB_LIB_DIR:-}" ] && command -v micromamba >/dev/null; then
-    rocksdb_prefix="${XDG_CACHE_HOME:-$HOME/.cache}/fusekv/rocksdb-11.8.1"
-    if [ ! -e "$rocksdb_prefix/include/rocksdb/version.h" ]; then
-        micromamba create -q -y -p "$rocksdb_prefix" -c conda-forge rocksdb=11.8.1 >&2 || return 1
-    fi
+    rocksdb_prefix=$("$(dirname "${BASH_SOURCE[0]}")/conda-tools" rocksdb-11.8.1 rocksdb=11.8.1) || return 1
     export ROCKSDB_LIB_DIR="$rocksdb_prefix/lib"
 fi
