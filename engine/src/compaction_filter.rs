@@ -36,6 +36,8 @@ pub struct CompactionContext {
     pub is_manual: bool,
     /// It reads every table of the keyspace.
     pub is_full: bool,
+    /// The first level that it reads, from 0 to 6.
+    pub input_level: usize,
 }
 
 /// What a [`CompactionFilter`] does with a value.

@@ -122,7 +122,7 @@ pub struct ReadStats {
     pub scans: ReadCount,
     /// Filters, of new tables or to widen them.
     pub filter_loads: ReadCount,
-    /// The inputs of compactions.
+    /// The inputs of compactions, passes that build scan filters, and samples that look for dead entries.
     pub compaction: ReadCount,
     /// Opening tables, and checking those that are ingested.
     pub other: ReadCount,

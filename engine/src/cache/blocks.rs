@@ -116,9 +116,9 @@ impl BlockCache {
         self.fifo.take_freed_bytes()
     }
 
-    /// Returns once the cache fits.
-    pub(crate) fn set_capacity(&self, bytes: usize) {
-        self.fifo.set_capacity(bytes);
+    /// Returns once the cache fits, and tells on the way of the bytes that it has `freed`.
+    pub(crate) fn set_capacity(&self, bytes: usize, freed: &dyn Fn(usize)) {
+        self.fifo.set_capacity(bytes, freed);
     }
 
     /// Notes that a cached entry answered in place of `block`.

@@ -103,9 +103,9 @@ impl EntryCache {
         self.fifo.take_freed_bytes()
     }
 
-    /// Returns once the cache fits.
-    pub(crate) fn set_capacity(&self, bytes: usize) {
-        self.fifo.set_capacity(bytes);
+    /// Returns once the cache fits, and tells on the way of the bytes that it has `freed`.
+    pub(crate) fn set_capacity(&self, bytes: usize, freed: &dyn Fn(usize)) {
+        self.fifo.set_capacity(bytes, freed);
     }
 
     /// Takes in the last `operations`, and returns the curves of entries and of blocks.

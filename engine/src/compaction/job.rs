@@ -62,9 +62,12 @@ impl Compaction {
         range_of(self.tables())
     }
 
+    pub(super) fn input_level(&self) -> usize {
+        self.inputs.iter().map(|run| run.level).min().unwrap_or(self.output_level)
+    }
+
     pub(super) fn claim(&self) -> Claim {
-        let top = self.inputs.iter().map(|run| run.level).min().unwrap_or(self.output_level);
-        Claim::new(top..=self.output_level, self.range())
+        Claim::new(self.input_level()..=self.output_level, self.range())
     }
 
     /// The edit that does the job without rewriting anything, if there is one.

@@ -89,7 +89,8 @@ pub(crate) fn write_compaction(
 fn filter_for(job: &Compaction, subject: Subject<'_>) -> Option<Arc<dyn CompactionFilter>> {
     let filter = subject.tree.compaction_filter()?;
     let is_full = job.tables().count() == subject.version.tables().count();
-    let context = CompactionContext { is_manual: job.is_manual, is_full };
+    let context =
+        CompactionContext { is_manual: job.is_manual, is_full, input_level: job.input_level() };
     let report = |error| subject.incidents.report(error, "a compaction runs without its filter");
     Some(catch_panic(|| filter.for_compaction(context)).map_err(report).ok()?.unwrap_or(filter))
 }

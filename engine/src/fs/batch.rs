@@ -1,8 +1,6 @@
-//! Issues reads together, or ahead of their use, where the system can. Where it cannot, the caller
-//! makes them one by one.
+//! Issues reads together where the system can. Where it cannot, the caller makes them one by one.
 
 use std::io::{self, ErrorKind};
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -16,8 +14,6 @@ use super::{FileSystem, InputFile};
 pub(crate) const MAX_BATCH_READS: usize = 64;
 /// Each takes a descriptor. A thread that finds none idle makes its own.
 const MAX_IDLE_RINGS: usize = 8;
-/// Each holds a ring for as long as its cursor rests, so further cursors wait for their own reads.
-const MAX_STARTED_READS: usize = 8;
 
 pub(crate) struct BatchRead {
     pub(crate) file: Arc<InputFile>,
@@ -25,30 +21,16 @@ pub(crate) struct BatchRead {
     pub(crate) len: usize,
 }
 
-/// A read that runs while its caller works. Dropping it waits for its end.
-pub(crate) struct StartedRead {
-    ring: (Ring, Held),
-    _permit: Arc<()>,
-}
-
 pub(crate) struct BatchReader {
     fs: Arc<dyn FileSystem>,
     is_enabled: AtomicBool,
     idle: Mutex<Vec<(Ring, Held)>>,
-    /// Each started read has a clone.
-    permits: Arc<()>,
     new_ring: fn(usize) -> io::Result<Ring>,
 }
 
 impl BatchReader {
     pub(super) fn new(fs: Arc<dyn FileSystem>, is_enabled: bool) -> Self {
-        Self {
-            fs,
-            is_enabled: is_enabled.into(),
-            idle: Mutex::default(),
-            permits: Arc::default(),
-            new_ring: Ring::new,
-        }
+        Self { fs, is_enabled: is_enabled.into(), idle: Mutex::default(), new_ring: Ring::new }
     }
 
     /// False once it is known that no batch will be read.
@@ -64,56 +46,23 @@ impl BatchReader {
             self.is_enabled.store(false, Relaxed);
             return None;
         };
-        let mut ring = self.take_ring()?;
-        let results = ring.0.read(&reads).ok()?;
+        let idle = self.idle.lock().pop();
+        let (mut ring, descriptor) = idle.or_else(|| self.make_ring())?;
+        let results = ring.read(&reads).ok()?;
         // A kernel that has rings but not their reads fails every one.
         if results.iter().all(Option::is_none) {
             self.is_enabled.store(false, Relaxed);
         }
-        self.keep_ring(ring);
-        Some(results)
-    }
-
-    /// Begins to read into `buffer`, or into a new one if that is too small.
-    pub(crate) fn start(
-        &self,
-        file: &InputFile,
-        mut buffer: Vec<u8>,
-        offset: u64,
-        len: usize,
-    ) -> Option<StartedRead> {
-        let has_room = self.is_enabled() && Arc::strong_count(&self.permits) <= MAX_STARTED_READS;
-        let os_file = file.os_file().filter(|_| has_room)?;
-        if buffer.len() < os_file.buffer_bytes(len) {
-            buffer = file.buffer(os_file.buffer_bytes(len) as u64).ok()?;
+        let mut idle = self.idle.lock();
+        if idle.len() < MAX_IDLE_RINGS {
+            idle.push((ring, descriptor));
         }
-        let mut ring = self.take_ring()?;
-        ring.0.start(os_file, buffer, offset, len).ok()?;
-        Some(StartedRead { ring, _permit: self.permits.clone() })
-    }
-
-    /// The buffer, and where the bytes that came lie there. After a failure they are fewer, or none.
-    pub(crate) fn finish(&self, mut read: StartedRead) -> Option<(Vec<u8>, Range<usize>)> {
-        let filled = read.ring.0.finish()?;
-        self.keep_ring(read.ring);
-        Some(filled)
+        Some(results)
     }
 
     pub(crate) fn close(&self) {
         self.is_enabled.store(false, Relaxed);
         self.idle.lock().clear();
-    }
-
-    fn take_ring(&self) -> Option<(Ring, Held)> {
-        let idle = self.idle.lock().pop();
-        idle.or_else(|| self.make_ring())
-    }
-
-    fn keep_ring(&self, ring: (Ring, Held)) {
-        let mut idle = self.idle.lock();
-        if idle.len() < MAX_IDLE_RINGS && self.is_enabled() {
-            idle.push(ring);
-        }
     }
 
     fn make_ring(&self) -> Option<(Ring, Held)> {
@@ -158,23 +107,6 @@ mod tests {
             let expected = Ring::new(1).is_ok().then(|| single.collect());
             assert_eq!(reader.read(&reads), expected);
             assert_eq!(reader.is_enabled(), expected.is_some());
-        }
-    }
-
-    #[test]
-    fn started_reads_give_what_single_reads_give_and_are_few() {
-        let reader = BatchReader::new(Arc::new(RealFileSystem), true);
-        let start = |it: &BatchRead| reader.start(&it.file, Vec::new(), it.offset, it.len);
-        let has_rings = Ring::new(1).is_ok();
-        for reads in [ReadMode::Buffered, ReadMode::Direct].map(reads_of) {
-            for read in &reads {
-                let len = (read.len as u64).min(FILE_BYTES - read.offset);
-                let expected = has_rings.then(|| read.file.read(read.offset, len).unwrap());
-                let found = start(read).and_then(|started| reader.finish(started));
-                assert_eq!(found.map(|(buffer, place)| buffer[place].to_vec()), expected);
-            }
-            let unfinished = Vec::from_iter(reads.iter().filter_map(start));
-            assert_eq!(unfinished.len(), if has_rings { MAX_STARTED_READS } else { 0 });
         }
     }
 

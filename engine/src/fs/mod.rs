@@ -17,6 +17,7 @@ mod names;
 mod os_file;
 mod os_read;
 mod pinned;
+mod prefetcher;
 mod real;
 #[cfg_attr(not(target_os = "linux"), path = "ring_unsupported.rs")]
 mod ring;
@@ -31,7 +32,7 @@ use std::io;
 use std::path::Path;
 use std::time::SystemTime;
 
-pub(crate) use batch::{BatchRead, BatchReader, MAX_BATCH_READS, StartedRead};
+pub(crate) use batch::{BatchRead, BatchReader, MAX_BATCH_READS};
 pub(crate) use file::{InputFile, OutputFile};
 pub(crate) use file_pool::FilePool;
 pub(crate) use folder::{Folder, Listing};
@@ -39,6 +40,7 @@ pub(crate) use guard::guarded;
 use internals::Internals;
 pub(crate) use names::StoreFile;
 use os_read::OsFile;
+pub(crate) use prefetcher::{Filled, Prefetcher};
 pub use real::RealFileSystem;
 
 /// The calls that the store makes on folders and names.

@@ -1,7 +1,6 @@
 //! Stands in for `io_uring` outside Linux.
 
 use std::io;
-use std::ops::Range;
 
 use bytes::Bytes;
 
@@ -18,14 +17,6 @@ impl Ring {
         &mut self,
         _: &[(OsFile<'_>, u64, usize)],
     ) -> io::Result<Vec<Option<Bytes>>> {
-        match *self {}
-    }
-
-    pub(super) fn start(&mut self, _: OsFile<'_>, _: Vec<u8>, _: u64, _: usize) -> io::Result<()> {
-        match *self {}
-    }
-
-    pub(super) fn finish(&mut self) -> Option<(Vec<u8>, Range<usize>)> {
         match *self {}
     }
 }

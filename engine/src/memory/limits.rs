@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
 use crate::options::{FilterAllocation, FilterBudget, Options};
-use crate::table::caches::CacheLayout;
+use crate::table::caches::{CacheLayout, DeepReadahead};
 
 const DEFAULT_MEMTABLE_BYTES: usize = 32 << 20;
 const DEFAULT_CACHE_BYTES: usize = 64 << 20;
@@ -17,7 +17,9 @@ const SCRATCH_BYTES_PER_KEY: usize = 2 * 40;
 const SLACK_DIVISOR: usize = 32;
 /// Counters may take this share of the memory.
 const COUNTERS_DIVISOR: usize = 64;
-const MAX_READAHEAD_BYTES: usize = 2 << 20;
+/// So may the buffers of scans that read far ahead.
+const READAHEAD_DIVISOR: usize = 16;
+const READAHEAD_SIZES: RangeInclusive<usize> = 128 << 10..=2 << 20;
 /// Memory is divided again after one read for each so many of its bytes, within the range.
 const BYTES_PER_PACED_READ: usize = 2048;
 const PERIODS: RangeInclusive<usize> = 1 << 12..=1 << 20;
@@ -205,7 +207,8 @@ impl MemoryLimits {
         self.cache_bytes.map(|cache| room.saturating_sub(cache).max(least))
     }
 
-    pub(super) fn cache_layout(&self) -> CacheLayout {
+    pub(super) fn cache_layout(&self, has_threads: bool) -> CacheLayout {
+        let total = self.total().unwrap_or(1 << 30);
         let (data, is_shared) = (self.data_bytes(), self.is_shared_by_all());
         let can_move = is_shared || self.entry_cache_bytes.is_none() && data > 0;
         let period = (data / BYTES_PER_PACED_READ).clamp(*PERIODS.start(), *PERIODS.end());
@@ -215,10 +218,14 @@ impl MemoryLimits {
             sampled_data_bytes: if can_move { data } else { 0 },
             sampled_index_bytes: if is_shared { data } else { 0 },
             period: can_move.then_some(period as u64),
-            direct_readahead_bytes: MAX_READAHEAD_BYTES
-                .min(self.total().unwrap_or(usize::MAX) / 128)
-                as u64,
-            counter_bytes: self.total().unwrap_or(1 << 30) / COUNTERS_DIVISOR,
+            deep_readahead: DeepReadahead {
+                buffer_bytes: (total / READAHEAD_DIVISOR / 8)
+                    .clamp(*READAHEAD_SIZES.start(), *READAHEAD_SIZES.end())
+                    as u64,
+                quota_bytes: total / READAHEAD_DIVISOR,
+                has_threads,
+            },
+            counter_bytes: total / COUNTERS_DIVISOR,
         }
     }
 }

@@ -56,7 +56,7 @@ impl Memory {
         let read_mode = if options.direct_io { ReadMode::Direct } else { ReadMode::Buffered };
         let files =
             FilePool::new(folder.fs.clone(), read_mode, options.max_open_files, options.io_uring);
-        let caches = TableCaches::new(files, limits.cache_layout());
+        let caches = TableCaches::new(files, limits.cache_layout(options.background_threads));
         let shares = Arc::new(Shares::new(limits.clone(), caches.clone()));
         let settings = FilterSettings {
             budget: options.filter_budget.unwrap_or_default(),

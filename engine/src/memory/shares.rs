@@ -5,6 +5,7 @@
 //! some calls here first, and the caches shrink before the call returns. What is freed is lent to
 //! the caches again at the next install or rebalance.
 
+use std::cell::Cell;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -55,7 +56,7 @@ struct Curves {
 impl Shares {
     pub(super) fn new(limits: MemoryLimits, caches: Arc<TableCaches>) -> Self {
         let first_entries = limits.data_bytes() / FIRST_ENTRIES_DIVISOR;
-        caches.entries.set_capacity(first_entries.min(*limits.entry_cache().end()));
+        caches.entries.set_capacity(first_entries.min(*limits.entry_cache().end()), &drop);
         let (filters, memtables, scratch) = Default::default();
         let (sampler_bytes, curves) = (caches.sampler_bytes(), Mutex::new(Some(Curves::default())));
         let trimmer = MallocTrimmer::new(limits.total());
@@ -166,7 +167,8 @@ impl Shares {
     }
 
     fn overhead_bytes(&self) -> usize {
-        self.scratch.bytes() + self.sampler_bytes + self.caches.counters.memory.bytes()
+        let readers = self.caches.counters.memory.bytes() + self.caches.readahead.bytes();
+        self.scratch.bytes() + self.sampler_bytes + readers
     }
 
     /// The index, entries and blocks.
@@ -209,14 +211,17 @@ impl Shares {
         let (&[index, entries, blocks], caches) = (capacities, &self.caches) else { return };
         let (new, old) = ([index, entries, blocks], caches.capacities());
         let shrunk = std::array::from_fn(|cache| new[cache].min(old[cache]));
-        let mut given_up = 0;
+        let noted = Cell::new(0);
+        let freed = |bytes| {
+            noted.set(noted.get() + bytes);
+            self.note_freed(bytes);
+        };
         if shrunk != old {
             let before = caches.memory_bytes();
-            caches.set_capacities(shrunk);
-            given_up = before.saturating_sub(caches.memory_bytes());
+            caches.set_capacities(shrunk, &freed);
+            self.note_freed(before.saturating_sub(caches.memory_bytes() + noted.get()));
         }
-        let replaced = caches.entries.take_freed_bytes() + caches.blocks.take_freed_bytes();
-        self.note_freed(given_up.max(replaced));
-        caches.set_capacities(new);
+        self.note_freed(caches.entries.take_freed_bytes() + caches.blocks.take_freed_bytes());
+        caches.set_capacities(new, &freed);
     }
 }

@@ -121,7 +121,7 @@ impl ReadView<'_> {
                 let Candidate { level, table, .. } = self.candidate(due.run, due.table);
                 (&*table.file, due.key.bytes(), &counters.levels[level])
             });
-            let mut fetched = Fetched::for_lookups(lookups, self.cache_use)?;
+            let mut fetched = Fetched::for_lookups(lookups, self.read_at, self.cache_use)?;
             for (lookup, &due) in batch.iter().enumerate() {
                 if std::mem::replace(&mut last_table, (due.run, due.table)) != last_table {
                     last = LastBlock::default();

@@ -9,7 +9,7 @@ use crate::counters::CounterPool;
 use crate::fs::{FilePool, FileSystem};
 use crate::pacer::Pacer;
 use crate::read_counts::ReadCounts;
-use crate::reservation::Account;
+use crate::reservation::{Account, Reservation};
 
 /// What the caches are laid out for. They start with no capacity. The default caches no data.
 #[derive(Debug, Clone, Copy, Default)]
@@ -22,7 +22,18 @@ pub(crate) struct CacheLayout {
     /// The reads between two divisions of memory.
     pub(crate) period: Option<u64>,
     pub(crate) counter_bytes: usize,
-    pub(crate) direct_readahead_bytes: u64,
+    pub(crate) deep_readahead: DeepReadahead,
+}
+
+/// How far scans read ahead past the page cache.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct DeepReadahead {
+    /// The most that one reads at once.
+    pub(crate) buffer_bytes: u64,
+    /// For the buffers of all.
+    pub(crate) quota_bytes: usize,
+    /// Whether a scan may have a thread that reads for it.
+    pub(crate) has_threads: bool,
 }
 
 pub(crate) struct TableCaches {
@@ -38,8 +49,9 @@ pub(crate) struct TableCaches {
     pub(crate) closed: AtomicBool,
     /// For a secondary, whose writer may remove a table or use its name again.
     pub(crate) is_following: AtomicBool,
-    /// The most that a scan reads at once past the page cache.
-    pub(crate) direct_readahead_bytes: u64,
+    pub(crate) deep_readahead: DeepReadahead,
+    /// What it takes now.
+    pub(crate) readahead: Account,
     caches_entries: bool,
 }
 
@@ -58,7 +70,8 @@ impl TableCaches {
             counters: Arc::new(CounterPool { pacer, memory: Account::default(), quota_bytes }),
             closed: AtomicBool::new(false),
             is_following: AtomicBool::new(false),
-            direct_readahead_bytes: layout.direct_readahead_bytes,
+            deep_readahead: layout.deep_readahead,
+            readahead: Account::default(),
             caches_entries: max_entry_bytes > 0,
         })
     }
@@ -75,16 +88,27 @@ impl TableCaches {
         self.caches_entries.then(|| self.entries.add_keyspace())
     }
 
+    /// `None` if the quota has no room for so many more buffers.
+    pub(super) fn reserve_readahead(&self, buffers: usize) -> Option<Reservation> {
+        let DeepReadahead { buffer_bytes, quota_bytes, .. } = self.deep_readahead;
+        let reservation = self.readahead.reserve(buffers * buffer_bytes as usize);
+        (self.readahead.bytes() <= quota_bytes).then_some(reservation)
+    }
+
     /// Of the index, the entries and the blocks.
     pub(crate) fn capacities(&self) -> [usize; 3] {
         [self.indexes.capacity(), self.entries.capacity(), self.blocks.capacity()]
     }
 
-    /// Returns once each cache fits.
-    pub(crate) fn set_capacities(&self, [index, entries, blocks]: [usize; 3]) {
+    /// Returns once each cache fits, and tells on the way of the segments that they have `freed`.
+    pub(crate) fn set_capacities(
+        &self,
+        [index, entries, blocks]: [usize; 3],
+        freed: &dyn Fn(usize),
+    ) {
         self.indexes.set_capacity(index);
-        self.entries.set_capacity(entries);
-        self.blocks.set_capacity(blocks);
+        self.entries.set_capacity(entries, freed);
+        self.blocks.set_capacity(blocks, freed);
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {

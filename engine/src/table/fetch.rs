@@ -5,6 +5,7 @@ use bytes::Bytes;
 use super::file::{CacheUse, Table};
 use super::lookup::{LastBlock, Place};
 use crate::counters::LevelCounters;
+use crate::entry::Sequence;
 use crate::error::Result;
 use crate::fs::BatchRead;
 
@@ -21,6 +22,7 @@ impl Fetched {
     /// At most [`MAX_BATCH_READS`](crate::fs::MAX_BATCH_READS) lookups, with those of one block together.
     pub(crate) fn for_lookups<'a>(
         lookups: impl ExactSizeIterator<Item = (&'a Table, &'a [u8], &'a LevelCounters)> + Clone,
+        read_at: Sequence,
         cache_use: CacheUse,
     ) -> Result<Self> {
         let Some((first, ..)) = lookups.clone().next() else { return Ok(Self::default()) };
@@ -32,7 +34,9 @@ impl Fetched {
         let (mut known, mut reads, mut readers, mut last) =
             (Vec::with_capacity(lookups.len()), Vec::new(), Vec::new(), None);
         for (table, key, counters) in lookups {
-            let place = table.place_of(key, cache_use, counters)?;
+            // A lookup reads nothing of a table that is newer than its reader.
+            let is_visible = table.min_sequence() <= read_at;
+            let place = if is_visible { table.place_of(key, cache_use, counters)? } else { None };
             let handle = place.map(|place| place.handle).filter(|it| it.len <= MAX_FETCHED_BYTES);
             let block = handle.map(|handle| (std::ptr::from_ref(table), handle));
             if let Some(handle) = handle.filter(|_| std::mem::replace(&mut last, block) != block)

@@ -12,6 +12,8 @@ const SAMPLE_SCANS: usize = 512;
 const SAMPLE_BYTES: usize = 96 << 10;
 /// So many keyspaces of a store gather a sample at one time, which bounds the memory of all.
 const MAX_SAMPLES: usize = 4;
+/// A sample that grows by fewer scans between two reviews makes way for busier keyspaces.
+const MIN_GROWTH: usize = 32;
 /// While nothing new is learned, the sampled share of the scans halves up to this many times.
 const MAX_HALVINGS: u32 = 6;
 
@@ -19,12 +21,14 @@ const MAX_HALVINGS: u32 = 6;
 pub(crate) struct Sampling {
     is_enabled: bool,
     samples: AtomicUsize,
+    /// The scans for which no sample could be begun.
+    refused: AtomicUsize,
     waker: OnceLock<Box<dyn Fn() + Send + Sync>>,
 }
 
 impl Sampling {
     pub(crate) fn new(is_enabled: bool) -> Arc<Self> {
-        Arc::new(Self { is_enabled, samples: 0.into(), waker: OnceLock::new() })
+        Arc::new(Self { is_enabled, samples: 0.into(), refused: 0.into(), waker: OnceLock::new() })
     }
 
     /// From now on `wake` is called when a sample is complete or a filter is due.
@@ -55,12 +59,20 @@ struct Sample {
     sampling: Arc<Sampling>,
     scans: Vec<EmptyScan>,
     bytes: usize,
-    has_grown: bool,
+    /// Its length and the store's refused scans, at the last review.
+    reviewed: (usize, usize),
 }
 
 impl Sample {
     fn is_complete(&self) -> bool {
         self.scans.len() >= SAMPLE_SCANS || self.bytes >= SAMPLE_BYTES
+    }
+
+    /// Whether it has grown slowly since the last call, while more scans of others were refused.
+    fn is_in_the_way(&mut self) -> bool {
+        let now = (self.scans.len(), self.sampling.refused.load(Relaxed));
+        let (len, refused) = std::mem::replace(&mut self.reviewed, now);
+        now.0 - len < MIN_GROWTH.min(now.1.wrapping_sub(refused))
     }
 }
 
@@ -99,17 +111,18 @@ impl ScanSampler {
     pub(crate) fn add(&self, scan: EmptyScan, bytes: usize) {
         let is_complete = self.update(|state| {
             let take = |count| (count < MAX_SAMPLES).then_some(count + 1);
-            if state.is_on
-                && state.sample.is_none()
-                && self.sampling.samples.fetch_update(Relaxed, Relaxed, take).is_ok()
-            {
+            if state.is_on && state.sample.is_none() {
                 let sampling = self.sampling.clone();
-                state.sample =
-                    Some(Sample { sampling, scans: Vec::new(), bytes: 0, has_grown: true });
+                if sampling.samples.fetch_update(Relaxed, Relaxed, take).is_ok() {
+                    let reviewed = (0, sampling.refused.load(Relaxed));
+                    state.sample = Some(Sample { sampling, scans: Vec::new(), bytes: 0, reviewed });
+                } else {
+                    sampling.refused.fetch_add(1, Relaxed);
+                }
             }
             state.sample.as_mut().filter(|sample| !sample.is_complete()).is_some_and(|sample| {
                 sample.scans.push(scan);
-                (sample.bytes, sample.has_grown) = (sample.bytes + bytes, true);
+                sample.bytes += bytes;
                 sample.is_complete()
             })
         });
@@ -120,10 +133,9 @@ impl ScanSampler {
 
     /// The sample, if it is complete. One that has stalled makes way for another keyspace's.
     pub(crate) fn take(&self) -> Option<Vec<EmptyScan>> {
-        let is_crowded = self.sampling.samples.load(Relaxed) >= MAX_SAMPLES;
         self.update(|state| {
             let complete = state.sample.take_if(|sample| sample.is_complete());
-            state.sample.take_if(|sample| !std::mem::take(&mut sample.has_grown) && is_crowded);
+            state.sample.take_if(Sample::is_in_the_way);
             complete.map(|mut sample| std::mem::take(&mut sample.scans))
         })
     }

@@ -66,7 +66,10 @@ impl Stage {
 
     fn do_chores(&mut self) -> Result<(), Error> {
         self.operations_since_chores = 0;
-        self.db.settle()?;
+        // `settle` would also look for dead entries, which a busy store does not.
+        while self.db.run_background_job(BackgroundJob::Flush)?
+            || self.db.run_background_job(BackgroundJob::Compaction)?
+        {}
         self.db.run_background_job(BackgroundJob::Housekeeping)?;
         Ok(())
     }

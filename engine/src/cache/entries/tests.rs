@@ -6,8 +6,8 @@ use crate::cache::BlockId;
 fn cache(entry_bytes: usize, block_bytes: usize) -> Arc<EntryCache> {
     let bytes = entry_bytes + block_bytes;
     let cache = EntryCache::new(bytes, bytes, BlockCache::new(bytes, bytes));
-    cache.set_capacity(entry_bytes);
-    cache.blocks.set_capacity(block_bytes);
+    cache.set_capacity(entry_bytes, &drop);
+    cache.blocks.set_capacity(block_bytes, &drop);
     cache
 }
 

@@ -57,11 +57,20 @@ impl<S: Segment> Fifo<S> {
         self.shards.iter().map(|shard| shard.0.write().take_freed_bytes()).sum()
     }
 
-    /// Returns once the cache fits. It holds each lock for a few segments at a time.
-    pub(super) fn set_capacity(&self, bytes: usize) {
-        if self.capacity.swap(bytes, Relaxed) != bytes {
-            for shard in &self.shards {
-                while !shard.0.write().step_toward(bytes / self.shards.len()) {}
+    /// Returns once the cache fits. It holds each lock for a few segments at a time, and tells of what
+    /// these have `freed`: their records may move to new segments, which another heap supplies.
+    pub(super) fn set_capacity(&self, bytes: usize, freed: &dyn Fn(usize)) {
+        if self.capacity.swap(bytes, Relaxed) == bytes {
+            return;
+        }
+        for shard in &self.shards {
+            let mut fits = false;
+            while !fits {
+                let mut shard = shard.0.write();
+                fits = shard.step_toward(bytes / self.shards.len());
+                let bytes = shard.take_freed_bytes();
+                drop(shard);
+                freed(bytes);
             }
         }
     }

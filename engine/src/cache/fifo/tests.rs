@@ -7,7 +7,7 @@ use crate::cache::mix;
 
 fn with_capacity<S: Segment>(bytes: usize) -> Fifo<S> {
     let fifo = Fifo::new(bytes);
-    fifo.set_capacity(bytes);
+    fifo.set_capacity(bytes, &drop);
     fifo
 }
 
@@ -38,7 +38,7 @@ fn gives_only_the_latest_value_and_keeps_to_its_capacity<S: Segment>() {
         };
         let value = vec![step as u8; len];
         match rng.random_range(0..1000) {
-            0 => fifo.set_capacity([0, 100, 3000, 50_000, 1 << 20][rng.random_range(0..5)]),
+            0 => fifo.set_capacity([0, 100, 3000, 50_000, 1 << 20][rng.random_range(0..5)], &drop),
             1..50 => {
                 fifo.shard(mix(key)).write().remove(mix(key));
                 latest.remove(&key);
@@ -81,7 +81,7 @@ fn it_counts_what_it_allocates_and_frees_what_it_gives_up() {
     let counted = fifo.memory_bytes() as i64;
     assert!((counted - filled.bytes_current).abs() < counted / 200, "{counted}, {filled:?}");
     assert!(counted > (2 << 20) * 97 / 100);
-    let shrunk = allocation_counter::measure(|| fifo.set_capacity(0));
+    let shrunk = allocation_counter::measure(|| fifo.set_capacity(0, &drop));
     assert_eq!(shrunk.bytes_current, -filled.bytes_current);
 }
 

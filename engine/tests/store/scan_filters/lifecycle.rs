@@ -66,9 +66,12 @@ fn more_keyspaces_than_can_be_sampled_at_once_all_learn() {
     let keyspace = |at| db.keyspace(&format!("k{at}"), KeyspaceOptions::default()).unwrap();
     let keyspaces: Vec<_> = (0..6).map(keyspace).collect();
     keyspaces.iter().for_each(|keyspace| add_run(keyspace, 0));
-    // Four begin a sample, and never finish it.
-    keyspaces[..4].iter().for_each(|keyspace| scan_absent_user(keyspace, 5));
-    warm_up(&db, 1400, |step| keyspaces[4..].iter().for_each(|it| scan_absent_user(it, step)));
+    // Four begin a sample, and add to it too slowly to finish it.
+    warm_up(&db, 1400, |step| {
+        let (slow, busy) = keyspaces.split_at(4);
+        let scanned = if step % 100 == 0 { slow } else { busy };
+        scanned.iter().for_each(|keyspace| scan_absent_user(keyspace, step));
+    });
     assert_eq!(shapes(&db), [BY_USER; 2]);
 }
 
