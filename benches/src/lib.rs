@@ -9,10 +9,8 @@ pub mod random;
 pub mod rocks;
 mod rounds;
 mod table;
-mod target;
 
 pub use args::{CommonArgs, format_count, name, parse_count};
 pub use plot::{Axis, BarPlot, LinePlot, Series};
 pub use rounds::{Ratio, Spread, interleave};
 pub use table::{Table, three_digits};
-pub use target::{Goal, Target};

@@ -8,7 +8,8 @@ use std::sync::Arc;
 /// It sees the newest value of each key among the compaction's inputs, which may be one that a later
 /// write has replaced. It sees no tombstone, no expired value and no merge operand, but it does see
 /// the value that operands fold into. Flushes, and compactions that only move a table, do not call
-/// it. [`Keyspace::compact`](crate::Keyspace::compact) shows it every value.
+/// it. [`Keyspace::compact`](crate::Keyspace::compact) shows it every value, but for a key whose operands
+/// a snapshot keeps from being folded.
 ///
 /// **Snapshots do not hold it back**: a snapshot or transaction that sees that value sees the
 /// decision too, from when the compaction ends. An iterator that is already open does not. A

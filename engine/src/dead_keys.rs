@@ -15,9 +15,12 @@ use crate::key::KeyRange;
 const MAX_GAPS: usize = 1024;
 /// For the bounds of all gaps together.
 const MAX_KEY_BYTES: usize = 256 << 10;
+/// The gaps that one has replaced are kept for older readers: so many, at about this ratio of ages.
+const MAX_EARLIER_GAPS: usize = 12;
+const AGE_RATIO: u64 = 8;
 
 /// No key in this range had a value after the write at `sequence`, from `time` on. Later writes
-/// leave that true, so nothing ever has to invalidate a gap.
+/// leave that true, so only a compaction filter ends a gap's use.
 #[derive(Debug, Clone)]
 pub(crate) struct Gap {
     pub(crate) keys: KeyRange,
@@ -36,7 +39,7 @@ pub(crate) struct Waste {
 pub(crate) struct DeadKeys {
     has_gaps: AtomicBool,
     gaps: RwLock<Gaps>,
-    skipped: AtomicU64,
+    skipped: Arc<AtomicU64>,
     /// Since it was last taken.
     waste: Mutex<Waste>,
 }
@@ -44,49 +47,68 @@ pub(crate) struct DeadKeys {
 #[derive(Default)]
 struct Gaps {
     /// Disjoint, by their starts.
-    by_start: BTreeMap<Vec<u8>, Arc<Gap>>,
+    by_start: BTreeMap<Vec<u8>, Generations>,
     key_bytes: usize,
 }
 
+/// A gap, and older ones of about the same keys.
+struct Generations {
+    latest: Arc<Gap>,
+    /// Those that it has replaced, oldest first.
+    earlier: Vec<Arc<Gap>>,
+    /// The last that an older reader has found.
+    late: Option<Arc<Gap>>,
+}
+
 impl DeadKeys {
-    /// The gap that holds `key`.
-    #[inline]
-    pub(crate) fn gap_at(&self, key: &[u8]) -> Option<Arc<Gap>> {
-        let gaps = self.has_gaps.load(Relaxed).then(|| self.gaps.read())?;
-        let (_, gap) = gaps.by_start.range::<[u8], _>((Unbounded, Included(key))).next_back()?;
-        gap.keys.ends_after(key).then(|| gap.clone())
+    /// For tables that lack keys which readers of the earlier tables still see.
+    pub(crate) fn without_gaps(&self) -> Self {
+        Self { skipped: self.skipped.clone(), ..Self::default() }
     }
 
-    /// The gap that holds the keys just before `end`.
+    /// The newest gap that holds `key`, for a reader at `sequence`.
     #[inline]
-    pub(crate) fn gap_before(&self, end: Option<&[u8]>) -> Option<Arc<Gap>> {
+    pub(crate) fn gap_at(&self, key: &[u8], sequence: Sequence) -> Option<Arc<Gap>> {
         let gaps = self.has_gaps.load(Relaxed).then(|| self.gaps.read())?;
-        let gap = gaps.starting_before(end).next()?;
-        let reaches = gap.keys.end.as_deref().is_none_or(|own| end.is_some_and(|end| end <= own));
-        reaches.then(|| gap.clone())
+        let (_, found) = gaps.by_start.range::<[u8], _>((Unbounded, Included(key))).next_back()?;
+        found.newest(sequence, |keys| *keys.start <= *key && keys.ends_after(key))
+    }
+
+    /// The same for the keys just before `end`.
+    #[inline]
+    pub(crate) fn gap_before(&self, end: Option<&[u8]>, sequence: Sequence) -> Option<Arc<Gap>> {
+        let gaps = self.has_gaps.load(Relaxed).then(|| self.gaps.read())?;
+        let found = gaps.starting_before(end).next()?;
+        found.newest(sequence, |keys| {
+            end.is_none_or(|end| *keys.start < *end)
+                && keys.end.as_deref().is_none_or(|own| end.is_some_and(|end| end <= own))
+        })
     }
 
     /// `new` replaces what it overlaps, unless some of that is newer.
     pub(crate) fn add_gap(&self, new: Gap) {
         let mut gaps = self.gaps.write();
-        let overlaps = |old: &&Arc<Gap>| old.keys.ends_after(&new.keys.start);
+        let before = gaps.starting_before(new.keys.end.as_deref()).map(|it| &it.latest);
         let overlapped: Vec<_> =
-            gaps.starting_before(new.keys.end.as_deref()).take_while(overlaps).cloned().collect();
-        if overlapped.iter().any(|old| old.sequence > new.sequence) {
+            before.take_while(|old| old.keys.ends_after(&new.keys.start)).cloned().collect();
+        if let Some(newer) = overlapped.iter().rfind(|old| old.sequence > new.sequence) {
+            if let Some(known) = gaps.remove(&newer.keys.start) {
+                gaps.insert(Generations { late: Some(Arc::new(new)), ..known });
+            }
             return;
         }
+        let mut replaced = None;
         for old in overlapped {
-            gaps.remove(&old.keys.start);
+            let removed = gaps.remove(&old.keys.start);
+            replaced = replaced.into_iter().chain(removed).max_by_key(|it| it.earlier.len());
             if old.keys.start < new.keys.start {
                 let keys =
                     KeyRange { start: old.keys.start.clone(), end: Some(new.keys.start.clone()) };
-                gaps.insert(Gap { keys, ..*old });
+                gaps.insert(Generations::new(Gap { keys, ..*old }));
             }
             if let Some(start) = new.keys.end.as_ref().filter(|end| old.keys.ends_after(end)) {
-                gaps.insert(Gap {
-                    keys: KeyRange { start: start.clone(), end: old.keys.end.clone() },
-                    ..*old
-                });
+                let keys = KeyRange { start: start.clone(), end: old.keys.end.clone() };
+                gaps.insert(Generations::new(Gap { keys, ..*old }));
             }
         }
         // The gap before goes first: where scans take turns in key order, it is needed last.
@@ -95,10 +117,13 @@ impl DeadKeys {
                 .starting_before(Some(&new.keys.start))
                 .chain(gaps.starting_before(None))
                 .next();
-            let Some(evicted) = before.cloned() else { break };
+            let Some(evicted) = before.map(|it| it.latest.clone()) else { break };
             gaps.remove(&evicted.keys.start);
         }
-        gaps.insert(new);
+        gaps.insert(match replaced {
+            Some(replaced) => replaced.followed_by(new),
+            None => Generations::new(new),
+        });
         self.has_gaps.store(true, Relaxed);
     }
 
@@ -130,20 +155,56 @@ impl DeadKeys {
 
 impl Gaps {
     /// Last first.
-    fn starting_before(&self, end: Option<&[u8]>) -> impl Iterator<Item = &Arc<Gap>> + use<'_> {
+    fn starting_before(&self, end: Option<&[u8]>) -> impl Iterator<Item = &Generations> + use<'_> {
         self.by_start
             .range::<[u8], _>((Unbounded, end.map_or(Unbounded, Excluded)))
             .rev()
             .map(|it| it.1)
     }
 
-    fn insert(&mut self, gap: Gap) {
-        self.key_bytes += gap.key_bytes();
-        self.by_start.insert(gap.keys.start.clone(), Arc::new(gap));
+    fn insert(&mut self, gaps: Generations) {
+        self.key_bytes += gaps.key_bytes();
+        self.by_start.insert(gaps.latest.keys.start.clone(), gaps);
     }
 
-    fn remove(&mut self, start: &[u8]) {
-        self.key_bytes -= self.by_start.remove(start).map_or(0, |gap| gap.key_bytes());
+    fn remove(&mut self, start: &[u8]) -> Option<Generations> {
+        self.by_start.remove(start).inspect(|gaps| self.key_bytes -= gaps.key_bytes())
+    }
+}
+
+impl Generations {
+    fn new(gap: Gap) -> Self {
+        Self { latest: Arc::new(gap), earlier: Vec::new(), late: None }
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Arc<Gap>> {
+        self.earlier.iter().chain(&self.late).chain([&self.latest])
+    }
+
+    #[inline]
+    fn newest(&self, sequence: Sequence, fits: impl Fn(&KeyRange) -> bool) -> Option<Arc<Gap>> {
+        if self.latest.sequence <= sequence {
+            return fits(&self.latest.keys).then(|| self.latest.clone());
+        }
+        let usable = self.all().filter(|gap| gap.sequence <= sequence && fits(&gap.keys));
+        usable.max_by_key(|gap| gap.sequence).cloned()
+    }
+
+    /// Thins out the earlier gaps, so that a reader finds one that is not many times its own age.
+    fn followed_by(self, new: Gap) -> Self {
+        let Self { latest, mut earlier, late } = self;
+        earlier.push(latest);
+        let age = |gap: &Gap| new.sequence - gap.sequence;
+        let are_close = |three: &[Arc<Gap>]| age(&three[0]) / AGE_RATIO <= age(&three[2]);
+        if let Some(first) = earlier.windows(3).position(are_close) {
+            earlier.remove(first + 1);
+        }
+        earlier.drain(..earlier.len().saturating_sub(MAX_EARLIER_GAPS));
+        Self { latest: Arc::new(new), earlier, late }
+    }
+
+    fn key_bytes(&self) -> usize {
+        self.all().map(|gap| gap.key_bytes()).sum()
     }
 }
 

@@ -126,6 +126,10 @@ impl Merger {
         Arc::new(Self { keyspace: keyspace.to_owned(), name, operator })
     }
 
+    pub(crate) fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
     pub(crate) fn is_configured(&self) -> bool {
         self.name.is_some()
     }

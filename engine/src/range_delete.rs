@@ -36,11 +36,13 @@ impl RangeDeletes {
 
     /// This set less the deletions at these sequence numbers.
     pub(crate) fn without(&self, sequences: &BTreeSet<Sequence>) -> Self {
-        if sequences.is_empty() {
-            return self.clone();
-        }
-        let kept = self.iter().filter(|delete| !sequences.contains(&delete.sequence));
-        Self::default().with(kept.cloned())
+        let is_untouched = |tree: &&Arc<IntervalTree>| {
+            let Reach { oldest, newest, .. } = tree.reach[tree.deletes.len() / 2];
+            sequences.range(oldest..=newest).next().is_none()
+        };
+        let trees: Vec<_> = self.trees.iter().take_while(is_untouched).cloned().collect();
+        let rest = self.trees[trees.len()..].iter().flat_map(|tree| &tree.deletes);
+        Self { trees }.with(rest.filter(|delete| !sequences.contains(&delete.sequence)).cloned())
     }
 
     /// Both sets as one, for asking only: the result does not keep its trees in order of size.

@@ -76,6 +76,12 @@ impl SnapshotList {
         Snapshots(moments)
     }
 
+    /// How many snapshots have ended.
+    pub(crate) fn released(&self) -> u64 {
+        let pinned = self.pinned.lock();
+        pinned.taken - pinned.snapshots.len() as u64
+    }
+
     /// How many snapshots there are, and the age of the oldest.
     pub(crate) fn summary(&self) -> (usize, Option<Duration>) {
         let snapshots = &self.pinned.lock().snapshots;

@@ -165,6 +165,8 @@ pub struct KeyspaceStats {
     pub merge_operator: Option<String>,
     /// How long its writes live by default, unless for ever.
     pub ttl: Option<Duration>,
+    /// Whether any entry that it holds expires, or has expired.
+    pub has_expiring_entries: bool,
     /// The memory that its recent writes take.
     pub memtable_bytes: usize,
     /// Range deletions that may still hide an entry.

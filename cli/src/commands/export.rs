@@ -41,6 +41,7 @@ impl Export {
         let keyspace = self.keyspace.open(&db)?;
         let stats = db.stats();
         let own = stats.keyspaces.iter().filter(|stats| stats.name == keyspace.name());
+        let may_expire = own.clone().any(|stats| stats.has_expiring_entries);
         let at_most = own.flat_map(|stats| &stats.levels).map(|level| level.entries).sum();
 
         make_way_for_results();
@@ -57,6 +58,11 @@ impl Export {
             let cells = count(formulas, "cell");
             warn(format_args!(
                 "a spreadsheet would run {cells} of this file as a formula; --spreadsheet keeps such cells text"
+            ));
+        }
+        if may_expire {
+            warn(format_args!(
+                "the keyspace has entries that expire, and this file does not say when; a checkpoint keeps that"
             ));
         }
         self.keyspace.warn_of_others(&db);

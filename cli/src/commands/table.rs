@@ -54,6 +54,8 @@ fn contents(table: &TableProperties, spelling: Spelling) -> Facts {
     vec![
         ("entries", HumanCount(table.entries).to_string()),
         ("tombstones", HumanCount(table.tombstones).to_string()),
+        ("merge operands", HumanCount(table.merge_operands()).to_string()),
+        ("entries that expire", HumanCount(table.expiring_entries()).to_string()),
         ("first key", spelling.show(&table.smallest_key)),
         ("last key", spelling.show(&table.largest_key)),
         ("raw size", format!("{keys} of keys, {values} of values")),

@@ -152,3 +152,19 @@ fn a_key_that_needs_the_programs_own_merge_operator_is_an_error_and_is_kept() {
     }
     assert_eq!(open().get("merged").unwrap().unwrap(), "a");
 }
+
+#[test]
+fn expiry_and_merges_show_in_stats_and_tables_and_export_warns_that_it_drops_expiry() {
+    use fusekv::{Append, Db, KeyspaceOptions, Options};
+
+    let keyspace = KeyspaceOptions::default().merge_operator(std::sync::Arc::new(Append));
+    let keyspace = keyspace.ttl(std::time::Duration::from_secs(3600));
+    let sandbox = Sandbox::new();
+    let db = Db::open(sandbox.path("db"), Options::default().default_keyspace(keyspace)).unwrap();
+    db.merge("k", "v").and_then(|()| db.flush()).and_then(|()| db.close()).unwrap();
+    assert!(sandbox.ok("stats db").contains("append, time to live 3600 s"));
+    assert_eq!(sandbox.json("stats db --json")["keyspaces"][0]["ttl_seconds"], 3600.0);
+    let table = sandbox.ok(&format!("table {}", sandbox.tables("db")[0]));
+    assert!(table.lines().any(|line| line.starts_with("merge operands") && line.ends_with(" 1")));
+    assert!(sandbox.warns("export db", "entries that expire").contains("k,v"));
+}

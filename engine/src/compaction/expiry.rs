@@ -19,6 +19,7 @@ pub(crate) struct Readers {
     pub(crate) snapshots: Snapshots,
     /// No later than the present, and than any operand that is not in `version`.
     time: Millis,
+    pub(super) now: Millis,
 }
 
 impl Readers {
@@ -28,7 +29,12 @@ impl Readers {
         let (time, current) = (env.clock().settled(), tree.current());
         let (version, time) =
             (current.tables.version.clone(), time.min(current.oldest_recent_operand()));
-        Self { version, snapshots: env.snapshots().live(), time }
+        Self {
+            version,
+            snapshots: env.snapshots().live(),
+            time,
+            now: env.clock().now_if_used().unwrap_or(0),
+        }
     }
 
     /// What expires by this time in `tables`, which span `range` down to `level`, is gone. An operand

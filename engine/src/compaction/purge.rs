@@ -8,7 +8,7 @@ use super::job::Compaction;
 use super::levels::Targets;
 use super::pick::level0_down;
 use crate::key::KeyRange;
-use crate::range_delete::RangeDelete;
+use crate::range_delete::{RangeDelete, RangeDeletes};
 use crate::snapshots::Snapshots;
 use crate::versions::live_table::LiveTable;
 use crate::versions::run::Run;
@@ -60,13 +60,20 @@ pub(super) fn purge<'a>(
     (!edit.removed.is_empty() || !edit.removed_deletes.is_empty()).then_some(edit)
 }
 
-/// The tables that `delete` hides from every reader. No job may be running.
-pub(crate) fn covered_tables(
-    version: &Version,
-    delete: &RangeDelete,
+/// The deletions that together hide all of `table` from every reader, if there are such.
+pub(crate) fn covering<'a>(
+    table: &LiveTable,
+    deletes: &'a RangeDeletes,
     snapshots: &Snapshots,
-) -> Vec<(usize, Arc<LiveTable>)> {
-    purge(version, [delete].into_iter(), snapshots, &[]).unwrap_or_default().removed
+) -> Option<Vec<&'a RangeDelete>> {
+    let first_reader = snapshots.first_to_see(table.file.min_sequence());
+    let (mut key, mut found) = (table.smallest(), Vec::new());
+    while key <= table.largest() {
+        let delete = deletes.hiding(key, table.file.max_sequence(), first_reader)?;
+        key = &delete.end;
+        found.push(delete);
+    }
+    Some(found)
 }
 
 /// A rewrite that brings the oldest range deletion nearer its end, if there are too many.

@@ -38,6 +38,8 @@ pub(super) struct Rules<'a> {
     pub(super) older_runs: Option<Vec<Arc<Run>>>,
     /// What expires by this time is gone for the present, and for every operand outside the inputs.
     pub(super) expired_by: Millis,
+    /// What expires by this time is gone for the present, and the filter is not shown it.
+    pub(super) now: Millis,
     pub(super) merger: Arc<Merger>,
     /// Whether nothing in the keyspace expires. Otherwise each operand's time may matter.
     pub(super) can_combine: bool,
@@ -154,7 +156,10 @@ impl<'a> Retention<'a> {
         let is_oldest = self.runs_under(stripe).is_some_and(<[_]>::is_empty)
             && !self.rules.range_deletes.hides(stripe.key, 0, Sequence::MAX);
         let trailer = Trailer::new(if is_oldest { 0 } else { stripe.sequence }, kind);
-        match self.decide(stripe, value) {
+        // An expired value that stays tells an operand above it to go too.
+        let decision =
+            if expires_at <= self.rules.now { Decision::Keep } else { self.decide(stripe, value) };
+        match decision {
             Decision::Keep => output.add(stripe.key, trailer, stored),
             Decision::Drop => self.write_tombstone(stripe, output),
             Decision::Change(bytes) => {

@@ -48,6 +48,7 @@ pub(crate) fn write_memtables(
         horizon,
         older_runs: None,
         expired_by: 0,
+        now: 0,
         merger: tree.merger().clone(),
         can_combine: !version.has_expiring() && !memtables.iter().any(|it| it.has_expiring()),
         filter: None,
@@ -72,6 +73,7 @@ pub(crate) fn write_compaction(
     let older_runs = version.runs_below(level).iter().filter(|run| !run.span(&range).is_empty());
     let mut retention = Retention::new(Rules {
         expired_by: readers.expired_by(level, &range, job.tables()),
+        now: readers.now,
         snapshots: readers.snapshots,
         range_deletes: version.range_deletes.clone(),
         horizon: version.flushed,

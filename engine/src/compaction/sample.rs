@@ -4,7 +4,7 @@ use crate::clock::Millis;
 use crate::entry::{Kind, Sequence};
 use crate::error::Result;
 use crate::range_delete::RangeDeletes;
-use crate::read::{ReadView, newest_after};
+use crate::read::{ReadView, newest_after, versions_of};
 use crate::snapshots::Snapshots;
 use crate::stamp::Stamp;
 use crate::table::position::entry_at;
@@ -47,12 +47,7 @@ impl Sample {
         let entry = entry_at(&table.file, in_data as u64)?;
         let (kind, sequence) = (entry.trailer().kind(), entry.trailer().sequence());
         let sequence = table.file.ingested_at.unwrap_or(sequence);
-        let expires_at = if kind == Kind::ExpiringPut {
-            Stamp::split(kind, entry.value()).0
-        } else {
-            Stamp::NONE
-        }
-        .expires_at;
+        let Stamp { expires_at, .. } = Stamp::split(kind, entry.value()).0;
         Ok(Self {
             key: entry.key().to_vec(),
             sequence,
@@ -66,14 +61,16 @@ impl Sample {
     pub(super) fn fate(&mut self, table: &LiveTable, present: &Present<'_>) -> Result<Fate> {
         let Present { view, range_deletes, snapshots } = present;
         let reader = snapshots.first_to_see(self.sequence).min(view.read_at);
-        let is_deleted_at = |read_at| range_deletes.hides(&self.key, self.sequence, read_at);
+        let is_deleted_at = |it: &Self, read_at| range_deletes.hides(&it.key, it.sequence, read_at);
         let is_spent = self.kind == Kind::Delete && self.sequence <= snapshots.oldest();
-        let is_expired = self.expires_at <= view.now.min(snapshots.earliest_time(self.sequence));
-        if is_spent || is_expired || is_deleted_at(reader) {
+        let is_expired =
+            self.has_expired(view, view.now.min(snapshots.earliest_time(self.sequence)))?;
+        if is_spent || is_expired || is_deleted_at(self, reader) {
             return Ok(Fate::Removed);
         }
-        let is_gone_now =
-            self.kind == Kind::Delete || self.expires_at <= view.now || is_deleted_at(view.read_at);
+        let is_gone_now = self.kind == Kind::Delete
+            || self.has_expired(view, view.now)?
+            || is_deleted_at(self, view.read_at);
         self.look(table, view, reader)?;
         self.look(table, view, view.read_at)?;
         Ok(match self.replaced {
@@ -85,7 +82,17 @@ impl Sample {
         })
     }
 
-    /// Finds out whether a write up to `read_at` replaces it. An operand does not.
+    /// An operand lives as long as the value that it has joined.
+    fn has_expired(&mut self, view: &ReadView<'_>, time: Millis) -> Result<bool> {
+        if self.kind == Kind::Operand && self.expires_at <= time {
+            let of_value = versions_of(view, &self.key)?.expires_at(time);
+            self.expires_at = of_value.unwrap_or(self.expires_at);
+        }
+        Ok(self.expires_at <= time)
+    }
+
+    /// Finds out whether a write up to `read_at` replaces it. An operand replaces only an operand,
+    /// with which a compaction would fold it.
     fn look(&mut self, table: &LiveTable, view: &ReadView<'_>, read_at: Sequence) -> Result<()> {
         if self.replaced.is_some_and(|(at, _)| at <= read_at) {
             return Ok(());
@@ -96,7 +103,7 @@ impl Sample {
         while older.read_at > self.kept_until
             && let Some(newer) = newest_after(&older, &self.key, self.kept_until, has_none)?
         {
-            if newer.kind() != Kind::Operand {
+            if newer.kind() != Kind::Operand || self.kind == Kind::Operand {
                 self.replaced = Some((newer.sequence(), newer.kind() == Kind::Delete));
                 return Ok(());
             }

@@ -8,7 +8,7 @@ use crate::entry::{FIRST_OWN_SEQUENCE, KeyspaceId, Kind, Sequence};
 use crate::error::Result;
 use crate::limits::MAX_KEY_BYTES;
 use crate::memtable::Memtable;
-use crate::read::OwnWrites;
+use crate::read::{OwnGaps, OwnWrites};
 use crate::stamp::Stamp;
 use crate::wal::operation::{Action, Operation, Operations};
 
@@ -18,6 +18,7 @@ const FIRST_CAPACITY: usize = 512;
 #[derive(Default)]
 pub(super) struct BatchIndex {
     memtables: BTreeMap<KeyspaceId, Arc<Memtable>>,
+    gaps: BTreeMap<KeyspaceId, Arc<OwnGaps>>,
     /// How much of the batch they hold.
     bytes: usize,
     operations: Sequence,
@@ -36,7 +37,12 @@ impl BatchIndex {
             (self.bytes, self.operations) = (encoded.len() - rest.0.0.len(), self.operations + 1);
         }
         let memtable = self.memtables.get(&id).cloned();
-        Ok(memtable.map(|memtable| OwnWrites { last: memtable.last_sequence(), memtable }))
+        Ok(memtable.map(|memtable| OwnWrites {
+            last: memtable.last_sequence(),
+            range_deletes: memtable.range_deletes(),
+            gaps: self.gaps.entry(id).or_default().clone(),
+            memtable,
+        }))
     }
 
     /// For a batch that has been cut back to so many bytes.

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::clock::{Millis, NEVER};
 use crate::entry::Sequence;
 use crate::error::{Error, Result};
 use crate::key::KeyRange;
-use crate::read::{Coverage, ReadView, first_change_in};
+use crate::read::{Coverage, Covered, ReadView, first_change_in, versions_of};
 use crate::versions::tree::Tree;
 
 /// Keys and scans, each with its keyspace.
@@ -15,13 +16,17 @@ use crate::versions::tree::Tree;
 pub(super) struct ReadSet(Mutex<Vec<(Arc<Tree>, Read)>>);
 
 enum Read {
-    Key(KeyRange),
+    /// With the time at which its value expires.
+    Key(KeyRange, Option<Millis>),
     Scan(Coverage),
 }
 
 impl ReadSet {
-    pub(super) fn add_key(&self, tree: &Arc<Tree>, key: &[u8]) {
-        self.0.lock().push((tree.clone(), Read::Key(KeyRange::only(key))));
+    pub(super) fn add_key(&self, tree: &Arc<Tree>, view: &ReadView<'_>, key: &[u8]) {
+        // If this look fails, so must the commit.
+        let look = || versions_of(view, key).map_or(Some(0), |it| it.expires_at(view.now));
+        let expires_at = view.current.has_expiring().then(look).flatten();
+        self.0.lock().push((tree.clone(), Read::Key(KeyRange::only(key), expires_at)));
     }
 
     /// For a scan to keep up to date.
@@ -31,15 +36,26 @@ impl ReadSet {
         coverage
     }
 
-    /// The caller holds the write lock, and a snapshot at `since`.
-    pub(super) fn check(&self, since: Sequence) -> Result<()> {
+    /// The caller holds the write lock, and a snapshot at `since`. `now` gives the commit's time.
+    pub(super) fn check(&self, since: Sequence, mut now: impl FnMut() -> Millis) -> Result<()> {
+        let mut check = |tree: &Tree, keys: &KeyRange, expires_at: Option<Millis>| match expires_at
+            .is_some_and(|at| at != NEVER && at <= now())
+        {
+            true => Err(conflict(tree, keys.start.clone())),
+            false => check_unchanged(tree, keys, since),
+        };
         self.0.lock().iter().try_for_each(|(tree, read)| match read {
-            Read::Key(keys) => check_unchanged(tree, keys, since),
+            Read::Key(keys, expires_at) => check(tree, keys, *expires_at),
             Read::Scan(coverage) => {
-                coverage.lock().iter().try_for_each(|keys| check_unchanged(tree, keys, since))
+                let Covered { keys, expires_at } = &*coverage.lock();
+                keys.iter().try_for_each(|keys| check(tree, keys, *expires_at))
             }
         })
     }
+}
+
+fn conflict(tree: &Tree, key: Vec<u8>) -> Error {
+    Error::Conflict { keyspace: tree.name().to_owned(), key: key.into() }
 }
 
 /// The caller holds the write lock, and a snapshot at `since`.
@@ -47,7 +63,7 @@ pub(super) fn check_unchanged(tree: &Tree, keys: &KeyRange, since: Sequence) -> 
     let current = tree.current();
     current.check_open()?;
     match first_change_in(&ReadView::internal(tree, &current, Sequence::MAX), keys, since)? {
-        Some(key) => Err(Error::Conflict { keyspace: tree.name().to_owned(), key: key.into() }),
+        Some(key) => Err(conflict(tree, key)),
         None => Ok(()),
     }
 }

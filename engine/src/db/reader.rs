@@ -117,13 +117,16 @@ impl<'a> Reader<'a> {
 
     fn scan(&self, range: KeyRange) -> Iter {
         let coverage = || self.reads.map(|reads| reads.add_scan(self.tree));
-        Iter::new(Cursor::new(self.read(|view| Ok(Scan::new(&view, range, coverage())))))
+        // It comes before the view, so that it holds for the writes that the view misses.
+        let is_present = self.options.snapshot.is_none() && !self.store.is_secondary();
+        let settled = if is_present { self.store.env().clock().settled() } else { 0 };
+        Iter::new(Cursor::new(self.read(|view| Ok(Scan::new(&view, range, coverage(), settled)))))
     }
 
     #[inline]
     fn track<'k>(&self, view: &ReadView<'_>, key: &'k [u8]) -> &'k [u8] {
         if let Some(reads) = self.reads.filter(|_| view.own.is_none_or(|own| !own.decide(key))) {
-            reads.add_key(self.tree, key);
+            reads.add_key(self.tree, view, key);
         }
         key
     }
@@ -141,8 +144,10 @@ impl<'a> Reader<'a> {
         };
         let frame = snapshot.map_or_else(|| self.store.frame(), |snapshot| snapshot.frame.clone());
         let framed = frame.map(|frame| (frame.keyspace(tree.id()), frame.sequence));
-        let (current, read_at): (&SuperVersion, _) =
-            framed.as_ref().map_or((&latest, sequence), |it| (&it.0, it.1));
+        let (current, earlier_merger, read_at): (&SuperVersion, _, _) = match &framed {
+            Some(((current, merger), sequence)) => (current, Some(merger), *sequence),
+            None => (&latest, None, sequence),
+        };
         let own = self.own.as_deref().map(Result::as_ref).transpose().map_err(Clone::clone)?;
         let cache_use = if self.options.fill_cache { CacheUse::Fill } else { CacheUse::ReadOnly };
         work(ReadView {
@@ -154,6 +159,7 @@ impl<'a> Reader<'a> {
             counters: tree.counters(),
             sampler: tree.sampler(),
             own,
+            earlier_merger,
         })
     }
 }

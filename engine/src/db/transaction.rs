@@ -22,9 +22,10 @@ use crate::versions::tree::Tree;
 ///
 /// It reads a snapshot from when it began, with its own writes on top. It takes no lock: the commit
 /// fails with [`Error::Conflict`] if any write, in a transaction or not, has since touched a key
-/// that it read or a range that it scanned. A scan counts as far as it was followed. One that only
-/// reads always commits. A range deletion that leaves its keys as they were when the transaction began
-/// may pass unnoticed. Dropping it discards its writes.
+/// that it read or a range that it scanned, or if a value that it read has expired. A scan counts as
+/// far as it was followed. One that only reads always commits. A range deletion or an expired write
+/// that leaves its keys as they were when the transaction began may pass unnoticed. Dropping it
+/// discards its writes.
 ///
 /// As in a batch, an operation that is refused makes the commit fail.
 #[must_use]
@@ -184,10 +185,10 @@ impl Transaction {
             return Ok(());
         }
         let (shares, operations) = self.batch.contents(&self.store)?;
-        let write = self.store.write().begin(&shares, options)?;
+        let mut write = self.store.write().begin(&shares, options)?;
         let (snapshots, since) = (self.store.env().snapshots(), self.snapshot.sequence());
         if !self.batch.is_empty() {
-            self.reads.check(since)?;
+            self.reads.check(since, || write.time())?;
             if self.checks_writes {
                 self.batch
                     .written()

@@ -31,8 +31,8 @@ pub(crate) struct Compactor {
     factory: Arc<TableFactory>,
     installer: Arc<Installer>,
     wakeups: Arc<Wakeups>,
-    /// The keyspaces that the end of a snapshot may give work.
-    awaiting_snapshots: Mutex<BTreeMap<KeyspaceId, Arc<Tree>>>,
+    /// The keyspaces that the end of a snapshot may give work, each with how many had ended.
+    awaiting_snapshots: Mutex<BTreeMap<KeyspaceId, (Arc<Tree>, u64)>>,
     bytes_written: AtomicU64,
 }
 
@@ -65,8 +65,11 @@ impl Compactor {
     /// Does one job that is due. Returns whether there was one.
     pub(super) fn compact_once(&self) -> Result<bool> {
         self.env.health().check()?;
-        let awaiting = std::mem::take(&mut *self.awaiting_snapshots.lock());
-        awaiting.values().for_each(|tree| self.queue.mark_due_quietly(tree));
+        let released = self.env.snapshots().released();
+        let is_due =
+            |_: &_, (tree, seen): &mut (Arc<Tree>, u64)| *seen != released || tree.is_dropped();
+        let due: Vec<_> = self.awaiting_snapshots.lock().extract_if(.., is_due).collect();
+        due.iter().for_each(|(_, (tree, _))| self.queue.mark_due_quietly(tree));
         while let Some(permit) = self.queue.next_due() {
             if self.compact(permit)? {
                 return Ok(true);
@@ -174,10 +177,12 @@ impl Compactor {
     }
 
     fn compact(&self, permit: Permit<'_>) -> Result<bool> {
+        let released = self.env.snapshots().released();
         let (picked, version) = self.pick(&permit, Picker::pick)?;
         let Some((ticket, work)) = picked else {
             if version.range_deletes.len() > 0 {
-                self.awaiting_snapshots.lock().insert(permit.tree().id(), permit.tree().clone());
+                let tree = permit.tree().clone();
+                self.awaiting_snapshots.lock().insert(tree.id(), (tree, released));
             }
             return Ok(false);
         };

@@ -18,8 +18,8 @@ pub(super) struct DeadStretch {
     /// The scan sees all of its keyspace's writes up to this one, at this time.
     sequence: Sequence,
     time: Millis,
-    /// Whether other readers see what this one does.
-    can_share: bool,
+    /// A reader with writes of its own keeps its gaps apart, by the last of those writes.
+    own: Option<(Arc<DeadKeys>, Sequence)>,
     stretch: Stretch,
     first_key: Vec<u8>,
     skipped: u64,
@@ -42,10 +42,10 @@ impl DeadStretch {
         known: Arc<DeadKeys>,
         sequence: Sequence,
         time: Millis,
-        can_share: bool,
+        own: Option<(Arc<DeadKeys>, Sequence)>,
     ) -> Self {
         let (stretch, first_key, waste) = Default::default();
-        Self { known, sequence, time, can_share, stretch, first_key, skipped: 0, waste }
+        Self { known, sequence, time, own, stretch, first_key, skipped: 0, waste }
     }
 
     /// Starts a stretch.
@@ -96,12 +96,12 @@ impl DeadStretch {
 
     #[inline]
     pub(super) fn gap_at(&mut self, key: &[u8]) -> Option<Arc<Gap>> {
-        self.known.gap_at(key).and_then(|gap| self.enter(gap))
+        self.enter(|known, sequence| known.gap_at(key, sequence))
     }
 
     #[inline]
     pub(super) fn gap_before(&mut self, end: Option<&[u8]>) -> Option<Arc<Gap>> {
-        self.known.gap_before(end).and_then(|gap| self.enter(gap))
+        self.enter(|known, sequence| known.gap_before(end, sequence))
     }
 
     /// Ends a stretch that is not empty. `keys` gives the range in which it found no live key.
@@ -113,10 +113,15 @@ impl DeadStretch {
         }
         self.waste.steps += count as u64;
         let least = if last_gap.is_some() { MIN_KEYS_TO_EXTEND } else { MIN_KEYS_OF_GAP };
-        if count >= least && self.can_share && !is_private {
-            let gap = Gap { keys: keys(self), sequence: self.sequence, time: self.time };
-            KeyRange::widen(&mut self.waste.keys, &gap.keys.start, gap.keys.end.as_deref());
-            self.known.add_gap(gap);
+        if count >= least && !is_private {
+            let (keys, time) = (keys(self), self.time);
+            match &self.own {
+                Some((own, last)) => own.add_gap(Gap { keys, sequence: *last, time }),
+                None => {
+                    KeyRange::widen(&mut self.waste.keys, &keys.start, keys.end.as_deref());
+                    self.known.add_gap(Gap { keys, sequence: self.sequence, time });
+                }
+            }
         } else if self.waste.steps >= MIN_KEYS_OF_GAP as u64 {
             self.first_key.push(0);
             let key = &self.first_key;
@@ -124,10 +129,14 @@ impl DeadStretch {
         }
     }
 
-    fn enter(&mut self, gap: Arc<Gap>) -> Option<Arc<Gap>> {
-        if gap.sequence > self.sequence || gap.time > self.time {
-            return None;
-        }
+    #[inline]
+    fn enter(
+        &mut self,
+        find: impl Fn(&DeadKeys, Sequence) -> Option<Arc<Gap>>,
+    ) -> Option<Arc<Gap>> {
+        let own = self.own.as_ref().and_then(|(own, last)| find(own, *last));
+        let gap =
+            own.or_else(|| find(&self.known, self.sequence)).filter(|it| it.time <= self.time)?;
         let last = self.stretch.last_gap.replace(gap.clone());
         if last.is_none_or(|last| !Arc::ptr_eq(&last, &gap)) {
             self.note_jump();

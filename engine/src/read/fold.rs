@@ -67,17 +67,28 @@ impl Versions {
         }
     }
 
-    /// The key's value at the time `now`.
-    pub(crate) fn fold(&self, key: &[u8], merger: &Merger, now: Millis) -> Result<Option<Value>> {
-        let (mut base, mut expires_at, mut first) = (Some(&self.base[..]), self.base_expires_at, 0);
+    /// When the key's value expires, as seen at the time `now`. `None` if it has none then.
+    pub(crate) fn expires_at(&self, now: Millis) -> Option<Millis> {
+        self.lifetime(now).map(|(expires_at, _)| expires_at)
+    }
+
+    /// The same, with the operand that the value starts from unless that is the base.
+    fn lifetime(&self, now: Millis) -> Option<(Millis, Option<usize>)> {
+        let (mut expires_at, mut first) = (self.base_expires_at, None);
         for (index, (stamp, _)) in self.operands.iter().enumerate() {
             // A batch's own operand has no time yet.
             let written_at = if stamp.written_at == NEVER { now } else { stamp.written_at };
             if expires_at.is_none_or(|expires_at| expires_at <= written_at) {
-                (base, expires_at, first) = (None, Some(stamp.expires_at), index);
+                (expires_at, first) = (Some(stamp.expires_at), Some(index));
             }
         }
-        let Some(expires_at) = expires_at.filter(|&at| at > now) else { return Ok(None) };
+        expires_at.filter(|&at| at > now).map(|at| (at, first))
+    }
+
+    /// The key's value at the time `now`.
+    pub(crate) fn fold(&self, key: &[u8], merger: &Merger, now: Millis) -> Result<Option<Value>> {
+        let Some((expires_at, first)) = self.lifetime(now) else { return Ok(None) };
+        let (base, first) = (first.is_none().then_some(&self.base[..]), first.unwrap_or(0));
         let bytes = match &self.operands_from(first)[..] {
             [] => self.base.clone(),
             operands => merger.merge(key, base, operands)?,
@@ -85,7 +96,8 @@ impl Versions {
         Ok(Some(Value { bytes, expires_at }))
     }
 
-    /// As [`fold`](Self::fold), into `value`. A plain value is not copied. Returns whether there is one.
+    /// As [`fold`](Self::fold), into `value`. A plain value is not copied. Returns when it expires, if
+    /// there is one.
     #[inline]
     pub(super) fn fold_into(
         &mut self,
@@ -93,12 +105,15 @@ impl Versions {
         merger: &Merger,
         now: Millis,
         value: &mut Vec<u8>,
-    ) -> Result<bool> {
+    ) -> Result<Option<Millis>> {
         if self.operands.is_empty() {
             std::mem::swap(value, &mut self.base);
-            return Ok(self.base_expires_at.take().is_some_and(|at| at > now));
+            return Ok(self.base_expires_at.take().filter(|&at| at > now));
         }
-        Ok(self.fold(key, merger, now)?.map(|folded| *value = folded.bytes).is_some())
+        Ok(self.fold(key, merger, now)?.map(|folded| {
+            *value = folded.bytes;
+            folded.expires_at
+        }))
     }
 
     /// Whether nothing but deletions decided the last fold.

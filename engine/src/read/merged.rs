@@ -29,7 +29,7 @@ pub(super) fn merged_value(
             }
         }
     }
-    let value = walk.versions.fold(key.bytes(), &view.tree.merger(), view.now)?;
+    let value = walk.versions.fold(key.bytes(), &view.merger(), view.now)?;
     Ok(value.map(|value| value.bytes.into()))
 }
 
@@ -108,7 +108,7 @@ impl<'a> Walk<'a> {
 
     fn judge(&self, trailer: Trailer) -> Verdict {
         let (key, own) =
-            (self.key.bytes(), self.view.own.and_then(|own| own.memtable.range_deletes()));
+            (self.key.bytes(), self.view.own.and_then(|own| own.range_deletes.as_ref()));
         if own.is_some_and(|deletes| deletes.hides(key, trailer.sequence(), self.view.read_at)) {
             return Verdict::RangeDeleted;
         }

@@ -19,5 +19,5 @@ mod view;
 
 pub(crate) use changes::{first_change_in, newest_after};
 pub(crate) use merged::versions_of;
-pub(crate) use scan::{Coverage, Scan};
-pub(crate) use view::{OwnWrites, ReadView};
+pub(crate) use scan::{Coverage, Covered, Scan};
+pub(crate) use view::{OwnGaps, OwnWrites, ReadView};

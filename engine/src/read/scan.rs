@@ -16,9 +16,18 @@ use crate::error::Result;
 use crate::key::{KeyRange, compare, successor};
 use crate::merge_operator::Merger;
 use crate::range_delete::RangeDeletes;
+use crate::stamp::Stamp;
 
-/// The smallest range that holds every key that a scan has found or found missing.
-pub(crate) type Coverage = Arc<Mutex<Option<KeyRange>>>;
+/// Where a scan tells a transaction what it has seen.
+pub(crate) type Coverage = Arc<Mutex<Covered>>;
+
+#[derive(Default)]
+pub(crate) struct Covered {
+    /// The smallest range that holds every key that was found or found missing.
+    pub(crate) keys: Option<KeyRange>,
+    /// When the first value that was found expires.
+    pub(crate) expires_at: Option<Millis>,
+}
 
 /// It holds memtables and tables, and no filter.
 pub(crate) struct Scan {
@@ -26,6 +35,8 @@ pub(crate) struct Scan {
     range: KeyRange,
     read_at: Sequence,
     now: Millis,
+    /// Whether no write that it does not see is from before `now`.
+    is_settled: bool,
     range_deletes: RangeDeletes,
     merger: Arc<Merger>,
     dead: DeadStretch,
@@ -35,6 +46,7 @@ pub(crate) struct Scan {
     key: Vec<u8>,
     /// The current value, when the merge has passed it.
     value: Vec<u8>,
+    value_expires_at: Millis,
     versions: Versions,
 }
 
@@ -50,10 +62,16 @@ enum Position {
 }
 
 impl Scan {
-    pub(crate) fn new(view: &ReadView<'_>, range: KeyRange, coverage: Option<Coverage>) -> Self {
+    /// No write that the view does not see is from before the time `settled`.
+    pub(crate) fn new(
+        view: &ReadView<'_>,
+        range: KeyRange,
+        coverage: Option<Coverage>,
+        settled: Millis,
+    ) -> Self {
         let mut range_deletes = view.current.range_deletes();
-        if let Some(own) = view.own.and_then(|own| own.memtable.range_deletes()) {
-            range_deletes.absorb(&own);
+        if let Some(own) = view.own.and_then(|own| own.range_deletes.as_ref()) {
+            range_deletes.absorb(own);
         }
         // A write may have gone to a memtable that is newer than the view.
         let seen = view.read_at.min(view.current.last_sequence());
@@ -62,18 +80,20 @@ impl Scan {
             range,
             read_at: view.read_at,
             now: view.now,
+            is_settled: settled >= view.now,
             range_deletes,
-            merger: view.tree.merger().clone(),
+            merger: view.merger().clone(),
             dead: DeadStretch::new(
                 view.current.dead_keys.clone(),
                 seen,
                 view.now,
-                view.own.is_none(),
+                view.own.map(|own| (own.gaps.over(seen, &view.current.dead_keys), own.last)),
             ),
             coverage,
             position: Position::Nowhere,
             key: Vec::new(),
             value: Vec::new(),
+            value_expires_at: 0,
             versions: Versions::default(),
         }
     }
@@ -237,15 +257,16 @@ impl Scan {
     /// Returns `position` if the versions come to a value.
     #[inline]
     fn fold(&mut self, position: Position) -> Result<Position> {
-        let is_live =
+        let expires_at =
             self.versions.fold_into(&self.key, &self.merger, self.now, &mut self.value)?;
-        Ok(if is_live { position } else { Position::Nowhere })
+        self.value_expires_at = expires_at.unwrap_or(0);
+        Ok(expires_at.map_or(Position::Nowhere, |_| position))
     }
 
     /// Now and then, jumps over a gap that is known, or a deleted range.
     #[inline]
     fn pass_dead_key(&mut self, is_deleted: bool, is_forward: bool) -> Result<()> {
-        if !is_deleted && self.merger.is_configured() {
+        if !is_deleted && !self.is_settled && self.merger.is_configured() {
             // An operand that is on its way may still need to know when its base expired.
             self.dead.keep_private();
         }
@@ -265,13 +286,27 @@ impl Scan {
         Ok(())
     }
 
+    fn cover(&self, coverage: &Coverage, start: &[u8], end: Option<&[u8]>) {
+        let expires_at = match self.position {
+            Position::Nowhere => None,
+            Position::On(_) => self
+                .merge
+                .current()
+                .map(|it| Stamp::split(it.trailer().kind(), it.value()).0.expires_at),
+            Position::After | Position::Before => Some(self.value_expires_at),
+        };
+        let covered = &mut *coverage.lock();
+        KeyRange::widen(&mut covered.keys, start, end);
+        covered.expires_at = covered.expires_at.into_iter().chain(expires_at).min();
+    }
+
     #[cold]
     fn note_forward(&mut self, sought: Option<&[u8]>) {
         let sought = sought.map(|key| key.max(&self.range.start));
         let found = (!matches!(self.position, Position::Nowhere)).then_some(&self.key[..]);
         if let Some(coverage) = &self.coverage {
             let end = found.map(successor).or_else(|| self.range.end.clone());
-            KeyRange::widen(&mut coverage.lock(), sought.unwrap_or(&self.key), end.as_deref());
+            self.cover(coverage, sought.unwrap_or(&self.key), end.as_deref());
         }
         self.dead.finish(|dead| KeyRange {
             start: sought.unwrap_or(dead.first_key()).to_vec(),
@@ -285,7 +320,7 @@ impl Scan {
         let found = (!matches!(self.position, Position::Nowhere)).then_some(&self.key[..]);
         if let Some(coverage) = &self.coverage {
             let start = found.unwrap_or(&self.range.start);
-            KeyRange::widen(&mut coverage.lock(), start, sought.unwrap_or(Some(&self.key)));
+            self.cover(coverage, start, sought.unwrap_or(Some(&self.key)));
         }
         self.dead.finish(|dead| KeyRange {
             start: found.map_or_else(|| self.range.start.clone(), successor),

@@ -25,7 +25,7 @@ fn describe(key: &[u8], value: &[u8]) -> String {
 fn three_ways(view: ReadView<'_>) -> [String; 3] {
     let gets = [b"a", b"b", b"c"].map(|key| Some(describe(key, &view.get(key).unwrap()?)));
     let (mut scan, mut forwards, mut backwards) =
-        (Scan::new(&view, KeyRange::default(), None), vec![], vec![]);
+        (Scan::new(&view, KeyRange::default(), None, 0), vec![], vec![]);
     scan.seek(&[]).unwrap();
     while let Some((key, value)) = scan.entry() {
         forwards.push(describe(key, value));

@@ -1,14 +1,19 @@
 //! What one read sees.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
+use arc_swap::Guard;
 use fusekv_filter::HashedKey;
+use parking_lot::Mutex;
 
 use super::resolve::Resolver;
 use crate::clock::Millis;
 use crate::counters::Counters;
+use crate::dead_keys::DeadKeys;
 use crate::entry::{Kind, Sequence};
 use crate::memtable::Memtable;
+use crate::merge_operator::Merger;
+use crate::range_delete::RangeDeletes;
 use crate::table::file::CacheUse;
 use crate::versions::scan_sampler::ScanSampler;
 use crate::versions::super_version::SuperVersion;
@@ -26,6 +31,8 @@ pub(crate) struct ReadView<'a> {
     pub(crate) counters: &'a Arc<Counters>,
     pub(crate) sampler: &'a Arc<ScanSampler>,
     pub(crate) own: Option<&'a OwnWrites>,
+    /// What a secondary's keyspace had at that moment. The writer may have changed it since.
+    pub(crate) earlier_merger: Option<&'a Arc<Merger>>,
 }
 
 /// Writes that are not committed, which a reader sees on top of the store.
@@ -35,6 +42,24 @@ pub(crate) struct OwnWrites {
     pub(crate) memtable: Arc<Memtable>,
     /// The last that the reader sees.
     pub(crate) last: Sequence,
+    /// Those up to `last`.
+    pub(crate) range_deletes: Option<Arc<RangeDeletes>>,
+    pub(crate) gaps: Arc<OwnGaps>,
+}
+
+/// What scans through a batch have learned of its dead keys. That holds on one state of the store.
+#[derive(Default)]
+pub(crate) struct OwnGaps(Mutex<(Sequence, Weak<DeadKeys>, Arc<DeadKeys>)>);
+
+impl OwnGaps {
+    /// For a scan that sees the store up to `sequence`, where `shared` gaps are known.
+    pub(super) fn over(&self, sequence: Sequence, shared: &Arc<DeadKeys>) -> Arc<DeadKeys> {
+        let mut state = self.0.lock();
+        if state.0 != sequence || state.1.as_ptr() != Arc::as_ptr(shared) {
+            *state = (sequence, Arc::downgrade(shared), Arc::default());
+        }
+        state.2.clone()
+    }
 }
 
 impl OwnWrites {
@@ -49,7 +74,7 @@ impl OwnWrites {
     }
 
     fn deletes(&self, key: &[u8]) -> bool {
-        self.memtable.range_deletes().is_some_and(|deletes| deletes.hides(key, 0, 0))
+        self.range_deletes.as_ref().is_some_and(|deletes| deletes.hides(key, 0, 0))
     }
 }
 
@@ -66,6 +91,16 @@ impl<'a> ReadView<'a> {
             counters,
             sampler: tree.sampler(),
             own: None,
+            earlier_merger: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn merger(&self) -> Guard<Arc<Merger>> {
+        let present = self.tree.merger();
+        match self.earlier_merger.filter(|earlier| earlier.name() != present.name()) {
+            Some(earlier) => Guard::from_inner(earlier.clone()),
+            None => present,
         }
     }
 

@@ -12,7 +12,9 @@ const MAX_LOG_BYTES: u64 = 1 << 20;
 /// Makes all writes durable if the store can still write, and lets go of its files either way.
 pub(super) fn close(store: &mut Quiesced<'_>, env: &Env, versions: &VersionSet) -> Result<()> {
     let outcome = match env.health().check() {
-        Ok(()) => flush_what_is_due(store, env, versions)
+        // The flush may fail unnoticed, so the log must be finished before it. It may start another.
+        Ok(()) => (store.writes().finish_log())
+            .and_then(|()| flush_what_is_due(store, env, versions))
             .and_then(|()| store.writes().finish_log())
             .and_then(|()| record_close(env, versions)),
         Err(Error::Closed) => return Ok(()),

@@ -13,6 +13,7 @@ use crate::entry::{KeyspaceId, Sequence};
 use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::memory::Effort;
+use crate::merge_operator::Merger;
 use crate::versions::catalog::{Catalog, DEFAULT_KEYSPACE_ID, KeyspaceRecord};
 use crate::versions::change::TableRecord;
 use crate::versions::live_table::LiveTable;
@@ -31,7 +32,7 @@ const MAX_TRIES: usize = 200;
 #[derive(Default)]
 pub(crate) struct Frame {
     pub(crate) sequence: Sequence,
-    keyspaces: HashMap<KeyspaceId, Arc<SuperVersion>>,
+    keyspaces: HashMap<KeyspaceId, (Arc<SuperVersion>, Arc<Merger>)>,
 }
 
 pub(super) struct Follower {
@@ -57,8 +58,11 @@ pub(super) struct Progress {
 
 impl Frame {
     /// A keyspace that came later is empty.
-    pub(crate) fn keyspace(&self, id: KeyspaceId) -> Arc<SuperVersion> {
-        self.keyspaces.get(&id).cloned().unwrap_or_else(|| Arc::new(SuperVersion::empty()))
+    pub(crate) fn keyspace(&self, id: KeyspaceId) -> (Arc<SuperVersion>, Arc<Merger>) {
+        self.keyspaces
+            .get(&id)
+            .cloned()
+            .unwrap_or_else(|| (Arc::new(SuperVersion::empty()), Arc::default()))
     }
 }
 
@@ -124,10 +128,13 @@ impl Follower {
     }
 
     fn publish(&self, Parts { env, versions, .. }: &Parts, progress: &Progress) {
-        let keyspaces =
-            versions.trees().iter().map(|tree| (tree.id(), tree.current().clone())).collect();
+        let keyspaces = versions
+            .trees()
+            .iter()
+            .map(|tree| (tree.id(), (tree.current().clone(), tree.merger().clone())))
+            .collect();
         self.frame.store(Arc::new(Frame { sequence: progress.last_sequence, keyspaces }));
-        env.snapshots().publish(progress.last_sequence);
+        env.snapshots().publish(progress.last_sequence.max(env.snapshots().last_sequence()));
         versions.obsolete().free_memory();
     }
 }
@@ -145,7 +152,8 @@ impl Progress {
         // The memtables may hold a write that failed, and that the writer has discarded with its log.
         if !catalog.logs.contains_key(&self.position.0) {
             parts.versions.trees().iter().for_each(|tree| tree.forget_recent_writes());
-            self.position = LogPosition::default();
+            // The writer uses that write's sequence numbers again.
+            (self.position, self.last_sequence) = Default::default();
         }
         self.follow_tables(parts, catalog)?;
         let mut replayer = Replayer::new(parts);

@@ -3,12 +3,14 @@
 //! A full disk takes no log record and no table. But the reserve makes room for a new manifest, and
 //! that can drop a keyspace, record a range deletion, and drop the tables that deletions cover.
 
+use std::collections::BTreeMap;
+
 use super::keyspaces::droppable;
 use super::parts::Parts;
 use super::quiesce::Quiesced;
 use super::recover::{is_large, remove_orphaned_tables, start_afresh};
 use super::replay::Replayer;
-use crate::compaction::covered_tables;
+use crate::compaction::covering;
 use crate::entry::Sequence;
 use crate::error::{Error, Result, catch_panic};
 use crate::range_delete::RangeDelete;
@@ -125,17 +127,17 @@ fn drop_covered_tables(parts: &Parts) -> Result<bool> {
     let (snapshots, mut edits, mut changes) =
         (parts.env.snapshots().live(), Vec::new(), Vec::new());
     for tree in parts.versions.trees() {
-        let (version, mut removed) = (tree.version(), Vec::new());
-        for delete in tree.current().range_deletes().iter() {
-            let covered = covered_tables(&version, delete, &snapshots);
-            // The log may not hold it durably.
-            if !covered.is_empty() && delete.sequence > version.flushed {
-                changes.push(Change::PendingDelete(tree.id(), delete.clone()));
+        let (version, deletes) = (tree.version(), tree.current().range_deletes());
+        let (mut removed, mut used) = (Vec::new(), BTreeMap::new());
+        for (level, table) in version.tables() {
+            if let Some(covering) = covering(table, &deletes, &snapshots) {
+                used.extend(covering.into_iter().map(|delete| (delete.sequence, delete)));
+                removed.push((level, table.clone()));
             }
-            removed.extend(covered);
         }
-        removed.sort_by_key(|(_, table)| table.number);
-        removed.dedup_by_key(|(_, table)| table.number);
+        // The log may not hold these durably.
+        let recent = used.into_values().filter(|delete| delete.sequence > version.flushed);
+        changes.extend(recent.map(|delete| Change::PendingDelete(tree.id(), delete.clone())));
         if !removed.is_empty() {
             edits.push(TreeEdit {
                 tree,

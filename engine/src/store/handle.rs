@@ -112,6 +112,10 @@ impl Store {
         self.follower.as_ref().map(Follower::frame)
     }
 
+    pub(crate) fn is_secondary(&self) -> bool {
+        self.follower.is_some()
+    }
+
     pub(crate) fn catch_up(&self) -> Result<()> {
         self.env().health().check_open()?;
         self.follower.as_ref().map_or(Ok(()), |follower| follower.catch_up(&self.parts))

@@ -178,6 +178,7 @@ pub(crate) fn keyspace_stats(tree: &Tree) -> KeyspaceStats {
         filter_policy: settings.policy,
         merge_operator: settings.merge_operator,
         ttl: (settings.ttl != NEVER).then(|| Duration::from_millis(settings.ttl)),
+        has_expiring_entries: tree.current().has_expiring(),
         memtable_entries: memtables.iter().map(|memtable| memtable.entries() as u64).sum(),
         memtable_bytes: memtables.iter().map(|memtable| memtable.bytes()).sum(),
         range_deletes,

@@ -84,6 +84,10 @@ impl SuperVersion {
         recent.chain(stored).max().unwrap_or_default()
     }
 
+    pub(crate) fn has_expiring(&self) -> bool {
+        self.memtables().any(|it| it.has_expiring()) || self.tables.version.has_expiring()
+    }
+
     /// When the oldest merge operand in a memtable was written.
     pub(crate) fn oldest_recent_operand(&self) -> Millis {
         self.memtables().map(|memtable| memtable.oldest_operand()).min().unwrap_or(NEVER)

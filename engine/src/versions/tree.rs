@@ -280,6 +280,9 @@ impl Tree {
             }
             next.tables = next.tables.followed_by(Arc::new(version));
             next.cached = cached;
+            if edit.filtered.is_some() {
+                next.dead_keys = Arc::new(next.dead_keys.without_gaps());
+            }
         });
     }
 

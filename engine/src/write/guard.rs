@@ -11,6 +11,7 @@ use super::memtables::{Active, ActiveMemtables, Share};
 use super::room;
 use super::stalls::Stalls;
 use super::stamping::{self, Stamper};
+use crate::clock::{Millis, WriteTime};
 use crate::coding::Decoder;
 use crate::counters::Counter;
 use crate::entry::KeyspaceId;
@@ -59,13 +60,20 @@ pub(super) struct WriteState {
 /// The write lock. While it is held, no other thread writes or creates, changes or drops a keyspace.
 pub(crate) struct WriteGuard<'a> {
     context: &'a WriteContext,
+    /// It must be dropped before the lock is.
+    time: Option<WriteTime<'a>>,
     state: MutexGuard<'a, WriteState>,
 }
 
 impl<'a> WriteGuard<'a> {
     #[inline]
     pub(super) fn new(context: &'a WriteContext, state: MutexGuard<'a, WriteState>) -> Self {
-        Self { context, state }
+        Self { context, time: None, state }
+    }
+
+    /// The time that the write will carry.
+    pub(crate) fn time(&mut self) -> Millis {
+        self.time.get_or_insert_with(|| self.context.env.clock().begin_write()).now
     }
 
     /// `operations` are those that `shares` were measured for, or none.
@@ -83,7 +91,8 @@ impl<'a> WriteGuard<'a> {
             Some(_) => self.apply(shares, operations, options)?,
             None => {}
         }
-        let Self { context, state } = self;
+        let Self { context, time, state } = self;
+        drop(time);
         let Some(log) = state.log.as_ref().filter(|_| options.sync) else { return Ok(()) };
         let position = log.position();
         // Others append while this one waits, and the next sync serves them all.
@@ -162,7 +171,8 @@ impl<'a> WriteGuard<'a> {
         options: WriteOptions,
     ) -> Result<()> {
         shares.iter().try_for_each(|share| share.tree.check_open())?;
-        let mut stamper = Stamper::new(&self.context.env, &self.context.versions, options);
+        let mut stamper =
+            Stamper::new(&self.context.env, &self.context.versions, options, self.time.take());
         let mut encoded = Vec::with_capacity(shares.iter().map(|share| share.cost).sum());
         let shares = stamper.stamp(shares, operations, &mut encoded)?;
         self.apply(&shares, Operations(Decoder(&encoded)), options)

@@ -31,8 +31,13 @@ pub(super) struct Stamper<'a> {
 
 impl<'a> Stamper<'a> {
     /// The caller holds the write lock.
-    pub(super) fn new(env: &'a Env, versions: &'a VersionSet, options: WriteOptions) -> Self {
-        Self { env, versions, ttl: options.ttl, time: None }
+    pub(super) fn new(
+        env: &'a Env,
+        versions: &'a VersionSet,
+        options: WriteOptions,
+        time: Option<WriteTime<'a>>,
+    ) -> Self {
+        Self { env, versions, ttl: options.ttl, time }
     }
 
     /// Appends the operations to `out`, and returns `shares` with the room that they need now.

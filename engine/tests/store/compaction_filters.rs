@@ -113,3 +113,29 @@ fn each_compaction_may_get_a_filter_of_its_own() {
     let automatic = &filter.0.lock()[1..];
     assert!(!automatic.is_empty() && automatic.iter().all(|context| !context.is_manual));
 }
+
+#[test]
+fn an_open_iterator_keeps_dropped_keys_whatever_other_scans_learn() {
+    let db = filtered(&TestClock::new());
+    (0..50).for_each(|number| db.put(key(number), "drop").unwrap());
+    db.flush().unwrap();
+    let _snapshot = db.snapshot();
+    (0..20).for_each(|number| db.delete(absent_key(number)).unwrap());
+    let open = db.iter();
+    db.compact().unwrap();
+    assert_eq!((db.iter().count(), open.count()), (0, 50));
+}
+
+#[test]
+fn an_expired_base_takes_its_operands_along_whatever_the_filter_would_say() {
+    let clock = TestClock::new();
+    let db = filtered(&clock);
+    db.writer(WriteOptions::default().ttl(seconds(10))).put("k", "drop").unwrap();
+    for _ in 0..4 {
+        db.put("j", "").and_then(|()| db.put("l", "")).and_then(|()| db.flush()).unwrap();
+    }
+    db.merge("k", "operand").unwrap();
+    clock.set(20);
+    assert!(db.run_background_job(fusekv::BackgroundJob::Compaction).unwrap());
+    assert_eq!(get(&db, "k"), None);
+}

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use fusekv::fs::RealFileSystem;
-use fusekv::fs::sim::SimFileSystem;
+use fusekv::fs::sim::{Fault, SimFileSystem};
 use fusekv::{Db, FilterBudget, Options, WriteOptions};
 
 use crate::support::*;
@@ -112,4 +112,43 @@ fn a_crash_at_any_call_loses_no_synced_write_of_a_padded_log() {
     fs.clear_faults();
     assert!(pads.load(Relaxed) >= 4);
     assert_holds(&open(tiny(&fs.after_power_loss(0))), 0..130);
+}
+
+#[test]
+fn a_fault_at_any_call_of_a_close_leaves_a_store_that_opens() {
+    for (fault, failing) in [Fault::Fail, Fault::FailAfterEffect]
+        .map(|fault| (0..12).map(move |call| (fault, call)))
+        .into_iter()
+        .flatten()
+    {
+        let (fs, calls) = (SimFileSystem::new(), AtomicU64::new(0));
+        let db = open(on(&fs).memtable_size(4 << 20));
+        // The log is long enough to be flushed, and padded.
+        db.put("large", vec![1; 1 << 20]).unwrap();
+        (0..40)
+            .for_each(|it| db.writer(WriteOptions::default().sync(true)).put(key(it), "").unwrap());
+        fs.set_faults(move |_| (calls.fetch_add(1, Relaxed) == failing).then_some(fault));
+        _ = db.close();
+        fs.clear_faults();
+        assert_eq!(open(on(&fs).read_only(true)).iter().count(), 41, "{fault:?} at {failing}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn direct_scans_that_read_far_ahead_stay_within_their_share_of_memory() {
+    let (folder, limit) = (folder_on_disk(), 32 << 20);
+    let db =
+        Db::open(&folder, Options::default().memory_limit(limit).cache_size(0).direct_io(true))
+            .unwrap();
+    fill(&db, scattered(60_000));
+    db.compact().unwrap();
+    let (idle, mut scans) = (db.stats().memory.scratch, Vec::from_iter((0..6).map(|_| db.iter())));
+    for number in 0..60_000 {
+        scans
+            .iter_mut()
+            .for_each(|scan| assert_eq!(entry(scan.next().unwrap()), (key(number), value(number))));
+    }
+    let taken = db.stats().memory.scratch.saturating_sub(idle);
+    assert!((limit / 32..=limit / 16).contains(&taken), "{taken}");
 }

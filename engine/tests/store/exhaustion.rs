@@ -87,3 +87,16 @@ fn a_filter_that_cannot_be_loaded_is_reported() {
     db.set_filter_budget(fusekv::FilterBudget::BitsPerKey(12.0)).unwrap();
     assert!(db.stats().last_background_error.unwrap().contains("cannot read"));
 }
+
+#[test]
+fn many_small_deletions_free_the_tables_that_they_cover_together() {
+    let fs = SimFileSystem::new();
+    let db = full_store(&fs, 1 << 20);
+    let large = db.open_keyspace("large").unwrap();
+    for start in (0..800_000).step_by(10_000) {
+        large.delete_range(key(start), key(start + 10_000)).unwrap();
+    }
+    db.resume().and_then(|()| db.settle()).unwrap();
+    assert!(fs.used_bytes() < 600 << 10, "{}", fs.used_bytes());
+    assert!(entry(large.iter().next().unwrap()).0 >= key(800_000));
+}

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicUsize};
 
+use fusekv::fs::FileSystem;
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{
     Append, Counter, Db, Error, KeyspaceOptions, MergeError, MergeOperator, Options, WriteBatch,
@@ -157,4 +158,35 @@ fn appending_to_one_key_takes_linear_space() {
     (0..20_000).for_each(|_| db.merge("list", "0123456789").unwrap());
     assert_eq!(get(&db, "list").unwrap().len(), 200_000);
     assert_eq!(db.stats().pending_flushes + db.stats().tables, 0);
+}
+
+#[test]
+fn a_salvage_without_the_manifest_counts_each_logged_operand_once() {
+    for (base, is_flushed_again) in [("", false), ("base", false), ("base", true)] {
+        let fs = SimFileSystem::new();
+        let db = open(on(&fs));
+        let list = db
+            .keyspace("list", KeyspaceOptions::default().merge_operator(Arc::new(Append)))
+            .unwrap();
+        db.put("it keeps the log", "").unwrap();
+        if !base.is_empty() {
+            list.put("k", base).unwrap();
+        }
+        list.merge("k", "1")
+            .and_then(|()| list.merge("k", "2"))
+            .and_then(|()| list.compact())
+            .unwrap();
+        if is_flushed_again {
+            list.put("z", "").and_then(|()| list.flush()).unwrap();
+        }
+        list.merge("k", "3").unwrap();
+        let fs = fs.after_process_death();
+        fs.remove_file(&files_ending(&fs, "MANIFEST")[0]).unwrap();
+        fusekv::salvage(STORE, "/copy", &on(&fs)).unwrap();
+        let copy = Db::open("/copy", on(&fs)).unwrap();
+        assert_eq!(
+            get(&copy.open_keyspace("list").unwrap(), "k"),
+            Some(format!("{base}123").into())
+        );
+    }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
-use fusekv::{Db, Error, KeyspaceOptions, WriteBatch, WriteOptions};
+use fusekv::{Append, Counter, Db, Error, KeyspaceOptions, WriteBatch, WriteOptions};
 
 use crate::support::*;
 
@@ -130,4 +130,37 @@ fn it_sees_whole_batches_in_order_while_the_writer_flushes_and_compacts() {
             assert!(seen >= owed);
         });
     });
+}
+
+#[test]
+fn a_snapshot_stays_put_when_the_writer_uses_a_failed_writes_numbers_again() {
+    let fs = SimFileSystem::new();
+    let (db, secondary) = (open(on(&fs)), follow(&fs));
+    let write = |numbers: std::ops::Range<u32>| {
+        let mut batch = WriteBatch::new();
+        numbers.for_each(|number| _ = batch.put(&db, key(number), ""));
+        db.write(&batch)
+    };
+    fs.set_faults(|call| (call.kind == CallKind::Write).then_some(Fault::FailAfterEffect));
+    write(0..10).unwrap_err();
+    fs.clear_faults();
+    secondary.catch_up().unwrap();
+    db.resume().and_then(|()| write(10..11)).and_then(|()| secondary.catch_up()).unwrap();
+    let snapshot = secondary.snapshot();
+    write(20..36).and_then(|()| secondary.catch_up()).unwrap();
+    assert_eq!((secondary.at(&snapshot).iter().count(), secondary.iter().count()), (1, 17));
+}
+
+#[test]
+fn a_snapshot_keeps_the_merge_operator_of_its_time() {
+    let fs = SimFileSystem::new();
+    let db =
+        open(on(&fs).default_keyspace(KeyspaceOptions::default().merge_operator(Arc::new(Append))));
+    (0..2).for_each(|_| db.merge("k", [1; 8]).unwrap());
+    let secondary = follow(&fs);
+    let snapshot = secondary.snapshot();
+    db.compact().unwrap();
+    db.keyspace("default", KeyspaceOptions::default().merge_operator(Arc::new(Counter))).unwrap();
+    secondary.catch_up().unwrap();
+    assert_eq!(secondary.at(&snapshot).get("k").unwrap().unwrap(), [1; 16][..]);
 }

@@ -3,8 +3,11 @@
 use std::sync::Arc;
 
 use fusekv::fs::sim::SimFileSystem;
-use fusekv::{Append, Db, Error, KeyspaceOptions, ReadOptions, Transaction, WriteBatch};
+use fusekv::{
+    Append, Db, Error, KeyspaceOptions, ReadOptions, Reader, Transaction, WriteBatch, WriteOptions,
+};
 
+use crate::clock::{TestClock, seconds};
 use crate::support::*;
 
 type Step = fn(&Db);
@@ -135,4 +138,42 @@ fn an_iterator_over_a_batch_sees_no_later_operation() {
     batch.delete_from(&db, key(0)).put(&db, key(25), value(25));
     assert_eq!(entries(iter), [15, 20, 30].map(|n| (key(n), value(n))));
     assert_eq!(entries(batch.reader(&db, ReadOptions::default()).iter()), [(key(25), value(25))]);
+}
+
+#[test]
+fn a_value_that_was_read_and_has_expired_is_a_conflict() {
+    let reads: [fn(Reader<'_>) -> bool; 3] = [
+        |reader| reader.contains_key("lease").unwrap(),
+        |reader| reader.iter().next().is_some(),
+        |reader| reader.iter().next_back().is_some(),
+    ];
+    for (read, is_merged) in reads.into_iter().flat_map(|read| [(read, false), (read, true)]) {
+        let clock = TestClock::new();
+        let keyspace = KeyspaceOptions::default().merge_operator(Arc::new(Append));
+        let db = open(on(&SimFileSystem::new()).clock(clock.clone()).default_keyspace(keyspace));
+        db.writer(WriteOptions::default().ttl(seconds(10))).put("lease", "a").unwrap();
+        if is_merged {
+            db.merge("lease", "b").unwrap();
+        }
+        let other = db.keyspace("other", KeyspaceOptions::default()).unwrap();
+        let conflicts = [9, 10, 20].map(|time| {
+            let mut transaction = db.transaction();
+            assert_eq!(read(transaction.reader(&db)), time != 20);
+            transaction.put(&other, "written", "");
+            clock.set(time);
+            matches!(transaction.commit(), Err(Error::Conflict { .. }))
+        });
+        assert_eq!(conflicts, [false, true, false]);
+    }
+}
+
+#[test]
+fn a_batchs_reader_sees_no_later_range_deletion() {
+    let (db, mut batch) = (store(), WriteBatch::new());
+    batch.put(&db, key(15), "");
+    let earlier = batch.reader(&db, ReadOptions::default());
+    batch.delete_range(&db, key(0), key(99));
+    assert_eq!(batch.reader(&db, ReadOptions::default()).iter().count(), 0);
+    assert!([10, 15].iter().all(|&number| earlier.contains_key(key(number)).unwrap()));
+    assert_eq!(earlier.iter().count(), 4);
 }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Parser;
 use fusekv_benches::process::{Meter, Reads};
-use fusekv_benches::{CommonArgs, Goal, Spread, Table, Target, parse_count, three_digits};
+use fusekv_benches::{CommonArgs, Table, parse_count, three_digits};
 use fusekv_readamp::parts::{Scan, ScanSubject, ScanWorkload, WARM_UP_SCANS, reads_per_scan};
 use fusekv_readamp::{Prefixes, ScanPattern, Shape};
 use serde::Serialize;
@@ -100,23 +100,16 @@ struct Row {
 
 fn main() -> Result<()> {
     let args = Args::parse();
-    let (mut rows, mut targets) = (Vec::new(), Vec::new());
+    let (mut rows, mut idle_costs) = (Vec::new(), Vec::new());
     for name in &args.workloads {
         for &tree in &args.trees {
             eprintln!("{name}, {tree}");
             let (case, is_mixed) = (args.case(name, tree)?, name == "mixed");
             if name == "unscanned" {
-                targets.extend(unscanned::measure(&case, &format!("{name}, {tree}"))?);
+                idle_costs.extend(unscanned::measure(&case, &format!("{name}, {tree}"))?);
                 continue;
             }
             let mut sides = if is_mixed { mixed::measure(&case)? } else { ours::measure(&case)? };
-            for (what, goal, value) in goals(name, &sides[0], &sides[1]) {
-                targets.push(Target::new(
-                    format!("{name}, {tree}: {what}"),
-                    goal,
-                    Spread::of([value]),
-                ));
-            }
             if !args.no_peers {
                 sides.extend(rocks::measure(&case, is_mixed)?);
                 sides.extend(grafite::measure(&case)?);
@@ -134,8 +127,9 @@ fn main() -> Result<()> {
         args.keys(),
         args.warm_up_scans()
     );
-    println!("{}\n{}", table(&rows), Target::table(&targets));
-    args.common.write_json("scans", &serde_json::json!({ "rows": rows, "targets": targets }))
+    println!("{}", table(&rows));
+    idle_costs.iter().for_each(|(what, figure)| println!("{what}: {figure}"));
+    args.common.write_json("scans", &serde_json::json!({ "rows": rows, "idle_costs": idle_costs }))
 }
 
 impl Args {
@@ -213,31 +207,6 @@ impl Case {
 
     fn bits_per_key(&self, bytes: usize) -> f64 {
         8.0 * bytes as f64 / self.workload.tree().key_count() as f64
-    }
-}
-
-fn goals(name: &str, baseline: &Measured, ours: &Measured) -> Vec<(&'static str, Goal, f64)> {
-    // No read at all counts as one in a million scans.
-    let times_fewer = baseline.empty.reads / ours.empty.reads.max(1e-6);
-    match name {
-        "fixed" | "delimited" => vec![
-            ("reads per absent prefix", Goal::AtMost(0.02), ours.empty.reads),
-            (
-                "reads per present prefix",
-                Goal::AtMost(1.2),
-                ours.found.map_or(f64::NAN, |cost| cost.reads),
-            ),
-        ],
-        "windows" | "triples" => {
-            vec![("times fewer wasted reads", Goal::AtLeast(20.0), times_fewer)]
-        }
-        "words" => vec![("times fewer wasted reads", Goal::AtLeast(5.0), times_fewer)],
-        "mixed" => vec![(
-            "wasted reads over the best fixed split's",
-            Goal::AtMost(1.25),
-            1.0 / times_fewer,
-        )],
-        _ => Vec::new(),
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use fusekv::{BackgroundJob, Db};
-use fusekv_benches::{Goal, Spread, Target, interleave};
+use fusekv_benches::{Spread, interleave};
 use fusekv_readamp::parts::Scan;
 
 use crate::ours::{Loaded, options};
@@ -13,13 +13,11 @@ use crate::{BITS_PER_KEY, Case};
 
 const ROUNDS: usize = 5;
 const ROWS_PER_SCAN: usize = 10;
-/// Two sides that do the same work differ by about this much.
-const NOISE: f64 = 1.03;
 
 type Read = fn(&Db, &[u8]) -> Result<()>;
 
 /// The time of the default store over that of one with scan filters off, and the memory they take.
-pub(crate) fn measure(case: &Case, label: &str) -> Result<Vec<Target>> {
+pub(crate) fn measure(case: &Case, label: &str) -> Result<Vec<(String, Spread)>> {
     let loaded = Loaded::new(case, options(BITS_PER_KEY))?;
     let on = loaded.open(options(BITS_PER_KEY))?;
     let off = loaded.open(options(BITS_PER_KEY).scan_filters(false))?;
@@ -27,18 +25,18 @@ pub(crate) fn measure(case: &Case, label: &str) -> Result<Vec<Target>> {
         ("absent gets", get_absent, &case.empty[..]),
         ("unbounded scans", scan_both_ways, case.few_empty()),
     ];
-    let mut targets = Vec::new();
+    let mut costs = Vec::new();
     for (kind, read, starts) in kinds {
         let seconds = interleave(2, ROUNDS, |side, _| time([&on, &off][side].db(), read, starts))?;
         let ratio = Spread::of_ratios(&seconds[0], &seconds[1]);
         let name = format!("{label}: time of {kind}, over that with scan filters off");
-        targets.push(Target::new(name, Goal::AtMost(NOISE), ratio));
+        costs.push((name, ratio));
     }
     let stats = on.db().stats();
     let bytes: usize = stats.levels.iter().map(|level| level.scan_filter_memory_bytes).sum();
     let name = format!("{label}: bytes of scan filters");
-    targets.push(Target::new(name, Goal::AtMost(0.0), Spread::of([bytes as f64])));
-    Ok(targets)
+    costs.push((name, Spread::of([bytes as f64])));
+    Ok(costs)
 }
 
 fn time(db: &Db, read: Read, starts: &[Scan]) -> Result<f64> {

@@ -30,7 +30,14 @@ pub(super) fn draw(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
 fn draw_keyspace(out: &mut impl Write, keyspace: &Keyspace) -> io::Result<()> {
     let Keyspace { name, filter, tree, .. } = keyspace;
     let [name, filter] = [name, filter].map(|text| PLAIN.show(text.as_bytes()));
-    writeln!(out, "keyspace {name}, filter {filter}")?;
+    write!(out, "keyspace {name}, filter {filter}")?;
+    if let Some(operator) = &keyspace.merge_operator {
+        write!(out, ", merge operator {}", PLAIN.show(operator.as_bytes()))?;
+    }
+    if let Some(seconds) = keyspace.ttl_seconds {
+        write!(out, ", time to live {seconds} s")?;
+    }
+    writeln!(out)?;
     if tree.entries == 0 {
         return writeln!(out, "empty");
     }

@@ -19,6 +19,8 @@ pub(super) struct Summary {
 pub(super) struct Keyspace {
     pub(super) name: String,
     pub(super) filter: String,
+    pub(super) merge_operator: Option<String>,
+    pub(super) ttl_seconds: Option<f64>,
     #[serde(flatten)]
     pub(super) tree: Tree,
     /// Tables that were meant to have a filter, and answer "maybe" to every key.
@@ -97,6 +99,8 @@ impl Keyspace {
         Self {
             name: stats.name.clone(),
             filter: stats.filter_policy.clone(),
+            merge_operator: stats.merge_operator.clone(),
+            ttl_seconds: stats.ttl.map(|ttl| ttl.as_secs_f64()),
             tree: Tree::new(&stats.levels, stats.memtable_entries),
             unused_filters: unused_filters.collect(),
             scan_shapes: stats.scan_shapes.iter().map(ScanShape::new).collect(),

@@ -1,9 +1,12 @@
 //! Reads cost what they return, however many old versions and deleted keys lie in their way.
 
+use std::sync::Arc;
+
 use fusekv::fs::sim::SimFileSystem;
-use fusekv::{BackgroundJob, Db, Iter};
+use fusekv::{BackgroundJob, Counter, Db, Iter};
 
 use super::*;
+use crate::clock::{TestClock, seconds};
 use crate::support::*;
 
 /// Everything stays in one memtable, or else goes through many tables with no cache.
@@ -166,4 +169,54 @@ fn scans_that_keep_stepping_over_dead_keys_get_them_removed() {
     (0..30).for_each(|_| assert!(skipped() >= 1600));
     db.settle().unwrap();
     assert_eq!(skipped(), 0);
+}
+
+#[test]
+fn a_queue_is_as_cheap_for_older_readers_and_inside_a_transaction() {
+    let queue = |size| {
+        let db = store(&SimFileSystem::new(), MEMTABLES[0]);
+        (0..size + 100).for_each(|item| db.put(number(item), "").unwrap());
+        db
+    };
+    let pop = |db: &Db| db.delete(end_of(db.iter(), true).0).unwrap();
+    for age in [5, 50] {
+        assert_flat(300, |size| {
+            let db = queue(size);
+            (0..size).for_each(|_| pop(&db));
+            let snapshot = db.snapshot();
+            (0..age).for_each(|_| pop(&db));
+            let work = work_during(&db, || {
+                assert_eq!(end_of(db.at(&snapshot).iter(), true).0, number(size))
+            });
+            work.max(8.0 * age as f64)
+        });
+    }
+    assert_flat(100, |size| {
+        let db = queue(size);
+        let mut transaction = db.transaction();
+        let pop = |item| {
+            assert_eq!(end_of(transaction.reader(&db).iter(), true).0, number(item));
+            transaction.delete(&db, number(item));
+        };
+        work_during(&db, || (0..size).for_each(pop)) / size as f64
+    });
+}
+
+#[test]
+fn a_merge_operator_does_not_make_scans_walk_expired_keys_again() {
+    assert_flat(200, |size| {
+        let (clock, keyspace) =
+            (TestClock::new(), KeyspaceOptions::default().merge_operator(Arc::new(Counter)));
+        let db = open(
+            on(&SimFileSystem::new())
+                .clock(clock.clone())
+                .default_keyspace(keyspace.ttl(seconds(10))),
+        );
+        let append = |item| {
+            clock.set(item);
+            db.put(number(item), number(1)).unwrap();
+            assert_eq!(db.iter().count() as u64, (item + 1).min(10));
+        };
+        work_during(&db, || (0..size).for_each(append)) / size as f64
+    });
 }

@@ -1,10 +1,14 @@
 //! Space returns by itself.
 
+use std::sync::Arc;
+
+use fusekv::Counter;
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::{Db, Snapshot};
 use rand::rngs::StdRng;
 
 use super::*;
+use crate::clock::{TestClock, seconds};
 use crate::support::*;
 
 const MEMTABLE: u64 = 64 << 10;
@@ -107,4 +111,28 @@ fn a_settled_store_is_near_the_size_of_a_full_compaction() {
         let least = fs.used_bytes();
         assert!(settled <= least * 5 / 4 + MEMTABLE, "seed {seed}: {settled} for {least}");
     }
+}
+
+#[test]
+fn operands_give_their_space_back_when_snapshots_end_and_when_they_expire() {
+    let (clock, keyspace) =
+        (TestClock::new(), KeyspaceOptions::default().merge_operator(Arc::new(Counter)));
+    let options = on(&SimFileSystem::new()).memtable_size(256 << 10).clock(clock.clone());
+    let db = open(options.default_keyspace(keyspace.ttl(seconds(60))));
+    let merge_round = |_| {
+        (0..8000).for_each(|item| db.merge(noise(item, 8), number(1)).unwrap());
+        db.snapshot()
+    };
+    let snapshots: Vec<_> = (0..5).map(merge_round).collect();
+    db.compact().unwrap();
+    let held = db.stats().table_bytes;
+    drop(snapshots);
+    db.settle().unwrap();
+    assert!(db.stats().table_bytes < held / 2, "{} of {held}", db.stats().table_bytes);
+
+    (8000..30_000).for_each(|item| db.merge(number(item), number(1)).unwrap());
+    db.flush().and_then(|()| db.settle()).unwrap();
+    clock.set(100);
+    db.settle().unwrap();
+    assert!(db.stats().table_bytes < 32 << 10, "{}", db.stats().table_bytes);
 }
