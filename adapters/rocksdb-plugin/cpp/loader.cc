@@ -25,7 +25,7 @@
 namespace fusekv {
 
 // A class that RocksDB returns. Like any with a destructor, it is built where the caller points,
-// so a function can pass it on without knowing it. Either std::string starts with its text.
+// so a function can pass it on without knowing it. libstdc++'s strings start with their text.
 struct Returned {
   ~Returned() {}
   const char* text;
@@ -35,15 +35,24 @@ struct Returned {
 namespace {
 
 constexpr char kPolicyLibrary[] = "libfusekv_rocksdb_policy.so";
-// GetRocksVersionAsString, under the new ABI and the old.
-constexpr const char* kVersionFunctions[] = {"_ZN7rocksdb23GetRocksVersionAsStringB5cxx11Eb",
-                                             "_ZN7rocksdb23GetRocksVersionAsStringEb"};
+// GetRocksVersionAsString, under the new ABI and the old. With libc++ it has the second name too.
+constexpr char kNewVersion[] = "_ZN7rocksdb23GetRocksVersionAsStringB5cxx11Eb";
+constexpr char kUntaggedVersion[] = "_ZN7rocksdb23GetRocksVersionAsStringEb";
 
 using StandIn = const void* (*)(const void* bloom, double bits_per_key);
 
 template <typename Function>
 Function Find(void* library, const char* name) {
   return reinterpret_cast<Function>(dlsym(library, name));
+}
+
+// Whether the library that holds `function` takes libstdc++'s old strings. The search may also end
+// at our own definition, which says nothing.
+bool HasOldStrings(void* library, const void* function) {
+  Dl_info holder, definer;
+  const void* from_string = dlsym(library, FROM_OLD_STRING);
+  return from_string != nullptr && dladdr(from_string, &definer) != 0 &&
+         dladdr(function, &holder) != 0 && definer.dli_fbase == holder.dli_fbase;
 }
 
 // The RocksDB that this process met first. The plugin serves no other.
@@ -77,16 +86,19 @@ class Host {
 
  private:
   void Load(const char* path) {
-    // This also runs RocksDB's constructors, if ours came first. The program itself has no handle.
+    // This also runs RocksDB's constructors, if ours came first.
     void* rocksdb = dlopen(path, RTLD_LAZY | RTLD_NOLOAD);
-    Returned (*version)(bool) = nullptr;
-    bool is_global = false;
-    for (const char* name : kVersionFunctions) {
-      if (version != nullptr) break;
-      version = Find<decltype(version)>(rocksdb, name);
-      is_global = version == Find<decltype(version)>(dlopen(nullptr, RTLD_LAZY), name);
-    }
+    // The program cannot be opened by name, and RTLD_DEFAULT would search this library first.
+    void* program = dlopen(nullptr, RTLD_LAZY);
+    if (rocksdb == nullptr) rocksdb = program;
+    const bool is_tagged = dlsym(rocksdb, kNewVersion) != nullptr;
+    const char* name = is_tagged ? kNewVersion : kUntaggedVersion;
+    const auto version = Find<Returned (*)(bool)>(rocksdb, name);
     if (version == nullptr) return Refuse(path, "it does not export its version", "");
+    if (!is_tagged && !HasOldStrings(rocksdb, reinterpret_cast<void*>(version))) {
+      return Refuse(path, "it was not built with libstdc++", "");
+    }
+    const bool is_global = version == Find<decltype(version)>(program, name);
     const Returned found = version(/*with_patch=*/true);
     if (std::strcmp(found.text, FUSEKV_ROCKSDB_VERSION) != 0) {
       return Refuse(path, "it is RocksDB ", found.text);

@@ -179,6 +179,18 @@ class Loading(PluginTest):
         done = run("ldb", "--version", env={"LD_PRELOAD": f"{system.plugin} {mock}"})
         self.assertIn("ASSERT_STATUS_CHECKED", done.stderr)
 
+    def test_the_version_is_read_only_from_a_string_of_libstdcxx(self) -> None:
+        system, source = rocksdb(None), HERE / "untagged_version.cc"
+        for flags, reason in [
+            ((), "it was not built with libstdc++"),
+            (("-DOLD_STRINGS",), "it is RocksDB 1.2.3"),
+        ]:
+            library = system.compile(source, "-shared", "-fPIC", *flags)
+            done = run("true", env={"LD_PRELOAD": f"{system.plugin} {library}"})
+            self.assertIn(reason, done.stderr)
+            program = system.compile(source, "-rdynamic", *flags)
+            self.assertIn(reason, run(program, env=system.preload).stderr)
+
     def test_a_rocksdb_that_is_loaded_late_and_privately_is_served_or_refused(self) -> None:
         call_main = (
             "import ctypes, sys; argv = [a.encode() for a in sys.argv];"
