@@ -48,8 +48,10 @@ pub(crate) fn refuse_rocksdb(path: &Path) -> Result<()> {
     }
     Err(ErrorKind::InvalidArgument.because(format_args!(
         "{0} holds a RocksDB database, which fusekv-compat cannot read and has not touched. \
-         `fusekv-rocksdb copy {0} NEW_FOLDER` copies it with all its column families; \
-         `cargo install --path adapters/rocksdb` in fusekv's sources installs that command",
+         `fusekv-rocksdb copy {0} NEW_FOLDER` copies it with all its column families. If the program \
+         has a merge operator of its own, first compact every column family fully with RocksDB. \
+         To install that command, run in fusekv's sources: `cargo install --path adapters/rocksdb \
+         --features rocksdb/snappy,rocksdb/lz4,rocksdb/zstd,rocksdb/zlib,rocksdb/bzip2`",
         path.display()
     )))
 }
