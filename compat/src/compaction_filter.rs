@@ -15,7 +15,7 @@ pub enum Decision {
 
 /// The filter of one compaction, from a [factory](crate::compaction_filter_factory).
 pub trait CompactionFilter {
-    /// Decides on the newest value of `key` in the compaction, which writes to `level`.
+    /// Decides on the newest value of `key` in the compaction, which reads from `level`.
     fn filter(&mut self, level: u32, key: &[u8], value: &[u8]) -> Decision;
 
     /// A name for logs.

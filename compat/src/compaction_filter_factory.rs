@@ -21,6 +21,6 @@ pub trait CompactionFilterFactory {
 pub struct CompactionFilterContext {
     /// It reads every table of the column family.
     pub is_full_compaction: bool,
-    /// It is a step of `compact_range`, or of a periodic compaction.
+    /// It is a step of `compact_range`.
     pub is_manual_compaction: bool,
 }

@@ -24,6 +24,7 @@ pub mod properties;
 mod raw_iterator;
 mod repair;
 mod report;
+mod request;
 mod slice_transform;
 mod snapshot;
 mod sst_file;

@@ -11,7 +11,7 @@ use fusekv::Cursor;
 use crate::access::DBAccess;
 use crate::db::DB;
 use crate::error::{Error, ErrorKind, Result};
-use crate::family::{Family, read_error};
+use crate::family::{Family, dropped_error};
 use crate::options::{IterateBounds, PrefixRange, ReadOptions};
 use crate::slice_transform::Transform;
 use crate::view::View;
@@ -252,7 +252,7 @@ impl<'a> Position<'a> {
                 Err(error) => self.status = Err(error),
             },
             Ok(_) => {}
-            Err(error) => self.status = Err(read_error(error)),
+            Err(error) => self.status = Err(dropped_error(error)),
         }
     }
 

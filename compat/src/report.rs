@@ -3,15 +3,16 @@
 use std::fmt::Write;
 use std::time::SystemTime;
 
-use fusekv::{Db, Keyspace, KeyspaceStats, Stats};
+use fusekv::{Db, KeyspaceStats, Stats};
 
+use crate::family::Family;
 use crate::statistics::Counts;
 
 /// `None` for a property that has no counterpart.
-pub(crate) fn property(db: &Db, keyspace: &Keyspace, name: &str) -> Option<String> {
+pub(crate) fn property(db: &Db, family: &Family, name: &str) -> Option<String> {
     let name = name.strip_prefix("rocksdb.")?;
-    let own = keyspace.keyspace_stats();
-    if let Some(number) = of_family(&own, name) {
+    let own = family.keyspace().keyspace_stats();
+    if let Some(number) = of_family(&own, family.last_level(), name) {
         return Some(number.to_string());
     }
     Some(match name {
@@ -25,9 +26,12 @@ pub(crate) fn property(db: &Db, keyspace: &Keyspace, name: &str) -> Option<Strin
     })
 }
 
-fn of_family(own: &KeyspaceStats, name: &str) -> Option<u64> {
+fn of_family(own: &KeyspaceStats, last_level: usize, name: &str) -> Option<u64> {
     if let Some(level) = name.strip_prefix("num-files-at-level") {
-        return Some(own.levels.get(level.parse::<usize>().ok()?)?.tables as u64);
+        let level = level.parse().ok().filter(|&level| level <= last_level)?;
+        return Some(
+            own.tables.iter().filter(|it| it.level.min(last_level) == level).count() as u64
+        );
     }
     Some(match name {
         "estimate-num-keys" => {

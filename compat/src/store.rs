@@ -172,6 +172,21 @@ impl Store {
         self.follow_manual_only();
     }
 
+    pub(crate) fn set_period(&self, family: &Family, seconds: u64) -> Result<()> {
+        let mut periodic = self.periodic.lock();
+        family.set_period(seconds);
+        // One that has been dropped has nothing to compact.
+        self.family(family.keyspace().id()).map_or(Ok(()), |it| self.watch(&mut periodic, &it))
+    }
+
+    /// Returns when no flush or compaction is due, periodic ones included.
+    pub(crate) fn settle(&self) -> Result<()> {
+        // The lock is not held during the wait, since a compaction filter may need it.
+        let answer = self.periodic.lock().as_ref().map(PeriodicCompactor::look);
+        let _ = answer.map(|answer| answer.recv());
+        Ok(self.db.settle()?)
+    }
+
     pub(crate) fn write(&self, operations: Operations<'_>, options: &WriteOptions) -> Result<()> {
         let write = || -> Result<_> {
             Ok(self.db.write_with(&self.translate(operations.clone(), options)?, options.engine))
@@ -217,10 +232,20 @@ impl Store {
     }
 
     pub(crate) fn catch_up(&self) -> Result<()> {
-        match self.mode {
-            Mode::Secondary => Ok(self.db.catch_up()?),
-            _ => Err(ErrorKind::NotSupported.because("only a secondary catches up")),
+        if self.mode != Mode::Secondary {
+            return Err(ErrorKind::NotSupported.because("only a secondary catches up"));
         }
+        let _changing = self.periodic.lock();
+        let exists = |family: &Arc<Family>| {
+            let keyspace = family.keyspace();
+            self.db.open_keyspace(keyspace.name()).is_ok_and(|found| found == *keyspace)
+        };
+        // The writer may have dropped any of them, and afterwards it is too late to keep one.
+        let families: Vec<_> = self.families().into_iter().filter(exists).collect();
+        families.iter().for_each(|family| family.keep_remains());
+        let outcome = self.db.catch_up();
+        families.into_iter().filter(exists).for_each(|family| family.forget_remains());
+        Ok(outcome?)
     }
 
     pub(crate) fn check_writes(&self) -> Result<()> {

@@ -7,7 +7,7 @@ use fusekv::{Bytes, Reader, Snapshot};
 use parking_lot::Mutex;
 
 use crate::error::Result;
-use crate::family::{Family, read_error};
+use crate::family::{Family, dropped_error};
 use crate::options::ReadOptions;
 use crate::pending::Pending;
 use crate::store::Store;
@@ -69,7 +69,7 @@ impl<'a> View<'a> {
             Err(error) if self.pending.is_none() && options.snapshot.is_none() => {
                 family.get_from_remains(key, error)
             }
-            Err(error) => Err(read_error(error)),
+            Err(error) => Err(dropped_error(error)),
         }
     }
 

@@ -1,17 +1,17 @@
 //! Flushes, compactions, ingestion, and what a database says about itself.
 
 use std::fs;
-use std::ops::Bound;
 use std::path::Path;
 
 use super::{DBCommon, DBInner};
 use crate::c_str::CStrLike;
 use crate::column_family::{AsColumnFamilyRef, ThreadMode};
 use crate::error::{Error, ErrorKind, Result};
-use crate::family::Family;
+use crate::family::{Family, dropped_error};
 use crate::options::{
     CompactOptions, FlushOptions, IngestExternalFileOptions, WaitForCompactOptions, parse_changes,
 };
+use crate::request::Cause;
 use crate::{report, sst_file};
 
 /// The keys from a start up to, but not including, an end.
@@ -76,7 +76,7 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
 
     /// [`flush`](Self::flush) for a column family.
     pub fn flush_cf(&self, cf: &impl AsColumnFamilyRef) -> Result<(), Error> {
-        Ok(cf.family().keyspace().flush()?)
+        cf.family().keyspace().flush().map_err(dropped_error)
     }
 
     /// [`flush_cf`](Self::flush_cf). It always waits.
@@ -99,19 +99,19 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     }
 
     /// Rewrites the default column family's tables from `start` to `end`, both included, and shows
-    /// the compaction filter their values. If that fails, the next write says why.
+    /// the compaction filter the values in that range. If that fails, the next write says why.
     pub fn compact_range<S: AsRef<[u8]>, E: AsRef<[u8]>>(&self, start: Option<S>, end: Option<E>) {
-        compact(self.store.default_family(), start, end);
+        self.compact_range_opt(start, end, &CompactOptions::default());
     }
 
-    /// [`compact_range`](Self::compact_range). It always goes to the last level.
+    /// [`compact_range`](Self::compact_range) with options. It always goes to the last level.
     pub fn compact_range_opt<S: AsRef<[u8]>, E: AsRef<[u8]>>(
         &self,
         start: Option<S>,
         end: Option<E>,
-        _opts: &CompactOptions,
+        opts: &CompactOptions,
     ) {
-        self.compact_range(start, end);
+        compact(self.store.default_family(), start, end, opts);
     }
 
     /// [`compact_range`](Self::compact_range) for a column family.
@@ -121,26 +121,26 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         start: Option<S>,
         end: Option<E>,
     ) {
-        compact(cf.family(), start, end);
+        self.compact_range_cf_opt(cf, start, end, &CompactOptions::default());
     }
 
-    /// [`compact_range_cf`](Self::compact_range_cf). It always goes to the last level.
+    /// [`compact_range_cf`](Self::compact_range_cf) with options. It always goes to the last level.
     pub fn compact_range_cf_opt<S: AsRef<[u8]>, E: AsRef<[u8]>>(
         &self,
         cf: &impl AsColumnFamilyRef,
         start: Option<S>,
         end: Option<E>,
-        _opts: &CompactOptions,
+        opts: &CompactOptions,
     ) {
-        self.compact_range_cf(cf, start, end);
+        compact(cf.family(), start, end, opts);
     }
 
-    /// Returns when no flush or compaction is due.
+    /// Returns when no flush or compaction is due, periodic ones included.
     pub fn wait_for_compact(&self, opts: &WaitForCompactOptions) -> Result<(), Error> {
         if opts.flush {
             self.store.db().flush()?;
         }
-        Ok(self.store.db().settle()?)
+        self.store.settle()
     }
 
     /// Prepares for the close: flushes every column family, waits for the compactions that are
@@ -155,8 +155,9 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         }
     }
 
-    /// Changes options of the default column family, all or none. `disable_auto_compactions` takes
-    /// effect. RocksDB's tuning knobs are checked and ignored, and any other name is an error.
+    /// Changes options of the default column family, all or none. `disable_auto_compactions` and
+    /// `periodic_compaction_seconds` take effect. RocksDB's tuning knobs are ignored, sizes and
+    /// compression among them, and any other name is an error.
     pub fn set_options(&self, opts: &[(&str, &str)]) -> Result<(), Error> {
         self.change_options(self.store.default_family(), opts)
     }
@@ -279,7 +280,7 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
                 column_family_name: stats.name.clone(),
                 name: format!("/{}", table.file_name),
                 size: table.bytes as usize,
-                level: table.level as i32,
+                level: table.level.min(family.last_level()) as i32,
                 start_key: Some(table.smallest_key.into()),
                 end_key: Some(table.largest_key.into()),
                 num_entries: table.entries,
@@ -290,10 +291,11 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     }
 
     fn change_options(&self, family: &Family, changes: &[(&str, &str)]) -> Result<()> {
-        if let Some(manual_only) = parse_changes(changes)? {
+        let changes = parse_changes(changes)?;
+        if let Some(manual_only) = changes.manual_only {
             self.store.set_manual_only(family, manual_only);
         }
-        Ok(())
+        changes.period_seconds.map_or(Ok(()), |seconds| self.store.set_period(family, seconds))
     }
 
     fn ingest(
@@ -316,14 +318,19 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         let name = name.bake().map_err(|error| {
             ErrorKind::Unknown.because(format_args!("the property's name is invalid: {error}"))
         })?;
-        Ok(report::property(self.store.db(), family.keyspace(), &name.to_string_lossy()))
+        Ok(report::property(self.store.db(), family, &name.to_string_lossy()))
     }
 }
 
-fn compact(family: &Family, start: Option<impl AsRef<[u8]>>, end: Option<impl AsRef<[u8]>>) {
-    let start = start.as_ref().map_or(Bound::Unbounded, |key| Bound::Included(key.as_ref()));
-    let end = end.as_ref().map_or(Bound::Unbounded, |key| Bound::Included(key.as_ref()));
-    log_failure("compact", family.keyspace().compact_range((start, end)));
+fn compact(
+    family: &Family,
+    start: Option<impl AsRef<[u8]>>,
+    end: Option<impl AsRef<[u8]>>,
+    options: &CompactOptions,
+) {
+    let (start, end) = (start.as_ref().map(AsRef::as_ref), end.as_ref().map(AsRef::as_ref));
+    let cause = Cause::Call { skips_last_level: options.skips_last_level };
+    log_failure("compact", family.compact(start, end, cause));
 }
 
 /// For the calls that the API gives no way to fail.

@@ -1,5 +1,7 @@
 //! The options of single calls, reads aside.
 
+use super::kinds::BottommostLevelCompaction;
+
 /// How durable a write is when it returns. By default it survives the death of the process.
 #[derive(Debug, Default)]
 pub struct WriteOptions {
@@ -39,6 +41,20 @@ impl IngestExternalFileOptions {
     /// Removes the files once they are ingested. They are copied either way.
     pub fn set_move_files(&mut self, v: bool) {
         self.move_files = v;
+    }
+}
+
+/// How a range is compacted.
+#[derive(Debug, Clone, Default)]
+pub struct CompactOptions {
+    pub(crate) skips_last_level: bool,
+}
+
+impl CompactOptions {
+    /// With `Skip`, the TTL and the compaction filter see a key of the last level only if a newer
+    /// table spans it. That level is rewritten either way.
+    pub fn set_bottommost_level_compaction(&mut self, lvl: BottommostLevelCompaction) {
+        self.skips_last_level = lvl == BottommostLevelCompaction::Skip;
     }
 }
 

@@ -1,7 +1,6 @@
 //! The options of a database and its column families that have an effect.
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::time::Duration;
 
 use fusekv::table::TableOptions;
 use fusekv::{Compression, KeyspaceOptions};
@@ -14,6 +13,7 @@ use crate::compaction_filter::CompactionFilterFn;
 use crate::compaction_filter_factory::CompactionFilterFactory;
 use crate::filtering::UserFilter;
 use crate::merge_operator::{MergeFn, MergeFns};
+use crate::request::LAST_LEVEL;
 use crate::slice_transform::{SliceTransform, Transform};
 use crate::statistics::Ticker;
 
@@ -31,7 +31,7 @@ pub struct Options {
     pub(crate) filter: UserFilter,
     pub(crate) transform: Option<Transform>,
     pub(crate) disable_auto_compactions: bool,
-    pub(crate) period: Option<Duration>,
+    pub(crate) period_seconds: Option<u64>,
     pub(super) atomic_flush: bool,
     pub(super) direct_reads: bool,
     /// `None` for no limit.
@@ -44,6 +44,7 @@ pub struct Options {
     pub(super) table: BlockBasedOptions,
     pub(super) statistics: Option<Observer>,
     pub(super) remembered: Remembered,
+    levels: Option<usize>,
     table_size: Option<u64>,
     compression: Option<DBCompressionType>,
     bottommost_compression: Option<DBCompressionType>,
@@ -129,9 +130,14 @@ impl Options {
     /// With a TTL or a compaction filter, compacts each table once it is so old. The default is 30
     /// days, and 0 is never.
     pub fn set_periodic_compaction_seconds(&mut self, secs: u64) {
-        // RocksDB's way to ask for the default.
-        const DEFAULT: u64 = u64::MAX - 1;
-        self.period = (secs != DEFAULT).then(|| Duration::from_secs(secs));
+        self.period_seconds = Some(secs);
+    }
+
+    /// The engine has seven levels. With fewer here, the compaction filter,
+    /// [`live_files`](crate::DBCommon::live_files) and the counts of files give the deeper ones as
+    /// level `n - 1`.
+    pub fn set_num_levels(&mut self, n: i32) {
+        self.levels = Some(n.try_into().unwrap_or(0));
     }
 
     /// Keeps the TTL and the compaction filter to `compact_range`. Other compactions stop only if
@@ -260,6 +266,10 @@ impl Options {
     /// One counter, or 0 unless statistics are enabled.
     pub fn get_ticker_count(&self, ticker: Ticker) -> u64 {
         self.statistics.as_ref().map_or(0, |observer| observer.counts().get(ticker))
+    }
+
+    pub(crate) fn last_level(&self) -> usize {
+        self.levels.map_or(LAST_LEVEL, |levels| levels.saturating_sub(1).min(LAST_LEVEL))
     }
 
     /// How the column family's tables are written.

@@ -1,9 +1,12 @@
-//! Tuning knobs that have no counterpart in the engine. None of them changes a result or weakens
-//! durability. The README lists them, and a test keeps that list true.
+//! Tuning knobs that have no counterpart in the engine. None weakens durability. Some decide when
+//! RocksDB compacts, and so when a filter runs, and the recovery mode whether it opens a damaged log.
+//! The README lists them, and a test keeps that list true.
 
 use std::path::Path;
 
-use super::calls::{IngestExternalFileOptions, WaitForCompactOptions, WriteOptions};
+use super::calls::{
+    CompactOptions, IngestExternalFileOptions, WaitForCompactOptions, WriteOptions,
+};
 use super::database::{BlockBasedOptions, Options};
 use super::kinds::*;
 use super::memory::{Cache, LruCacheOptions, WriteBufferManager};
@@ -21,8 +24,6 @@ macro_rules! without_effect {
 }
 
 without_effect! {
-    /// Has no effect: a manual compaction always goes to the last level.
-    CompactOptions;
     /// Has no effect: the engine has one kind of table.
     CuckooTableOptions;
     /// Has no effect: each database has threads of its own, and lives on the real file system.
@@ -71,6 +72,9 @@ impl Options {
 
     /// Has no effect: the engine's events go to `tracing`.
     pub fn set_db_log_dir<P: AsRef<Path>>(&mut self, _path: P) {}
+
+    /// Has no effect: damage in a synced part of the log fails the open, even with `PointInTime`.
+    pub fn set_wal_recovery_mode(&mut self, _mode: DBRecoveryMode) {}
 
     /// Has no effect.
     pub fn set_statistics_level(&self, _level: StatsLevel) {}
@@ -186,7 +190,6 @@ ignored! {
         set_min_level_to_compress(i32);
         set_min_write_buffer_number(i32);
         set_min_write_buffer_number_to_merge(i32);
-        set_num_levels(i32);
         set_optimize_filters_for_hits(bool);
         set_paranoid_checks(bool);
         set_plain_table_factory(&PlainTableFactoryOptions);
@@ -206,7 +209,6 @@ ignored! {
         set_use_direct_io_for_flush_and_compaction(bool);
         set_wal_bytes_per_sync(u64);
         set_wal_compression_type(DBCompressionType);
-        set_wal_recovery_mode(DBRecoveryMode);
         set_wal_size_limit_mb(u64);
         set_wal_ttl_seconds(u64);
         set_writable_file_max_buffer_size(u64);
@@ -245,7 +247,6 @@ ignored! {
         set_stop_style(UniversalCompactionStopStyle);
     }
     CompactOptions {
-        set_bottommost_level_compaction(BottommostLevelCompaction);
         set_change_level(bool);
         set_exclusive_manual_compaction(bool);
         set_target_level(i32);

@@ -45,7 +45,7 @@ serialisable! {
         Total,
     }
 
-    /// Has no effect: the last level is always compacted.
+    /// With `Skip`, the TTL and the compaction filter leave the last level alone. The others are alike.
     #[repr(u8)]
     pub enum BottommostLevelCompaction {
         Skip,

@@ -11,11 +11,12 @@ mod read;
 mod sizing;
 
 pub use calls::{
-    IngestExternalFileOptions, OptimisticTransactionOptions, WaitForCompactOptions, WriteOptions,
+    CompactOptions, IngestExternalFileOptions, OptimisticTransactionOptions, WaitForCompactOptions,
+    WriteOptions,
 };
 pub(crate) use changes::parse_changes;
 pub use database::{BlockBasedOptions, Options};
-pub use ignored::{CompactOptions, CuckooTableOptions, Env, FlushOptions, UniversalCompactOptions};
+pub use ignored::{CuckooTableOptions, Env, FlushOptions, UniversalCompactOptions};
 pub use kinds::*;
 pub use memory::{Cache, LruCacheOptions, WriteBufferManager};
 pub(crate) use observer::Observer;

@@ -1,10 +1,14 @@
 use std::ffi::CStr;
-use std::sync::mpsc::{self, Sender};
+use std::fs::File;
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, SystemTime};
 
 use fusekv_compat::compaction_filter::CompactionFilter;
 use fusekv_compat::compaction_filter_factory::{CompactionFilterContext, CompactionFilterFactory};
-use fusekv_compat::{CompactionDecision, WaitForCompactOptions};
+use fusekv_compat::{
+    BottommostLevelCompaction, CompactOptions, CompactionDecision, Options, WaitForCompactOptions,
+    properties,
+};
 
 use crate::setup::{Db, compact, contents, creating, joining, wait_until};
 
@@ -145,4 +149,138 @@ fn a_factory_makes_a_filter_for_each_compaction_that_may_have_one() {
     churn();
     let automatic: Vec<_> = reports.try_iter().collect();
     assert!(!automatic.is_empty() && automatic.iter().all(|(it, _)| !it.is_manual_compaction));
+}
+
+/// Its filter removes the value `x`, and reports each key that it sees as `key@level`.
+fn removing_x() -> (Options, Receiver<String>) {
+    let ((sender, seen), mut options) = (mpsc::channel(), creating());
+    options.set_compaction_filter("x", move |level, key: &[u8], value: &[u8]| {
+        sender.send(format!("{}@{level}", key.escape_ascii())).unwrap();
+        if value == b"x" { CompactionDecision::Remove } else { CompactionDecision::Keep }
+    });
+    (options, seen)
+}
+
+fn drain(seen: &Receiver<String>) -> String {
+    seen.try_iter().collect::<Vec<_>>().join(" ")
+}
+
+fn age_tables(db: &Db, age: Duration) {
+    for table in db.live_files().unwrap() {
+        let file = File::options().write(true).open(db.path().join(&table.name[1..])).unwrap();
+        file.set_modified(SystemTime::now() - age).unwrap();
+    }
+}
+
+fn settle(db: &Db) {
+    db.wait_for_compact(&WaitForCompactOptions::default()).unwrap();
+}
+
+#[test]
+fn a_ranged_compaction_keeps_the_keys_outside_its_bounds() {
+    let (folder, (mut options, _seen)) = (tempfile::tempdir().unwrap(), removing_x());
+    options.set_disable_auto_compactions(true);
+    let db = Db::open(&options, folder.path()).unwrap();
+    for key in ["a", "l", "n"] {
+        db.put(key, "x").and_then(|()| db.flush()).unwrap();
+    }
+    db.put("z", "x").unwrap();
+    db.compact_range(Some("l"), Some("n"));
+    assert_eq!(contents(&db), "a=x z=x");
+    db.compact_range(Some("b"), None::<&str>);
+    assert_eq!(contents(&db), "a=x");
+    compact(&db);
+    assert_eq!(contents(&db), "");
+}
+
+#[test]
+fn a_ranged_compaction_keeps_the_expired_keys_outside_its_bounds() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Db::open_default(folder.path()).unwrap();
+    for key in ["a", "m"] {
+        db.put(key, written_before("1", 2 * HOUR)).and_then(|()| db.flush()).unwrap();
+    }
+    drop(db);
+    let mut options = creating();
+    options.set_disable_auto_compactions(true);
+    let db = Db::open_with_ttl(&options, folder.path(), HOUR).unwrap();
+    db.compact_range(Some("l"), None::<&str>);
+    assert_eq!(contents(&db), "a=1");
+}
+
+#[test]
+fn the_filter_gets_the_level_that_is_read_and_none_past_the_last() {
+    for levels in [3, 7] {
+        let (folder, (mut options, seen)) = (tempfile::tempdir().unwrap(), removing_x());
+        options.set_num_levels(levels);
+        let (db, last) = (Db::open(&options, folder.path()).unwrap(), levels - 1);
+        // The first table moves down, and the second is merged with it.
+        for _ in 0..2 {
+            db.put("a", "1").unwrap();
+            compact(&db);
+            assert_eq!(drain(&seen), "a@0");
+        }
+        compact(&db);
+        assert_eq!(drain(&seen), format!("a@{last}"));
+        assert_eq!(db.live_files().unwrap()[0].level, last);
+        let files = |level| db.property_int_value(properties::num_files_at_level(level as usize));
+        assert_eq!([last, levels].map(|level| files(level).unwrap()), [Some(1), None]);
+    }
+}
+
+#[test]
+fn skip_spares_the_last_level_and_not_what_arrives_there() {
+    let (folder, (options, seen)) = (tempfile::tempdir().unwrap(), removing_x());
+    let db = Db::open_default(folder.path()).unwrap();
+    db.put("a", "x").unwrap();
+    compact(&db);
+    drop(db);
+    let (db, mut skip) = (Db::open(&options, folder.path()).unwrap(), CompactOptions::default());
+    skip.set_bottommost_level_compaction(BottommostLevelCompaction::Skip);
+    db.compact_range_opt(None::<&str>, None::<&str>, &skip);
+    assert_eq!((&*contents(&db), &*drain(&seen)), ("a=x", ""));
+    db.put("m", "x").unwrap();
+    db.compact_range_opt(None::<&str>, None::<&str>, &skip);
+    assert_eq!((&*contents(&db), &*drain(&seen)), ("a=x", "m@0"));
+    compact(&db);
+    assert_eq!(contents(&db), "");
+}
+
+#[test]
+fn an_open_compacts_old_tables_and_that_is_not_manual() {
+    for waits in [true, false] {
+        let ((sender, reports), folder, mut options) =
+            (mpsc::channel(), tempfile::tempdir().unwrap(), creating());
+        let db = Db::open_default(folder.path()).unwrap();
+        db.put("a", "1").and_then(|()| db.flush()).unwrap();
+        age_tables(&db, 2 * HOUR);
+        drop(db);
+        options.set_compaction_filter_factory(Removing(sender));
+        options.set_periodic_compaction_seconds(HOUR.as_secs());
+        let db = Db::open(&options, folder.path()).unwrap();
+        if waits {
+            settle(&db);
+            assert_eq!(contents(&db), "");
+        }
+        // Sooner than the first look that the clock brings.
+        let (context, seen) = reports.recv_timeout(Duration::from_secs(30)).unwrap();
+        assert_eq!((context.is_manual_compaction, seen), (false, 1));
+    }
+}
+
+#[test]
+fn the_period_can_change_in_an_open_database() {
+    let (folder, (mut options, _seen)) = (tempfile::tempdir().unwrap(), removing_x());
+    options.set_periodic_compaction_seconds(0);
+    let db = Db::open(&options, folder.path()).unwrap();
+    let period = |seconds| ("periodic_compaction_seconds", seconds);
+    db.put("a", "x").and_then(|()| db.flush()).unwrap();
+    age_tables(&db, 2 * HOUR);
+    db.set_options(&[period("1"), ("unknown", "1")]).unwrap_err();
+    settle(&db);
+    for (seconds, left) in [("8k", "a=x"), ("0", "a=x"), ("3600", "")] {
+        db.set_options(&[period(seconds)]).unwrap();
+        settle(&db);
+        assert_eq!(contents(&db), left, "{seconds}");
+    }
 }

@@ -34,7 +34,7 @@ fn each_column_family_replays_its_log_with_its_own_operator() {
 }
 
 #[test]
-fn a_new_iterator_over_a_dropped_column_family_fails() {
+fn a_new_iterator_or_a_flush_of_a_dropped_column_family_fails() {
     let folder = tempfile::tempdir().unwrap();
     let db = Db::open_cf(&creating(), folder.path(), ["gone"]).unwrap();
     let cf = db.cf_handle("gone").unwrap();
@@ -42,6 +42,28 @@ fn a_new_iterator_over_a_dropped_column_family_fails() {
     let kinds: Vec<_> =
         db.iterator_cf(&cf, IteratorMode::Start).map(|it| it.unwrap_err().kind()).collect();
     assert_eq!(kinds, [ErrorKind::ColumnFamilyDropped]);
+    assert_eq!(db.flush_cf(&cf).unwrap_err().kind(), ErrorKind::ColumnFamilyDropped);
+}
+
+#[test]
+fn a_secondary_still_gets_from_a_column_family_that_the_primary_drops() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, own] = ["db", "secondary"].map(|name| folder.path().join(name));
+    let db = Db::open_cf(&creating(), &path, ["gone"]).unwrap();
+    let cf = db.cf_handle("gone").unwrap();
+    db.put_cf(&cf, "flushed", "1").and_then(|()| db.flush_cf(&cf)).unwrap();
+    db.put_cf(&cf, "logged", "1").unwrap();
+    drop(cf);
+    let secondary = Db::open_cf_as_secondary(&creating(), &path, &own, ["gone"]).unwrap();
+    let cf = secondary.cf_handle("gone").unwrap();
+    db.drop_cf("gone").and_then(|()| db.create_cf("gone", &creating())).unwrap();
+    for round in [b"1", b"2"] {
+        db.put("round", round).and_then(|()| secondary.try_catch_up_with_primary()).unwrap();
+        assert_eq!(secondary.get("round").unwrap().unwrap(), round);
+        for key in ["flushed", "logged"] {
+            assert_eq!(secondary.get_cf(&cf, key).unwrap().unwrap(), b"1");
+        }
+    }
 }
 
 #[test]

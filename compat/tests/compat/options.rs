@@ -1,5 +1,5 @@
 use fusekv_compat::statistics::Ticker;
-use fusekv_compat::{BlockBasedOptions, Cache, Options, WriteBufferManager, properties};
+use fusekv_compat::{BlockBasedOptions, Cache, ErrorKind, Options, WriteBufferManager, properties};
 
 use crate::setup::{Db, creating};
 
@@ -113,4 +113,30 @@ fn properties_describe_their_column_family() {
     let file = db.live_files().unwrap().remove(0);
     let on_disk = std::fs::metadata(format!("{}{}", db.path().display(), file.name)).unwrap().len();
     assert_eq!(number(properties::TOTAL_SST_FILES_SIZE), Some(on_disk));
+}
+
+#[test]
+fn an_open_database_accepts_tuning_and_refuses_the_rest() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Db::open_default(folder.path()).unwrap();
+    db.set_options(&[
+        ("ttl", "100"),
+        ("periodic_compaction_seconds", "100"),
+        ("compression", "kLZ4Compression"),
+        ("compression_per_level", "kNoCompression:kZSTD"),
+        ("compaction_options_universal.size_ratio", "2"),
+        ("write_buffer_size", "64M"),
+    ])
+    .unwrap();
+    for change in [
+        ("prefix_extractor", "fixed:3"),
+        ("compaction_options_fifo", "{max_table_files_size=1}"),
+        ("compression", "lz4"),
+        ("compression_opts", "\0"),
+        ("ttl", "soon"),
+        ("periodic_compaction_seconds", "-1"),
+        ("periodic_compaction_seconds", "99999999999T"),
+    ] {
+        assert_eq!(db.set_options(&[change]).unwrap_err().kind(), ErrorKind::InvalidArgument);
+    }
 }

@@ -41,3 +41,18 @@ fn a_refused_write_leaves_the_transaction_usable_and_its_batch_rebuilds_it() {
     assert_eq!(db.get("key").unwrap().unwrap(), b"value");
     assert_eq!(first.commit().unwrap_err().kind(), ErrorKind::Busy);
 }
+
+#[test]
+fn an_iterator_sees_later_writes_of_its_transaction_from_its_next_seek() {
+    let folder = tempfile::tempdir().unwrap();
+    let db: OptimisticTransactionDB = OptimisticTransactionDB::open_default(folder.path()).unwrap();
+    let transaction = db.transaction();
+    ["a", "c"].iter().for_each(|key| transaction.put(key, "").unwrap());
+    let mut iterator = transaction.raw_iterator();
+    iterator.seek_to_first();
+    transaction.put("b", "").unwrap();
+    iterator.next();
+    assert_eq!(iterator.key().unwrap(), b"c");
+    iterator.seek("b");
+    assert_eq!(iterator.key().unwrap(), b"b");
+}
