@@ -114,18 +114,18 @@ impl Shares {
         let (room, filter_bytes) =
             (self.cache_room(), filters.as_ref().map(|filters| filters.bytes));
         let mut consumers = self.consumers(curves, room);
-        consumers.extend(filters);
-        for _ in 0..elapsed.periods.min(MAX_PERIODS) {
-            let shares = divide(&consumers, room + filter_bytes.unwrap_or(0));
-            consumers.iter_mut().zip(shares).for_each(|(consumer, bytes)| consumer.bytes = bytes);
-        }
-        let share = filter_bytes.and_then(|_| consumers.pop()).map(|filters| filters.bytes);
         // Where all blocks fit, a cached entry still saves the search for its block.
         if let [_, entries, blocks] = &mut consumers[..]
             && self.caches.entries.memory_bytes() > entries.bytes / 2
         {
             lend_idle(blocks, self.caches.blocks.memory_bytes(), entries);
         }
+        consumers.extend(filters);
+        for _ in 0..elapsed.periods.min(MAX_PERIODS) {
+            let shares = divide(&consumers, room + filter_bytes.unwrap_or(0));
+            consumers.iter_mut().zip(shares).for_each(|(consumer, bytes)| consumer.bytes = bytes);
+        }
+        let share = filter_bytes.and_then(|_| consumers.pop()).map(|filters| filters.bytes);
         // Memory that filters give up is not free until they have shrunk.
         let total = consumers.iter().map(|cache| cache.bytes).sum::<usize>().min(room);
         self.apply(&fit(&consumers, total));

@@ -124,7 +124,7 @@ impl Upkeep {
             }
         }
         if can_compact && is_quiet {
-            has_queued |= write.lock_running()?.seal_for_old_logs()?;
+            has_queued |= write.seal_for_old_logs()?;
         }
         // A store that is only read reads no samples, unless it holds what suggests dead entries.
         let is_due = match is_quiet {

@@ -115,7 +115,7 @@ impl<'a> WriteGuard<'a> {
 
     /// Queues the memtables that hold back old logs, if the logs take more than a memtable does.
     /// Returns whether there were any.
-    pub(crate) fn seal_for_old_logs(&mut self) -> Result<bool> {
+    pub(super) fn seal_for_old_logs(&mut self) -> Result<bool> {
         let logs = self.context.versions.logs().all();
         let bytes: u64 = logs.iter().map(|log| log.len()).sum();
         let is_due = bytes

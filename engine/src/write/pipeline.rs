@@ -103,6 +103,13 @@ impl WritePipeline {
         Ok(())
     }
 
+    /// See [`WriteGuard::seal_for_old_logs`]. It does nothing while another thread writes.
+    pub(crate) fn seal_for_old_logs(&self) -> Result<bool> {
+        let Some(state) = self.state.try_lock() else { return Ok(false) };
+        self.context.env.health().check()?;
+        WriteGuard::new(&self.context, state).seal_for_old_logs()
+    }
+
     /// Makes the logs durable as far as they go.
     pub(crate) fn sync_logs(&self) -> Result<()> {
         self.context.env.health().watch(self.context.versions.logs().sync())

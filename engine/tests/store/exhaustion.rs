@@ -91,12 +91,15 @@ fn a_filter_that_cannot_be_loaded_is_reported() {
 #[test]
 fn many_small_deletions_free_the_tables_that_they_cover_together() {
     let fs = SimFileSystem::new();
-    let db = full_store(&fs, 1 << 20);
-    let large = db.open_keyspace("large").unwrap();
-    for start in (0..800_000).step_by(10_000) {
-        large.delete_range(key(start), key(start + 10_000)).unwrap();
+    fs.set_capacity(Some(1 << 20));
+    let db = open(options(&fs));
+    let written = (0..).find(|&number| db.put(key(number), value(number)).is_err()).unwrap();
+    let step = 200;
+    let kept = written * 2 / 3 / step * step;
+    for start in (0..kept).step_by(step as usize) {
+        db.delete_range(key(start), key(start + step)).unwrap();
     }
     db.resume().and_then(|()| db.settle()).unwrap();
-    assert!(fs.used_bytes() < 600 << 10, "{}", fs.used_bytes());
-    assert!(entry(large.iter().next().unwrap()).0 >= key(800_000));
+    assert!(fs.used_bytes() < 700 << 10, "{}", fs.used_bytes());
+    assert_holds(&db, kept..written);
 }

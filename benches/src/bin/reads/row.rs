@@ -85,6 +85,8 @@ impl Row {
             Workload::Uniform { absent_percent: 0 } => 8,
             // These come to new keys slowly, so a short run would fit in memory.
             Workload::TwitterGets => 1,
+            // A short run would see few of the compactions that a setting causes.
+            Workload::Updates { percent: 50 } | Workload::Dedup => 1,
             Workload::TwitterPutIfAbsent | Workload::Latest => 2,
             _ => 4,
         })

@@ -69,7 +69,7 @@ fn more_keyspaces_than_can_be_sampled_at_once_all_learn() {
     // Four begin a sample, and add to it too slowly to finish it.
     warm_up(&db, 1400, |step| {
         let (slow, busy) = keyspaces.split_at(4);
-        let scanned = if step % 100 == 0 { slow } else { busy };
+        let scanned = if step == 0 || step % 100 == 50 { slow } else { busy };
         scanned.iter().for_each(|keyspace| scan_absent_user(keyspace, step));
     });
     assert_eq!(shapes(&db), [BY_USER; 2]);
