@@ -6,6 +6,11 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+/// No call frees the top of a thread's arena. Once the store's threads have run jobs, theirs keep
+/// about this share of the limit, up to these bytes.
+const KEPT_DIVISOR: usize = 6;
+const MAX_KEPT_BYTES: usize = 8 << 20;
+
 pub(super) struct MallocTrimmer {
     freed_bytes: AtomicUsize,
     /// How much may be freed before it is handed back. `None` leaves the allocator alone.
@@ -15,6 +20,12 @@ pub(super) struct MallocTrimmer {
 impl MallocTrimmer {
     pub(super) fn new(memory_limit: Option<usize>) -> Self {
         Self { freed_bytes: 0.into(), slack_bytes: memory_limit.map(|limit| limit / 32) }
+    }
+
+    /// What the allocator keeps of the memory that jobs on the store's threads have freed.
+    pub(super) fn kept_after_jobs(memory_limit: usize) -> usize {
+        let is_glibc = cfg!(all(target_os = "linux", target_env = "gnu"));
+        if is_glibc { MAX_KEPT_BYTES.min(memory_limit / KEPT_DIVISOR) } else { 0 }
     }
 
     pub(super) fn note_freed(&self, bytes: usize) {

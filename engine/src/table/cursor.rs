@@ -107,8 +107,8 @@ impl TableCursor {
 
     /// Leaves this table for another. A seek must follow.
     pub(crate) fn switch_to(&mut self, table: Arc<Table>) {
+        self.readahead.leave(&self.table);
         (self.table, self.partition) = (table, None);
-        self.readahead.switch_table();
         self.handle = BlockHandle::default();
     }
 

@@ -16,9 +16,9 @@ pub(super) const LARGE_BLOCK_BYTES: u64 = 64 << 10;
 /// Through the page cache, the kernel reads further ahead itself.
 const MAX_PLAIN_BYTES: u64 = 128 << 10;
 /// Past the page cache, a scan that has come this far asks to read [deep](Deep).
-const MIN_DEEP_BYTES: u64 = 64 << 10;
+const MIN_DEEP_BYTES: u64 = 384 << 10;
 /// The last read that is started ahead is wasted, so each takes only this share of what has been passed.
-const PREFETCH_DIVISOR: u64 = 4;
+const PREFETCH_DIVISOR: u64 = 2;
 /// The one in use, the one before it, whose last block still is, and the one being filled.
 const DEEP_BUFFERS: usize = 3;
 
@@ -28,6 +28,8 @@ pub(super) struct Readahead {
     offset: u64,
     /// The adjacent blocks that have been read since the last jump.
     streak: BlockHandle,
+    /// The bytes of the tables before, if the streak began in one of them.
+    carried: u64,
     deep: Option<Box<Deep>>,
 }
 
@@ -48,8 +50,10 @@ impl AsRef<[u8]> for Shared {
 }
 
 impl Readahead {
-    pub(super) fn switch_table(&mut self) {
+    pub(super) fn leave(&mut self, table: &Table) {
         self.take_prefetched();
+        let goes_on = self.deep.is_some() && self.streak.end() == table.properties.data_bytes;
+        self.carried = if goes_on { self.carried.saturating_add(self.streak.len) } else { 0 };
         (self.bytes, self.streak) = (Bytes::new(), BlockHandle::default());
     }
 
@@ -61,12 +65,12 @@ impl Readahead {
     ) -> Result<Bytes> {
         let is_backward = block.end() == self.streak.offset;
         if !is_backward && self.streak.end() != block.offset {
-            self.streak = BlockHandle { offset: block.offset, len: 0 };
+            (self.streak, self.carried) = (BlockHandle { offset: block.offset, len: 0 }, 0);
         }
-        let passed = self.streak.len;
+        let passed = self.streak.len.saturating_add(self.carried);
         self.streak = BlockHandle {
             offset: self.streak.offset.min(block.offset),
-            len: passed.saturating_add(block.len),
+            len: self.streak.len.saturating_add(block.len),
         };
         if !self.holds(block) {
             if self.deep.is_none() && cause == Cause::Scan && passed >= MIN_DEEP_BYTES {
@@ -85,11 +89,7 @@ impl Readahead {
                 self.fill(table, span, cause)?;
             }
             if !is_backward && passed >= MIN_DEEP_BYTES {
-                self.prefetch(
-                    table,
-                    (passed / PREFETCH_DIVISOR).clamp(MIN_DEEP_BYTES, most),
-                    block.len,
-                );
+                self.prefetch(table, (passed / PREFETCH_DIVISOR).min(most), block.len);
             }
         }
         let start = (block.offset - self.offset) as usize;

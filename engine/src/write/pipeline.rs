@@ -1,6 +1,7 @@
 //! The write lock, and what writers do before they have it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
@@ -18,10 +19,17 @@ use crate::versions::tree::Tree;
 
 /// By the clock and not by a count: on a busy machine, one yield can cost a whole time slice.
 const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(50);
+/// Until then a waiter lets the holder write on, which keeps the memtable in one core's cache.
+const WAIT_BEFORE_TURN: Duration = Duration::from_micros(10);
+/// After that the holder is probably not running, and may need this core.
+const SPIN_BEFORE_YIELDING: Duration = Duration::from_micros(25);
+const SPINS_PER_TRY: usize = 16;
 
 pub(crate) struct WritePipeline {
     context: WriteContext,
     state: Mutex<WriteState>,
+    /// The waiters whose turn it is. While there are any, a thread that arrives waits a moment.
+    overdue: AtomicUsize,
 }
 
 /// What writers have done since the store was opened.
@@ -53,7 +61,7 @@ impl WritePipeline {
             user_bytes,
             log_bytes,
         };
-        Self { context, state: Mutex::default() }
+        Self { context, state: Mutex::default(), overdue: 0.into() }
     }
 
     /// Takes the write lock for a write to `shares`, once their keyspaces can take it.
@@ -73,10 +81,8 @@ impl WritePipeline {
     /// Takes the write lock, whether or not the store has stopped.
     #[inline]
     pub(crate) fn lock(&self) -> WriteGuard<'_> {
-        WriteGuard::new(
-            &self.context,
-            self.state.try_lock().unwrap_or_else(|| self.wait_for_lock()),
-        )
+        let state = (self.overdue.load(Relaxed) == 0).then(|| self.state.try_lock()).flatten();
+        WriteGuard::new(&self.context, state.unwrap_or_else(|| self.wait_for_lock()))
     }
 
     /// Takes the write lock of a store that has not stopped.
@@ -125,12 +131,23 @@ impl WritePipeline {
     #[cold]
     fn wait_for_lock(&self) -> MutexGuard<'_, WriteState> {
         let start = Instant::now();
-        while start.elapsed() < SPIN_BEFORE_PARKING {
-            std::thread::yield_now();
-            if let Some(state) = self.state.try_lock() {
-                return state;
+        let spun = self.spin(start, WAIT_BEFORE_TURN).or_else(|| {
+            self.overdue.fetch_add(1, Relaxed);
+            let state = self.spin(start, SPIN_BEFORE_PARKING);
+            self.overdue.fetch_sub(1, Relaxed);
+            state
+        });
+        spun.unwrap_or_else(|| self.state.lock())
+    }
+
+    fn spin(&self, start: Instant, most: Duration) -> Option<MutexGuard<'_, WriteState>> {
+        let times = std::iter::repeat_with(|| start.elapsed()).take_while(|&waited| waited < most);
+        times.into_iter().find_map(|waited| {
+            match waited < SPIN_BEFORE_YIELDING {
+                true => (0..SPINS_PER_TRY).for_each(|_| std::hint::spin_loop()),
+                false => std::thread::yield_now(),
             }
-        }
-        self.state.lock()
+            self.state.try_lock()
+        })
     }
 }

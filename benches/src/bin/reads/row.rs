@@ -85,9 +85,9 @@ impl Row {
             Workload::Uniform { absent_percent: 0 } => 8,
             // These come to new keys slowly, so a short run would fit in memory.
             Workload::TwitterGets => 1,
-            // A short run would see few of the compactions that a setting causes.
-            Workload::Updates { percent: 50 } | Workload::Dedup => 1,
-            Workload::TwitterPutIfAbsent | Workload::Latest => 2,
+            Workload::Scans => 4,
+            // A short run would see few of the flushes and compactions that a setting causes.
+            workload if workload.writes() => 1,
             _ => 4,
         })
     }

@@ -16,6 +16,8 @@ pub(in crate::cache) trait Segment: Default {
 
     /// The size of the segments of a large cache.
     const FULL_BYTES: usize;
+    /// A smaller shard has at least this many, so that the open ones waste little.
+    const LEAST_COUNT: usize;
 
     fn with_capacity(bytes: usize) -> Self;
 
@@ -57,7 +59,9 @@ impl Packed {
 impl Segment for Packed {
     type Record = [u8];
 
-    const FULL_BYTES: usize = MAX_SEGMENT_BYTES / 2;
+    // A change of size leaves holes in the heap, so a cache that grows reaches this early.
+    const FULL_BYTES: usize = MAX_SEGMENT_BYTES / 4;
+    const LEAST_COUNT: usize = 16;
 
     fn with_capacity(bytes: usize) -> Self {
         Self(Vec::with_capacity(bytes))
@@ -130,6 +134,7 @@ impl Segment for Shared {
     type Record = Bytes;
 
     const FULL_BYTES: usize = MAX_SEGMENT_BYTES;
+    const LEAST_COUNT: usize = 48;
 
     fn with_capacity(bytes: usize) -> Self {
         Self { unused: BytesMut::with_capacity(bytes), capacity: bytes, records: Vec::new() }

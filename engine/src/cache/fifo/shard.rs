@@ -8,9 +8,9 @@ use super::slots::{Hash, Place, Slot, Slots};
 
 /// The small queue's share of the memory is one in this many.
 const SMALL_QUEUE_DIVISOR: usize = 16;
-/// A shard has at least this many segments, so that the open ones waste little.
-const MIN_SEGMENTS: usize = 48;
 const MIN_SEGMENT_BYTES: usize = 256;
+/// With this for the allocator, a segment takes a power of two, and smaller ones fill its hole.
+const ALLOCATOR_BYTES: usize = 16;
 /// A new record may need a segment, and so may the records that outlive the eviction for it.
 const SPARE_SEGMENTS: usize = 2;
 /// Each time this many segments in a row have freed too little, a record needs one more use to stay.
@@ -117,8 +117,10 @@ impl<S: Segment> Shard<S> {
     /// Lowers the capacity by a few segments at most. Returns whether it has reached `capacity`.
     pub(super) fn step_toward(&mut self, capacity: usize) -> bool {
         self.capacity = capacity.max(self.memory_bytes().saturating_sub(4 * MAX_SEGMENT_BYTES));
-        let share = (self.capacity / MIN_SEGMENTS).clamp(MIN_SEGMENT_BYTES, S::FULL_BYTES);
-        if std::mem::replace(&mut self.segment_bytes, 1 << share.ilog2()) != self.segment_bytes {
+        let share = (self.capacity / S::LEAST_COUNT).clamp(MIN_SEGMENT_BYTES, S::FULL_BYTES);
+        if std::mem::replace(&mut self.segment_bytes, (1 << share.ilog2()) - ALLOCATOR_BYTES)
+            != self.segment_bytes
+        {
             self.spares = Default::default();
         }
         self.evict_to_capacity();
