@@ -104,7 +104,7 @@ impl FamilyFilter {
 }
 
 impl fusekv::CompactionFilter for FamilyFilter {
-    fn decide(&self, _output_level: usize, key: &[u8], stored: &[u8]) -> fusekv::Decision {
+    fn decide(&self, _: &fusekv::CompactionContext, key: &[u8], stored: &[u8]) -> fusekv::Decision {
         let level = match &self.request {
             Some(request) => request.level_of(key, self.input_level),
             None => Some(self.input_level),
@@ -128,7 +128,7 @@ impl fusekv::CompactionFilter for FamilyFilter {
 
     fn for_compaction(
         &self,
-        context: CompactionContext,
+        context: &CompactionContext,
     ) -> Option<Arc<dyn fusekv::CompactionFilter>> {
         let request = self.control.request.lock().clone().filter(|_| context.is_manual);
         let is_manual = request.as_ref().is_some_and(|request| request.is_manual());

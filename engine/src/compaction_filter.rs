@@ -18,18 +18,18 @@ use std::sync::Arc;
 /// Several compactions may call it at once. It must not write to the store. If it panics, the value
 /// is kept, and the panic is counted in [`Stats::background_errors`](crate::Stats::background_errors).
 pub trait CompactionFilter: Debug + Send + Sync {
-    /// `level` is the one that the compaction writes to.
-    fn decide(&self, level: usize, key: &[u8], value: &[u8]) -> Decision;
+    /// What becomes of `value`.
+    fn decide(&self, context: &CompactionContext, key: &[u8], value: &[u8]) -> Decision;
 
     /// Called as each compaction begins. A filter that it returns takes this one's place for that
     /// compaction, and is then dropped. If it panics, that compaction keeps every value.
-    fn for_compaction(&self, _context: CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
+    fn for_compaction(&self, _context: &CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
         None
     }
 }
 
 /// What kind of compaction is about to call a [`CompactionFilter`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CompactionContext {
     /// It is a step of [`compact`](crate::Keyspace::compact) or
@@ -39,6 +39,8 @@ pub struct CompactionContext {
     pub is_full: bool,
     /// The first level that it reads, from 0 to 6.
     pub input_level: usize,
+    /// The level that it writes.
+    pub output_level: usize,
 }
 
 /// What a [`CompactionFilter`] does with a value.

@@ -14,8 +14,8 @@ use crate::key::KeyRange;
 
 const MAX_GAPS: usize = 1024;
 /// For the bounds of all gaps together.
-const MAX_KEY_BYTES: usize = 256 << 10;
-/// The gaps that one has replaced are kept for older readers: so many, at about this ratio of ages.
+const MAX_BOUNDS_BYTES: usize = 256 << 10;
+/// Replaced gaps are kept for older readers: at most this many, a few times older each.
 const MAX_EARLIER_GAPS: usize = 12;
 const AGE_RATIO: u64 = 8;
 
@@ -61,7 +61,7 @@ struct Generations {
 }
 
 impl DeadKeys {
-    /// For tables that lack keys which readers of the earlier tables still see.
+    /// A copy with no gaps, for after a compaction filter has dropped keys that older readers see.
     pub(crate) fn without_gaps(&self) -> Self {
         Self { skipped: self.skipped.clone(), ..Self::default() }
     }
@@ -112,7 +112,7 @@ impl DeadKeys {
             }
         }
         // The gap before goes first: where scans take turns in key order, it is needed last.
-        while gaps.by_start.len() >= MAX_GAPS || gaps.key_bytes > MAX_KEY_BYTES {
+        while gaps.by_start.len() >= MAX_GAPS || gaps.key_bytes > MAX_BOUNDS_BYTES {
             let before = gaps
                 .starting_before(Some(&new.keys.start))
                 .chain(gaps.starting_before(None))

@@ -22,7 +22,10 @@ pub use key::{HashedKey, hash_key};
 pub use none::NoFilterPolicy;
 pub use policy::{BuildContext, BuildReason, Filter, FilterBuilder, FilterPolicy};
 pub use registry::{POLICY_NAMES, default_policy, policy_by_name};
-pub use scan::{
-    EmptyScan, ScanAnswer, ScanFilter, ScanFilterBuilder, ScanRange, ScanShape, ShapeChoice,
-    choose_shapes,
-};
+pub use scan::{ScanAnswer, ScanFilter, ScanFilterBuilder, ScanRange, ScanShape};
+
+/// How the store chooses scan shapes. It is not part of the API.
+#[doc(hidden)]
+pub mod learning {
+    pub use crate::scan::{EmptyScan, ShapeChoice, choose_shapes};
+}

@@ -71,6 +71,7 @@ pub trait Filter: Send + Sync {
     }
 
     /// [`ScanFilter::ask`](crate::ScanFilter::ask), for a store that budgets filters of all kinds.
+    /// It is not part of the API.
     #[doc(hidden)]
     fn ask_range(&self, range: &ScanRange<'_>) -> ScanAnswer {
         let _ = range;

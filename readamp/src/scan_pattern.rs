@@ -53,15 +53,25 @@ impl FromStr for ScanPattern {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Prefixes {
-    /// Those of each length from the first to the second, in bytes.
-    Lengths(u8, u8),
-    /// Those that end with this byte, at this occurrence of it.
-    Through(u8, u8),
+    /// Those of each length in a range.
+    Lengths {
+        /// In bytes.
+        shortest: u8,
+        /// In bytes.
+        longest: u8,
+    },
+    /// Those that end with a delimiter.
+    Through {
+        /// The last byte of each.
+        delimiter: u8,
+        /// How many times each holds it.
+        count: u8,
+    },
 }
 
 impl Default for Prefixes {
     fn default() -> Self {
-        Self::Lengths(4, 8)
+        Self::Lengths { shortest: 4, longest: 8 }
     }
 }
 
@@ -69,8 +79,8 @@ impl Prefixes {
     /// Those that `key` has, shortest first.
     pub(crate) fn of(self, key: &[u8]) -> impl Iterator<Item = &[u8]> {
         let (shortest, longest) = match self {
-            Self::Lengths(shortest, longest) => (shortest.into(), longest.into()),
-            Self::Through(delimiter, count) => {
+            Self::Lengths { shortest, longest } => (shortest.into(), longest.into()),
+            Self::Through { delimiter, count } => {
                 let mut ends = (1..).zip(key).filter(|(_, byte)| **byte == delimiter);
                 let end = count.checked_sub(1).and_then(|skipped| ends.nth(skipped.into()));
                 end.map_or((1, 0), |(end, _)| (end, end))
@@ -83,9 +93,9 @@ impl Prefixes {
 impl fmt::Display for Prefixes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&match *self {
-            Self::Lengths(shortest, longest) if shortest == longest => shortest.to_string(),
-            Self::Lengths(shortest, longest) => format!("{shortest}-{longest}"),
-            Self::Through(delimiter, count) => format!("{}:{count}", delimiter.escape_ascii()),
+            Self::Lengths { shortest, longest } if shortest == longest => shortest.to_string(),
+            Self::Lengths { shortest, longest } => format!("{shortest}-{longest}"),
+            Self::Through { delimiter, count } => format!("{}:{count}", delimiter.escape_ascii()),
         })
     }
 }
@@ -97,11 +107,11 @@ impl FromStr for Prefixes {
         let number = |text: &str| text.parse::<u8>().ok().filter(|&number| number > 0);
         let parsed = match (text.as_bytes(), text.split_once('-').unwrap_or((text, text))) {
             (&[delimiter, b':', ..], _) => {
-                number(&text[2..]).map(|count| Self::Through(delimiter, count))
+                number(&text[2..]).map(|count| Self::Through { delimiter, count })
             }
             (_, (shortest, longest)) => (number(shortest).zip(number(longest)))
                 .filter(|(shortest, longest)| shortest <= longest)
-                .map(|(shortest, longest)| Self::Lengths(shortest, longest)),
+                .map(|(shortest, longest)| Self::Lengths { shortest, longest }),
         };
         parsed.ok_or_else(|| {
             Error::InvalidSetting(format!(

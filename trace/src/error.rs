@@ -35,6 +35,7 @@ pub enum Error {
     Open(#[source] io::Error),
     /// Reading or decompressing failed.
     #[error("{place}: {source}")]
+    #[non_exhaustive]
     Io {
         /// How far the trace had been read.
         place: Place,

@@ -19,7 +19,7 @@ pub enum Format {
 
 impl Format {
     /// The names that [`FromStr`] takes and [`name`](Self::name) gives.
-    pub const NAMES: [&str; 3] = ["rocksdb", "csv", "keys"];
+    pub const NAMES: &[&str] = &["rocksdb", "csv", "keys"];
 
     /// The format's name.
     pub fn name(self) -> &'static str {

@@ -118,7 +118,7 @@ impl EntryCache {
         let [blocks, blocks_alone] = self.blocks.observe(operations).map(|reuse| reuse.curve());
         let (entries, entry_bytes, block_bytes) =
             (reuse.curve(), self.capacity(), self.blocks.capacity());
-        // The curves are those of LRU caches, so the real entry cache's lead over one is taken out.
+        // The curves model LRU, so add the entry cache's modelled reads less its observed ones.
         let together = blocks.reads(block_bytes) + entries.reads(entry_bytes) - reuse.reads();
         let alone = blocks_alone.reads(block_bytes + entry_bytes);
         // A small entry cache hides little, and the curves are too coarse to judge it by.

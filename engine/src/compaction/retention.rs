@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::output::TableOutput;
 use crate::clock::{Millis, NEVER};
-use crate::compaction_filter::{CompactionFilter, Decision};
+use crate::compaction_filter::{CompactionContext, CompactionFilter, Decision};
 use crate::entry::{Kind, Sequence, Trailer};
 use crate::error::{Error, Result, catch_panic};
 use crate::incidents::Incidents;
@@ -43,8 +43,7 @@ pub(super) struct Rules<'a> {
     pub(super) merger: Arc<Merger>,
     /// Whether nothing in the keyspace expires. Otherwise each operand's time may matter.
     pub(super) can_combine: bool,
-    /// With the level to tell it.
-    pub(super) filter: Option<(Arc<dyn CompactionFilter>, usize)>,
+    pub(super) filter: Option<(Arc<dyn CompactionFilter>, CompactionContext)>,
     pub(super) incidents: &'a Incidents,
 }
 
@@ -152,11 +151,13 @@ impl<'a> Retention<'a> {
         if kind.is_stamped() && expires_at <= self.expired_by(stripe) {
             return self.write_tombstone(stripe, output);
         }
-        // If nothing is older, the shortest sequence number will do.
-        let is_oldest = self.runs_under(stripe).is_some_and(<[_]>::is_empty)
+        // If nothing is older, the shortest sequence number will do. But a salvage needs the true one
+        // to tell which logged operands a value holds.
+        let is_oldest = !self.rules.merger.is_configured()
+            && self.runs_under(stripe).is_some_and(<[_]>::is_empty)
             && !self.rules.range_deletes.hides(stripe.key, 0, Sequence::MAX);
         let trailer = Trailer::new(if is_oldest { 0 } else { stripe.sequence }, kind);
-        // An expired value that stays tells an operand above it to go too.
+        // Keep an expired value from the filter: newer operands need it to know that they have expired.
         let decision =
             if expires_at <= self.rules.now { Decision::Keep } else { self.decide(stripe, value) };
         match decision {
@@ -171,10 +172,10 @@ impl<'a> Retention<'a> {
 
     #[inline]
     fn decide(&mut self, Stripe { key, is_newest, .. }: &Stripe<'_>, value: &[u8]) -> Decision {
-        let Some((filter, level)) = self.rules.filter.as_ref().filter(|_| *is_newest) else {
+        let Some((filter, context)) = self.rules.filter.as_ref().filter(|_| *is_newest) else {
             return Decision::Keep;
         };
-        let decision = catch_panic(|| filter.decide(*level, key, value)).and_then(|it| match it {
+        let decision = catch_panic(|| filter.decide(context, key, value)).and_then(|it| match it {
             Decision::Change(new) if new.len() > MAX_VALUE_BYTES => {
                 Err(Error::ValueTooLarge { bytes: new.len() })
             }

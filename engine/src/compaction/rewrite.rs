@@ -80,7 +80,7 @@ pub(crate) fn write_compaction(
         older_runs: (level > 0).then(|| older_runs.cloned().collect()),
         merger: tree.merger().clone(),
         can_combine: !version.has_expiring(),
-        filter: filter_for(job, subject).map(|filter| (filter, level)),
+        filter: filter_for(job, subject),
         incidents,
     });
     let sources = job.inputs.iter().filter_map(RunCursor::whole).map(Source::Run);
@@ -88,13 +88,21 @@ pub(crate) fn write_compaction(
     Ok(Edit { filtered: retention.into_filtered(), ..job.edit(tables) })
 }
 
-fn filter_for(job: &Compaction, subject: Subject<'_>) -> Option<Arc<dyn CompactionFilter>> {
+fn filter_for(
+    job: &Compaction,
+    subject: Subject<'_>,
+) -> Option<(Arc<dyn CompactionFilter>, CompactionContext)> {
     let filter = subject.tree.compaction_filter()?;
     let is_full = job.tables().count() == subject.version.tables().count();
-    let context =
-        CompactionContext { is_manual: job.is_manual, is_full, input_level: job.input_level() };
+    let context = CompactionContext {
+        is_manual: job.is_manual,
+        is_full,
+        input_level: job.input_level(),
+        output_level: job.output_level,
+    };
     let report = |error| subject.incidents.report(error, "a compaction runs without its filter");
-    Some(catch_panic(|| filter.for_compaction(context)).map_err(report).ok()?.unwrap_or(filter))
+    let own = catch_panic(|| filter.for_compaction(&context)).map_err(report).ok()?;
+    Some((own.unwrap_or(filter), context))
 }
 
 fn write_merged(

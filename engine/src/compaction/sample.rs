@@ -16,8 +16,8 @@ pub(super) struct Sample {
     sequence: Sequence,
     kind: Kind,
     expires_at: Millis,
-    /// The oldest write that is known to replace it, and whether that was a deletion.
-    replaced: Option<(Sequence, bool)>,
+    /// The oldest write that is known to replace it, and its kind.
+    replaced: Option<(Sequence, Kind)>,
     /// No write up to this one that is in a table replaces it.
     kept_until: Sequence,
 }
@@ -65,6 +65,16 @@ impl Sample {
         let is_spent = self.kind == Kind::Delete && self.sequence <= snapshots.oldest();
         let is_expired =
             self.has_expired(view, view.now.min(snapshots.earliest_time(self.sequence)))?;
+        // Compaction keeps an operand as it is while it cannot fold it with its base.
+        let cannot_fold = snapshots.oldest() < self.sequence || !view.merger().is_known();
+        if self.kind == Kind::Operand && cannot_fold && !is_deleted_at(self, reader) {
+            self.look(table, view, reader)?;
+            let is_replaced =
+                self.replaced.is_some_and(|(at, by)| at <= reader && by != Kind::Operand);
+            if !is_replaced {
+                return Ok(Fate::Live);
+            }
+        }
         if is_spent || is_expired || is_deleted_at(self, reader) {
             return Ok(Fate::Removed);
         }
@@ -75,7 +85,9 @@ impl Sample {
         self.look(table, view, view.read_at)?;
         Ok(match self.replaced {
             Some((at, _)) if at > reader => Fate::Held,
-            Some((at, false)) if at > table.file.max_sequence() => Fate::Overwritten,
+            Some((at, by)) if by != Kind::Delete && at > table.file.max_sequence() => {
+                Fate::Overwritten
+            }
             Some(_) => Fate::Removed,
             None if is_gone_now => Fate::Held,
             None => Fate::Live,
@@ -104,7 +116,7 @@ impl Sample {
             && let Some(newer) = newest_after(&older, &self.key, self.kept_until, has_none)?
         {
             if newer.kind() != Kind::Operand || self.kind == Kind::Operand {
-                self.replaced = Some((newer.sequence(), newer.kind() == Kind::Delete));
+                self.replaced = Some((newer.sequence(), newer.kind()));
                 return Ok(());
             }
             older.read_at = newer.sequence() - 1;

@@ -17,15 +17,16 @@ pub(super) struct ReadSet(Mutex<Vec<(Arc<Tree>, Read)>>);
 
 enum Read {
     /// With the time at which its value expires.
-    Key(KeyRange, Option<Millis>),
+    Key(KeyRange, Result<Option<Millis>>),
     Scan(Coverage),
 }
 
 impl ReadSet {
     pub(super) fn add_key(&self, tree: &Arc<Tree>, view: &ReadView<'_>, key: &[u8]) {
-        // If this look fails, so must the commit.
-        let look = || versions_of(view, key).map_or(Some(0), |it| it.expires_at(view.now));
-        let expires_at = view.current.has_expiring().then(look).flatten();
+        let expires_at = match view.current.has_expiring() {
+            true => versions_of(view, key).map(|versions| versions.expires_at(view.now)),
+            false => Ok(None),
+        };
         self.0.lock().push((tree.clone(), Read::Key(KeyRange::only(key), expires_at)));
     }
 
@@ -45,7 +46,7 @@ impl ReadSet {
             false => check_unchanged(tree, keys, since),
         };
         self.0.lock().iter().try_for_each(|(tree, read)| match read {
-            Read::Key(keys, expires_at) => check(tree, keys, *expires_at),
+            Read::Key(keys, expires_at) => check(tree, keys, expires_at.clone()?),
             Read::Scan(coverage) => {
                 let Covered { keys, expires_at } = &*coverage.lock();
                 keys.iter().try_for_each(|keys| check(tree, keys, *expires_at))

@@ -18,13 +18,13 @@ use crate::store::Store;
 use crate::versions::tree::Tree;
 
 /// Reads and writes over any keyspaces, which take effect as if no other writer ran meanwhile.
-/// [`Db::transact`](crate::Db::transact) runs one until it commits.
+/// [`Db::transact`](crate::Db::transact) runs one until it commits, up to 1,000 times.
 ///
 /// It reads a snapshot from when it began, with its own writes on top. It takes no lock: the commit
 /// fails with [`Error::Conflict`] if any write, in a transaction or not, has since touched a key
 /// that it read or a range that it scanned, or if a value that it read has expired. A scan counts as
-/// far as it was followed. One that only reads always commits. A range deletion or an expired write
-/// that leaves its keys as they were when the transaction began may pass unnoticed. Dropping it
+/// far as it was followed. One that only reads, and watches nothing, always commits. A range
+/// deletion or an expired write that leaves its keys as they were when the transaction began may pass unnoticed. Dropping it
 /// discards its writes.
 ///
 /// As in a batch, an operation that is refused makes the commit fail.

@@ -98,7 +98,7 @@ impl<'a> Writer<'a> {
         let write = self.store.write().begin(shares, self.options)?;
         let current = Reader::new(self.store, self.tree, ReadOptions::default()).get(key)?;
         if current.as_deref() != expected {
-            // The caller may rely on the value that it lost to as much as on its own.
+            // Commit nothing, so that a synced call also makes the value that it returns durable.
             return write
                 .commit(shares, iter::empty(), self.options)
                 .map(|()| Err(Mismatch { current }));

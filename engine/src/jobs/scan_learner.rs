@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use fusekv_filter::{FilterPolicy, NoFilterPolicy, choose_shapes};
+use fusekv_filter::learning::choose_shapes;
+use fusekv_filter::{FilterPolicy, NoFilterPolicy};
 use parking_lot::Mutex;
 
 use super::scan_passes::build_due_filters;
@@ -78,7 +79,7 @@ impl ScanLearner {
         let shapes = tables.flat_map(|table| &table.properties().scan_filters).map(|it| it.shape);
         let shapes = distinct_shapes(shapes.filter(|shape| !known.contains(shape)));
         if !shapes.is_empty() {
-            self.versions.learn(tree, |scans| scans.adopt(&shapes));
+            self.versions.learned().update(tree, |scans| scans.adopt(&shapes));
             self.memory.filters().rebalance(&self.versions, Effort::IfWorthwhile);
         }
     }
@@ -91,7 +92,7 @@ impl ScanLearner {
             true => choose_shapes(&sample, scans.named(), &held),
             false => Vec::new(),
         };
-        self.versions.learn(tree, |scans| scans.learn(&chosen));
+        self.versions.learned().update(tree, |scans| scans.learn(&chosen));
         let learned = tree.settings().scans.learned();
         tree.sampler().pace(learned.iter().any(|shape| !held.contains(shape)));
     }
@@ -126,7 +127,7 @@ impl ScanLearner {
             return Some(start);
         }
         if now.empty_scans - start.empty_scans < operations / OPERATIONS_PER_EMPTY_SCAN {
-            self.versions.learn(tree, ScanSettings::forget);
+            self.versions.learned().update(tree, ScanSettings::forget);
             tree.sampler().pace(true);
         }
         Some(now)

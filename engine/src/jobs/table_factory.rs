@@ -125,9 +125,9 @@ impl TableFactory {
         let mut scratch = self.memory.reserve_for_job(keys, purpose.input_runs);
         scratch.cover(purpose.entry_bytes);
         let keyspace = Some((tree.id(), tree.name().to_owned()));
-        let merges = tree.settings().merge_operator.map(|name| (tree.version().flushed, name));
+        let merge_operator = tree.settings().merge_operator;
         TableSpec {
-            options: TableOptions { keyspace, merges, ..self.options(tree, purpose) },
+            options: TableOptions { keyspace, merge_operator, ..self.options(tree, purpose) },
             table_bytes: u64::MAX,
             max_filter_keys: self.memory.limits().max_filter_keys(),
             align_with: &[],

@@ -60,7 +60,7 @@ impl FilterBudgeter {
         Self { settings, rebalancing, automatic_budget, last_plan, limits, shares }
     }
 
-    /// What new tables are built for. The store's own choice may change at any time, so it is not that.
+    /// The user's budget, for which new tables are built. The automatic one changes too often.
     pub(crate) fn budget(&self) -> FilterBudget {
         self.settings.read().budget
     }

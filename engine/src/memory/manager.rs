@@ -50,7 +50,7 @@ struct SincePlan {
     time: Instant,
     operations: u64,
     periods: u64,
-    /// What that plan knew. With no tables, the filters do not compete.
+    /// The number of tables at that plan. `None` if the filters do not compete.
     tables: Option<usize>,
     probes_per_operation: Option<f64>,
 }

@@ -40,7 +40,7 @@ pub(super) struct Shares {
     trimmer: MallocTrimmer,
     memtables: Account,
     scratch: Account,
-    /// What following reuse takes.
+    /// The memory of the caches' reuse samplers.
     sampler_bytes: usize,
     /// Its lock orders all changes of capacity. `None` once the store has closed.
     curves: Mutex<Option<Curves>>,

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::entries::Entry;
 use super::foreign::what_holds_if_foreign;
 use super::logs::{self, LoggedWrites};
 use super::source::{Source, damage_apart};
@@ -71,13 +70,10 @@ impl Plan {
         for (id, mut writes) in logged {
             if keyspaces.contains_key(&id) || !is_whole {
                 let keyspace = keyspaces.entry(id).or_default();
-                // A table may hold a write folded with others, and it must not count twice.
-                let newest = keyspace.tables.iter().filter_map(TablePlan::max_sequence).max();
-                let flushed = keyspace.tables.iter().filter_map(TablePlan::flushed).max();
-                writes.entries.retain(|Entry { trailer, .. }| {
-                    let held =
-                        if trailer.kind() == Kind::Operand { newest.max(flushed) } else { flushed };
-                    Some(trailer.sequence()) > held
+                // A table may hold an operand folded into another, and it must not count twice.
+                let flushed = keyspace.tables.iter().filter_map(TablePlan::max_sequence).max();
+                writes.entries.retain(|it| {
+                    it.trailer.kind() != Kind::Operand || Some(it.trailer.sequence()) > flushed
                 });
                 keyspace.logged = writes;
             }
@@ -206,7 +202,7 @@ fn settings_of(table: &TableProperties) -> Settings {
         extractor: table.prefix_extractor.clone(),
         filter_keys: if has_extractor { table.filter_holds } else { defaults.filter_keys },
         compression: table.compression,
-        merge_operator: table.merges.as_ref().map(|(_, name)| name.clone()),
+        merge_operator: table.merge_operator.clone(),
         ..defaults
     }
 }

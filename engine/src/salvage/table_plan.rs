@@ -30,12 +30,6 @@ impl TablePlan {
         }
     }
 
-    /// If its keyspace has a merge operator: the writes up to this one were in tables.
-    pub(super) fn flushed(&self) -> Option<Sequence> {
-        let TableState::Open(table) = &self.state else { return None };
-        table.properties.merges.as_ref().map(|&(flushed, _)| flushed)
-    }
-
     pub(super) fn recorded(source: &Source, record: &TableRecord) -> Result<Self> {
         let state = match damage_apart(source.open_table(StoreFile::Table(record.number)))? {
             Ok(table) if is_recorded(&table, record) => TableState::Open(table.into()),

@@ -85,7 +85,7 @@ pub(super) fn gather(
     };
     let mut live_bytes = 0;
     for tree in trees.iter() {
-        // Not the super-version itself, which would keep replaced filters for as long as this takes.
+        // Keep only the version: the super-version would hold replaced filters in memory.
         let current = tree.current();
         let version = current.tables.version.clone();
         stats.filter_memory_bytes += current.tables.filter_bytes();

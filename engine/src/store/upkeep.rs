@@ -21,6 +21,8 @@ const QUIET_BYTES: u64 = 64 << 10;
 const BUSY_ROUNDS_PER_SURVEY: u64 = 4;
 /// Less is not worth a compaction, nor is less than an eighth of a memtable.
 const MIN_DEAD_BYTES: u64 = 256 << 10;
+/// A compaction that freed nothing is tried again once this share of the store has been written.
+const FUTILE_DIVISOR: u64 = 16;
 /// Scans must have wasted this many steps, and as many for each entry that the cure rewrites.
 const MIN_WASTED_STEPS: u64 = 16_384;
 const STEPS_PER_REWRITTEN_ENTRY: u64 = 8;
@@ -37,8 +39,30 @@ struct State {
     survey: Survey,
     rounds: u64,
     user_bytes: u64,
-    /// The store when compactions were last asked for, and the dead share that they were to remove.
-    last_request: Option<(Mark, f64)>,
+    last_request: Option<Request>,
+}
+
+/// The store when compactions were asked for.
+#[derive(Clone, Copy)]
+struct Request {
+    mark: Mark,
+    user_bytes: u64,
+    dead_share: f64,
+    /// Whether they were to remove nearly all that is dead.
+    is_thorough: bool,
+}
+
+impl Request {
+    /// Whether it has freed nothing, as when a merge operator fails, and so would `next`.
+    fn shows_futile(&self, next: &Self) -> bool {
+        let is_unchanged = match self.is_thorough {
+            true => next.user_bytes - self.user_bytes < self.mark.table_bytes / FUTILE_DIVISOR,
+            false => !next.is_thorough && next.mark.sequence == self.mark.sequence,
+        };
+        is_unchanged
+            && next.mark.table_bytes as f64 > 0.99 * self.mark.table_bytes as f64
+            && next.dead_share < self.dead_share + DEAD_SHARE_WHEN_QUIET
+    }
 }
 
 /// Changes with every write and compaction.
@@ -164,17 +188,14 @@ impl Upkeep {
         is_quiet: bool,
     ) -> Result<bool> {
         let share = garbage.dead_share();
-        // If the last round freed nothing, as when a merge operator fails, so would the next.
-        let is_futile = state.last_request.is_some_and(|(last, last_share)| {
-            let (bytes, before) = (mark.table_bytes as f64, last.table_bytes as f64);
-            last.sequence == mark.sequence
-                && bytes > 0.99 * before
-                && share < last_share + DEAD_SHARE_WHEN_QUIET
-        });
+        let is_thorough = is_quiet && share >= DEAD_SHARE_WHEN_QUIET;
+        let request =
+            Request { mark, user_bytes: state.user_bytes, dead_share: share, is_thorough };
+        let is_futile = state.last_request.is_some_and(|last| last.shows_futile(&request));
         if is_futile || ((share * mark.table_bytes as f64) as u64) < self.min_dead_bytes() {
             return Ok(false);
         }
-        let ranges = match is_quiet && share >= DEAD_SHARE_WHEN_QUIET {
+        let ranges = match is_thorough {
             true => garbage.ranges(DEAD_SHARE_WHEN_QUIET / 2.0, true),
             false => garbage.ranges(REMOVED_SHARE_WHEN_BUSY, false),
         };
@@ -184,7 +205,7 @@ impl Upkeep {
         }
         if has_queued {
             state.survey.redraw();
-            state.last_request = Some((mark, share));
+            state.last_request = Some(request);
         }
         Ok(has_queued)
     }

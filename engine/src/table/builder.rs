@@ -57,7 +57,7 @@ impl TableBuilder {
                 compression: options.compression,
                 min_sequence: Sequence::MAX,
                 keyspace: options.keyspace.clone(),
-                merges: options.merges.clone(),
+                merge_operator: options.merge_operator.clone(),
                 ..TableProperties::default()
             },
         }

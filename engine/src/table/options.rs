@@ -6,7 +6,7 @@ use fusekv_filter::{BuildContext, FilterPolicy, ScanShape, default_policy, polic
 
 use super::compression::{Compression, check_zstd_level};
 use super::format::MAX_BLOCK_SIZE_OPTION;
-use crate::entry::{KeyspaceId, Sequence};
+use crate::entry::KeyspaceId;
 use crate::error::{Error, Result};
 use crate::fs::{FileSystem, RealFileSystem, guarded};
 use crate::prefix::{FilterKeys, FixedPrefix, PrefixExtractor};
@@ -29,7 +29,7 @@ pub struct TableOptions {
     pub(crate) block_size: usize,
     pub(crate) fs: Arc<dyn FileSystem>,
     pub(crate) keyspace: Option<(KeyspaceId, String)>,
-    pub(crate) merges: Option<(Sequence, String)>,
+    pub(crate) merge_operator: Option<String>,
 }
 
 impl Default for TableOptions {
@@ -46,7 +46,7 @@ impl Default for TableOptions {
             block_size: 4096,
             fs: guarded(Arc::new(RealFileSystem)),
             keyspace: None,
-            merges: None,
+            merge_operator: None,
         }
     }
 }

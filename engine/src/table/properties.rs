@@ -52,7 +52,7 @@ pub struct TableProperties {
     pub file_bytes: u64,
     /// Whether the extractor kept its rule on every key. `None` if the writer did not check.
     pub(crate) keeps_prefix_rule: Option<bool>,
-    /// As by default, unless an entry is stamped.
+    /// The default, unless the table has expiring entries or operands.
     pub(crate) stamps: StampSummary,
     pub(crate) min_sequence: Sequence,
     pub(crate) max_sequence: Sequence,
@@ -60,8 +60,8 @@ pub struct TableProperties {
     pub(crate) filter: BlockHandle,
     /// The id and name of the keyspace that wrote the table, for a salvage without the manifest.
     pub(crate) keyspace: Option<(KeyspaceId, String)>,
-    /// For the same: that keyspace's merge operator, after the last write that its tables held.
-    pub(crate) merges: Option<(Sequence, String)>,
+    /// That keyspace's merge operator, for the same purpose.
+    pub(crate) merge_operator: Option<String>,
 }
 
 /// A scan filter in a table's file.
@@ -111,7 +111,7 @@ const FILTER_HOLDS: u64 = 6;
 const FILTER_FAILED: u64 = 7;
 const KEYSPACE: u64 = 8;
 const KEEPS_PREFIX_RULE: u64 = 9;
-const MERGES: u64 = 14;
+const MERGE_OPERATOR: u64 = 14;
 const STAMPS: u64 = 15;
 pub(super) const FIELDS_CHECKSUM: u8 = 10;
 const SCAN_FILTER: u64 = 11;
@@ -155,14 +155,12 @@ impl TableProperties {
 
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        let named = |number: u64, name: &str| {
+        let keyspace = self.keyspace.as_ref().map(|(id, name)| {
             let mut field = Vec::new();
-            put_varint(&mut field, number);
+            put_varint(&mut field, (*id).into());
             put_bytes(&mut field, name.as_bytes());
             field
-        };
-        let keyspace = self.keyspace.as_ref().map(|(id, name)| named((*id).into(), name));
-        let merges = self.merges.as_ref().map(|(flushed, name)| named(*flushed, name));
+        });
         let mut stamps = Vec::new();
         self.stamps.encode(&mut stamps);
         let strings = [
@@ -171,7 +169,7 @@ impl TableProperties {
             (FILTER_POLICY, self.filter_policy.as_deref().map(str::as_bytes)),
             (PREFIX_EXTRACTOR, self.prefix_extractor.as_deref().map(str::as_bytes)),
             (KEYSPACE, keyspace.as_deref()),
-            (MERGES, merges.as_deref()),
+            (MERGE_OPERATOR, self.merge_operator.as_deref().map(str::as_bytes)),
             (STAMPS, (!self.stamps.is_empty()).then_some(&stamps[..])),
         ];
         for (tag, field) in strings {
@@ -221,10 +219,7 @@ impl TableProperties {
                 // A filter of a shape from a later release is not used.
                 SCAN_FILTER => parsed.scan_filters.extend(StoredScanFilter::decode(field)),
                 STAMPS => parsed.stamps = StampSummary::decode(&mut Decoder(field))?,
-                MERGES => {
-                    let mut field = Decoder(field);
-                    parsed.merges = Some((field.varint()?, field.string()?));
-                }
+                MERGE_OPERATOR => parsed.merge_operator = Some(text()?),
                 KEYSPACE => {
                     let mut field = Decoder(field);
                     parsed.keyspace = Some((field.number()?, field.string()?));

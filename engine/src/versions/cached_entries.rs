@@ -12,7 +12,7 @@ use crate::memtable::{Memtable, MemtableCursor};
 
 /// The view to publish with `edit`, whose tables replace the `flushed` memtables, newest first.
 pub(super) fn updated(view: &CacheView, edit: &Edit, flushed: &[Arc<Memtable>]) -> CacheView {
-    // But for its filter, a compaction gives every key the value that it had.
+    // A compaction changes no value unless a compaction filter ran.
     if edit.flushed.is_none() && edit.filtered.is_none() {
         return view.clone();
     }

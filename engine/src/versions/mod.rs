@@ -5,6 +5,7 @@ pub(crate) mod catalog;
 pub(crate) mod change;
 mod edit;
 pub(crate) mod held_filter;
+mod learned;
 pub(crate) mod live_table;
 pub(crate) mod manifest;
 pub(crate) mod new_store;

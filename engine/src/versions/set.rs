@@ -1,7 +1,6 @@
 //! The manifest and the trees that it describes. Every change to either goes through here, and is
 //! validated, then made durable, then shown to readers.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,6 +10,7 @@ use parking_lot::{Mutex, RwLock};
 use super::catalog::Catalog;
 use super::change::Change;
 use super::edit::Edit;
+use super::learned::LearnedShapes;
 use super::live_table::LiveTable;
 use super::manifest::{Manifest, NewManifest};
 use super::obsolete::Obsolete;
@@ -29,7 +29,6 @@ use crate::fs::StoreFile;
 use crate::incidents::Incidents;
 use crate::key::KeyRange;
 use crate::memtable::Memtable;
-use crate::scan_settings::ScanSettings;
 use crate::settings::Settings;
 use crate::table::caches::TableCaches;
 use crate::wal::{LiveLogs, SyncedLog};
@@ -44,8 +43,7 @@ pub(crate) struct VersionSet {
     registry: Arc<Registry>,
     obsolete: Arc<Obsolete>,
     sampling: Arc<Sampling>,
-    /// The keyspaces that have learned something since the last commit.
-    unrecorded: Mutex<BTreeMap<KeyspaceId, Arc<Tree>>>,
+    learned: LearnedShapes,
     caches: Arc<TableCaches>,
     /// The entries in the tables of all keyspaces.
     table_entries: AtomicU64,
@@ -112,7 +110,7 @@ impl VersionSet {
             registry,
             obsolete,
             sampling,
-            unrecorded: Mutex::default(),
+            learned: LearnedShapes::default(),
             caches: caches.clone(),
             table_entries,
             table_bytes,
@@ -138,6 +136,10 @@ impl VersionSet {
 
     pub(crate) fn sampling(&self) -> &Sampling {
         &self.sampling
+    }
+
+    pub(crate) fn learned(&self) -> &LearnedShapes {
+        &self.learned
     }
 
     /// Oldest first.
@@ -268,13 +270,6 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Changes what `tree` has learned of its scans. It is recorded with the next commit, so that
-    /// reads never cause a write.
-    pub(crate) fn learn(&self, tree: &Arc<Tree>, change: impl FnOnce(&mut ScanSettings)) {
-        tree.update_scan_settings(change);
-        self.unrecorded.lock().insert(tree.id(), tree.clone());
-    }
-
     /// No job may be running on `tree`.
     pub(crate) fn drop_tree(&self, tree: &Tree, commit: Commit) -> Result<()> {
         let mut manifest = self.manifest.lock();
@@ -361,7 +356,7 @@ impl VersionSet {
         commit: Commit,
         mut new_files: Vec<StoreFile>,
     ) -> Result<()> {
-        changes.splice(..0, self.learned_changes(manifest.catalog()));
+        changes.splice(..0, self.learned.take_changes(manifest.catalog()));
         match commit {
             Commit::Append(more) => {
                 changes.extend(more);
@@ -382,15 +377,6 @@ impl VersionSet {
                 Ok(())
             }
         }
-    }
-
-    fn learned_changes(&self, catalog: &Catalog) -> Vec<Change> {
-        let change_of = |(id, tree): (KeyspaceId, Arc<Tree>)| {
-            let (recorded, settings) = (catalog.keyspaces.get(&id)?, tree.settings());
-            (settings != recorded.settings)
-                .then(|| Change::Keyspace(id, recorded.name.clone(), settings))
-        };
-        std::mem::take(&mut *self.unrecorded.lock()).into_iter().filter_map(change_of).collect()
     }
 
     fn append(&self, manifest: &mut Manifest, changes: Vec<Change>) -> Result<()> {

@@ -36,7 +36,7 @@ fn appending() -> KeyspaceOptions {
 struct KeepAll;
 
 impl CompactionFilter for KeepAll {
-    fn decide(&self, _: usize, key: &[u8], value: &[u8]) -> Decision {
+    fn decide(&self, _: &fusekv::CompactionContext, key: &[u8], value: &[u8]) -> Decision {
         if key.len().is_multiple_of(2) { Decision::Keep } else { Decision::Change(value.to_vec()) }
     }
 }

@@ -16,7 +16,7 @@ use crate::support::*;
 struct Obedient;
 
 impl CompactionFilter for Obedient {
-    fn decide(&self, _: usize, _: &[u8], value: &[u8]) -> Decision {
+    fn decide(&self, _: &CompactionContext, _: &[u8], value: &[u8]) -> Decision {
         match value {
             b"drop" => Decision::Drop,
             b"change" => Decision::Change(b"changed".to_vec()),
@@ -82,12 +82,12 @@ fn a_filter_that_panics_keeps_the_value_and_is_reported() {
 struct Delegating(Mutex<Vec<CompactionContext>>);
 
 impl CompactionFilter for Delegating {
-    fn decide(&self, _: usize, _: &[u8], _: &[u8]) -> Decision {
+    fn decide(&self, _: &CompactionContext, _: &[u8], _: &[u8]) -> Decision {
         Decision::Drop
     }
 
-    fn for_compaction(&self, context: CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
-        self.0.lock().push(context);
+    fn for_compaction(&self, context: &CompactionContext) -> Option<Arc<dyn CompactionFilter>> {
+        self.0.lock().push(*context);
         if self.0.lock().len() == 1 {
             std::panic::resume_unwind(Box::new("a bug"));
         }

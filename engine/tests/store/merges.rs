@@ -169,6 +169,7 @@ fn a_salvage_without_the_manifest_counts_each_logged_operand_once() {
             .keyspace("list", KeyspaceOptions::default().merge_operator(Arc::new(Append)))
             .unwrap();
         db.put("it keeps the log", "").unwrap();
+        list.delete_range("a", "z").unwrap();
         if !base.is_empty() {
             list.put("k", base).unwrap();
         }
@@ -188,5 +189,23 @@ fn a_salvage_without_the_manifest_counts_each_logged_operand_once() {
             get(&copy.open_keyspace("list").unwrap(), "k"),
             Some(format!("{base}123").into())
         );
+    }
+}
+
+#[test]
+fn operands_that_cannot_be_folded_are_not_compacted_again_and_again() {
+    for is_held in [true, false] {
+        let own = Arc::new(Own::default());
+        let db = open(merging(&SimFileSystem::new(), own.clone()).memtable_size(256 << 10));
+        fill(&db, 0..2000);
+        let _snapshot = is_held.then(|| db.snapshot());
+        own.mood.store(if is_held { 0 } else { FAILS }, Relaxed);
+        (0..10_000).for_each(|number| db.merge(key(number % 2000), value(number)).unwrap());
+        db.compact().and_then(|()| db.settle()).unwrap();
+        let settled = tables(&db);
+        (0..3).for_each(|_| db.put("other", "").and_then(|()| db.settle()).unwrap());
+        let is_kept =
+            |old: &fusekv::TableStats| tables(&db).iter().any(|it| it.file_name == old.file_name);
+        assert!(settled.iter().all(is_kept), "{is_held}");
     }
 }

@@ -159,7 +159,12 @@ impl Args {
                     )
                 })?;
                 let words: Vec<Vec<u8>> = text.lines().map(Into::into).collect();
-                ScanWorkload::given(&words, Prefixes::Lengths(4, 8), tree, self.seed)?
+                ScanWorkload::given(
+                    &words,
+                    Prefixes::Lengths { shortest: 4, longest: 8 },
+                    tree,
+                    self.seed,
+                )?
             }
         };
         let draw =

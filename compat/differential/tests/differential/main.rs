@@ -4,7 +4,7 @@
 //! it starts.
 
 #![expect(clippy::duplicate_mod, reason = "the same source is what is being tested")]
-#![allow(clippy::unwrap_used, reason = "a test")]
+#![allow(clippy::panic, clippy::unwrap_used, reason = "a test")]
 
 #[path = "."]
 mod theirs {

@@ -63,7 +63,7 @@ struct Gate {
 }
 
 impl CompactionFilter for Gate {
-    fn decide(&self, _: usize, key: &[u8], _: &[u8]) -> Decision {
+    fn decide(&self, _: &fusekv::CompactionContext, key: &[u8], _: &[u8]) -> Decision {
         if key == b"hold" && self.is_armed.swap(false, SeqCst) {
             self.barrier.wait();
             self.barrier.wait();

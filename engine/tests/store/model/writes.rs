@@ -20,7 +20,7 @@ use crate::support::{entry, write_table};
 struct ByLastByte(u8, u8);
 
 impl CompactionFilter for ByLastByte {
-    fn decide(&self, _: usize, key: &[u8], _: &[u8]) -> Decision {
+    fn decide(&self, _: &fusekv::CompactionContext, key: &[u8], _: &[u8]) -> Decision {
         match key.last() {
             Some(&last) if last == self.0 => Decision::Drop,
             Some(&last) if last == self.1 => Decision::Change(b"filtered".to_vec()),
@@ -225,7 +225,7 @@ impl Model {
         keyspace.compact().unwrap();
         self.db.keyspace(keyspace.name(), options.no_compaction_filter()).unwrap();
         let map = self.expected.maps.get_mut(keyspace.name()).unwrap();
-        map.retain(|key, value| match filter.decide(0, key, value) {
+        map.retain(|key, value| match filter.decide(&Default::default(), key, value) {
             Decision::Change(new) => (*value = new, true).1,
             decision => decision == Decision::Keep,
         });
