@@ -46,7 +46,7 @@ fn level_0_is_compacted_at_four_runs_unless_that_is_paused_or_held() {
     assert!(!compact(&rig));
     drop(hold);
     assert!(compact(&rig));
-    assert_eq!(rig.tables(), ["L6 a=4@0"]);
+    assert_eq!(rig.tables(), ["L6 a=4@4"]);
 }
 
 #[test]

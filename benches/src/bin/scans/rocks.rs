@@ -64,7 +64,10 @@ impl Extractor {
     fn seeks(self, scan: &Scan) -> Option<Vec<Vec<u8>>> {
         let (mut prefix, mut seeks) =
             (self.prefix(&scan.start)?.to_vec(), vec![scan.start.clone()]);
-        while !scan.is_prefix {
+        if scan.is_prefix {
+            return Some(seeks);
+        }
+        loop {
             let last = prefix.iter().rposition(|&byte| byte != u8::MAX)?;
             prefix[last] += 1;
             prefix[last + 1..].fill(0);
