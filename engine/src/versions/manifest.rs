@@ -8,7 +8,7 @@ use super::catalog::Catalog;
 use super::change::Change;
 use crate::coding::{Decoder, FIRST_FORMAT, LATEST_FORMAT};
 use crate::error::{Error, IoContext, Result};
-use crate::fs::{Folder, InputFile, OutputFile, ReadMode, StoreFile};
+use crate::fs::{Folder, OutputFile, StoreFile};
 use crate::wal::record::{FILE_HEADER_BYTES, Framing, Records};
 use crate::wal::replay::LoggedProgress;
 
@@ -25,8 +25,7 @@ pub(crate) fn read_catalog(folder: &Folder) -> Result<Catalog> {
     let newest = catalog.logs.keys().next_back().copied().unwrap_or(0);
     for file in folder.list()?.ours {
         if matches!(file, StoreFile::Log(number) if number > newest)
-            && InputFile::open(&*folder.fs, &folder.path_of(file), ReadMode::Buffered)?.size()?
-                > FILE_HEADER_BYTES
+            && folder.open(file)?.size()? > FILE_HEADER_BYTES
         {
             return Err(lost_record(folder, &format!("names {}", file.name())));
         }
