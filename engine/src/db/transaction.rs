@@ -24,8 +24,8 @@ use crate::versions::tree::Tree;
 /// fails with [`Error::Conflict`] if any write, in a transaction or not, has since touched a key
 /// that it read or a range that it scanned, or if a value that it read has expired. A scan counts as
 /// far as it was followed. One that only reads, and watches nothing, always commits. A range
-/// deletion or an expired write that leaves its keys as they were when the transaction began may pass unnoticed. Dropping it
-/// discards its writes.
+/// deletion or an expired write that leaves its keys as they were when the transaction began may
+/// pass unnoticed. Dropping it discards its writes.
 ///
 /// As in a batch, an operation that is refused makes the commit fail.
 #[must_use]

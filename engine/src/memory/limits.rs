@@ -17,7 +17,7 @@ const SCRATCH_BYTES_PER_KEY: usize = 2 * 40;
 const SLACK_DIVISOR: usize = 32;
 /// Counters may take this share of the memory.
 const COUNTERS_DIVISOR: usize = 64;
-/// So may the buffers of scans that read far ahead.
+/// The buffers of scans that read far ahead may take this share.
 const READAHEAD_DIVISOR: usize = 16;
 const READAHEAD_SIZES: RangeInclusive<usize> = 128 << 10..=2 << 20;
 /// Memory is divided again after one read for each so many of its bytes, within the range.
