@@ -8,10 +8,11 @@ use std::sync::Arc;
 use super::parts::Parts;
 use super::quiesce::Quiesced;
 use crate::env::Env;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fs::StoreFile;
 use crate::jobs::FlushGuard;
 use crate::versions::change::Change;
+use crate::versions::manifest::possible_catalogs;
 use crate::versions::reserve::MIN_STORE_BYTES;
 use crate::versions::tree::Tree;
 use crate::versions::{Commit, TreeEdit, VersionSet};
@@ -82,13 +83,27 @@ fn discard(env: &Env, edits: &[TreeEdit]) {
 /// What an unfinished job left may be all that fills the disk. The manifest there could still
 /// name it, or come to after a power loss, so that is replaced first.
 pub(super) fn remove_orphaned_tables(env: &Env, versions: &VersionSet) -> Result<()> {
-    if versions.unused_files().iter().any(|file| matches!(file, StoreFile::Table(_))) {
-        versions.rewrite_unchanged().or_else(|error| match error.is_disk_full() {
-            true => versions.release_reserve().and_then(|()| versions.rewrite_unchanged()),
-            false => Err(error),
-        })?;
-        remove_unused_files(env, versions);
+    let mut orphans = versions.unused_files();
+    orphans.retain(|file| matches!(file, StoreFile::Table(_)));
+    if orphans.is_empty() {
+        return Ok(());
     }
+    let rewrite_after = |make_room: &dyn Fn() -> Result<()>, error: Error| match error {
+        _ if error.is_disk_full() => make_room().and_then(|()| versions.rewrite_unchanged()),
+        _ => Err(error),
+    };
+    (versions.rewrite_unchanged())
+        .or_else(|error| rewrite_after(&|| remove_if_never_named(env, &orphans), error))
+        .or_else(|error| rewrite_after(&|| versions.release_reserve(), error))?;
+    remove_unused_files(env, versions);
+    Ok(())
+}
+
+/// Removes the `orphans` that the manifest does not name, whatever a power loss leaves of it.
+fn remove_if_never_named(env: &Env, orphans: &[StoreFile]) -> Result<()> {
+    let catalogs = possible_catalogs(env.folder())?;
+    let unnamed = orphans.iter().filter(|&&file| !catalogs.iter().any(|it| it.needs(file)));
+    unnamed.for_each(|&file| env.folder().discard(file));
     Ok(())
 }
 

@@ -67,6 +67,19 @@ pub(crate) fn readable_records(bytes: &[u8]) -> Records<'_> {
     FRAMING.as_found_in(bytes).scan(bytes)
 }
 
+/// Each catalog that an open could find after a power loss. It takes no room on the disk.
+pub(crate) fn possible_catalogs(folder: &Folder) -> Result<Vec<Catalog>> {
+    // No earlier file can come back after this.
+    folder.sync()?;
+    let (bytes, path) = (folder.read(StoreFile::Manifest)?, folder.path_of(StoreFile::Manifest));
+    let mut catalogs = vec![parse_catalog(&bytes, &path)?];
+    // Only the last edit may be unsynced.
+    if let [_, .., (last, _)] = readable_records(&bytes).intact[..] {
+        catalogs.push(parse_catalog(&bytes[..last as usize], &path)?);
+    }
+    Ok(catalogs)
+}
+
 pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {
     let records = FRAMING.as_stated_in(bytes, path)?.scan(bytes);
     if records.intact.is_empty() {

@@ -3,7 +3,9 @@
 use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
 use fusekv::{BackgroundJob, Db, Error, WriteBatch};
 
-use crate::support::{STORE, fail_calls, keys_of, open, options_on, put_synced};
+use crate::support::{
+    STORE, fail_calls, files_ending, keys_of, name_ends, open, options_on, put_synced,
+};
 
 fn key(number: usize) -> String {
     format!("key{number:05}")
@@ -106,8 +108,8 @@ fn attempts_that_fail_for_lack_of_room_give_back_what_they_took() {
     assert!(fs.used_bytes() < used + 1000, "the rest is debris");
 }
 
-#[test]
-fn the_tables_of_an_unfinished_compaction_give_way_to_a_recovery() {
+/// A store whose next compaction merges four runs, and its keys.
+fn store_due_for_compaction() -> (SimFileSystem, Db, Vec<String>) {
     let fs = SimFileSystem::new();
     let db = Db::open(STORE, options_on(&fs).compaction_paused(true)).unwrap();
     let taken: Vec<_> = (0..2500).map(key).collect();
@@ -118,10 +120,45 @@ fn the_tables_of_an_unfinished_compaction_give_way_to_a_recovery() {
         }
     }
     db.resume_compaction();
-    fail_calls(&fs, CallKind::Sync, ".sst", Fault::Halt);
+    (fs, db, taken)
+}
+
+#[test]
+fn the_tables_of_an_unfinished_compaction_give_way_to_a_recovery() {
+    // In the second case another program has taken more than the reserve gives back.
+    for room in [1000, -40_000] {
+        let (fs, db, taken) = store_due_for_compaction();
+        fail_calls(&fs, CallKind::Sync, ".sst", Fault::Halt);
+        db.run_background_job(BackgroundJob::Compaction).unwrap_err();
+
+        let fs = fs.after_process_death();
+        fs.set_capacity(fs.used_bytes().checked_add_signed(room));
+        let db = open(&fs);
+        assert_eq!(db.stats().stopped_by, None);
+        assert_eq!(files_ending(&fs, ".sst").len(), db.stats().tables);
+        assert_holds(&db, &taken);
+    }
+}
+
+#[test]
+fn a_full_disk_removes_no_table_that_a_power_loss_could_bring_back_into_use() {
+    let (fs, db, taken) = store_due_for_compaction();
+    // The process dies between writing the compaction's edit and syncing it.
+    fs.set_faults(|call| {
+        (call.kind == CallKind::Sync && !name_ends(call.path, ".sst")).then_some(Fault::Halt)
+    });
     db.run_background_job(BackgroundJob::Compaction).unwrap_err();
 
     let fs = fs.after_process_death();
-    fs.set_capacity(Some(fs.used_bytes() + 1000));
-    assert_holds(&open(&fs), &taken);
+    let tables = files_ending(&fs, ".sst");
+    fs.set_capacity(Some(0));
+    let db = open(&fs);
+    assert!(db.stats().stopped_by.is_some() && db.stats().tables < tables.len());
+    assert_eq!(files_ending(&fs, ".sst"), tables);
+
+    fs.set_capacity(None);
+    let fs = fs.after_power_loss(0);
+    let flushed = taken.iter().enumerate().filter(|(number, _)| number % 5 < 4);
+    let db = open(&fs);
+    flushed.for_each(|(_, key)| assert!(db.contains_key(key).unwrap()));
 }

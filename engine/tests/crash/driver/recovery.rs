@@ -107,9 +107,14 @@ impl Driver {
         self.created = true;
         let mut injector = self.injector.lock();
         injector.lost_cache = false;
-        if injector.faults.is_empty() && self.open_file_limit.is_none() {
+        // With no room for a manifest, the inputs of the last compaction must stay.
+        let stats = db.stats();
+        if injector.faults.is_empty()
+            && self.open_file_limit.is_none()
+            && stats.stopped_by.is_none()
+        {
             let tables = files_ending(&self.fs_unwatched(), ".sst").len();
-            assert_eq!(tables as u64, db.stats().tables as u64, "tables leaked");
+            assert_eq!(tables, stats.tables, "tables leaked");
         }
         drop(injector);
         self.db = Some(db);
