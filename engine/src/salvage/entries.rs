@@ -127,7 +127,12 @@ impl<'a> TableEntries<'a> {
     }
 
     fn add_gap(&mut self, end: Option<Vec<u8>>, cause: Error) {
-        let start = self.last.as_ref().map_or(self.range.start.clone(), |(key, _)| successor(key));
+        let start = match &self.last {
+            // The lost block may have begun with what this operand applies to.
+            Some((key, trailer)) if trailer.kind() == Kind::Operand => key.clone(),
+            Some((key, _)) => successor(key),
+            None => self.range.start.clone(),
+        };
         let gap = KeyRange { start, end };
         if gap.ends_after(&gap.start) {
             self.gaps.push((gap, cause));

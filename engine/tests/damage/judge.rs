@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 
 use fusekv::fs::sim::SimFileSystem;
-use fusekv::{Bytes, Db, Error, Loss, Result, SalvageReport};
+use fusekv::{Append, Bytes, Db, Error, KeyspaceOptions, Loss, Result, SalvageReport};
 
 use crate::disk::{
     COPY, Contents, Files, MANIFEST, STORE, contents_of, disk_with, files_of, key, options,
@@ -34,9 +35,27 @@ pub(crate) fn salvaged(fs: &SimFileSystem) -> (SalvageReport, Contents) {
     let report = fusekv::salvage(STORE, COPY, &options(fs)).unwrap();
     assert!(files_of(fs) == before, "the salvage changed the original");
     fusekv::verify(COPY, &options(fs)).unwrap();
-    let copy = contents_of(&Db::open(COPY, options(fs).read_only(true)).unwrap());
+    let copy = contents_of(&open_copy(fs));
     assert_eq!(report.entries, copy.len() as u64);
     (report, copy)
+}
+
+/// Gives the sample's merge operator to the keyspaces that have lost its name.
+fn open_copy(fs: &SimFileSystem) -> Db {
+    let db = Db::open(COPY, options(fs).read_only(true)).unwrap();
+    let mut lacking = db.keyspace_names();
+    lacking.retain(|name| {
+        let mut entries = db.open_keyspace(name).unwrap().iter();
+        entries.any(|entry| matches!(entry, Err(Error::NoMergeOperator { operator: None, .. })))
+    });
+    if lacking.is_empty() {
+        return db;
+    }
+    let db = Db::open(COPY, options(&fs.after_process_death())).unwrap();
+    for name in lacking {
+        db.keyspace(&name, KeyspaceOptions::default().merge_operator(Arc::new(Append))).unwrap();
+    }
+    db
 }
 
 /// Fails if the copy differs from `expected` in a key that no loss covers.

@@ -1,27 +1,33 @@
 //! A small store with every kind of file and entry, and a record of what was written to it.
 
 use std::collections::BTreeSet;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use fusekv::filter::ScanShape;
 use fusekv::fs::sim::SimFileSystem;
 use fusekv::table::TableWriter;
-use fusekv::{Compression, Db, KeyspaceOptions, WriteOptions};
+use fusekv::{Append, Compression, Db, KeyspaceOptions, WriteOptions};
 
 use crate::disk::{Contents, Files, STORE, contents_of, files_of, key, named, options};
 
 pub(crate) const KEYS: usize = 60;
 pub(crate) const KEYSPACES: [&str; 2] = ["default", "users"];
 
-pub(crate) static CLOSED: LazyLock<Sample> = LazyLock::new(|| Sample::new(true));
-pub(crate) static CRASHED: LazyLock<Sample> = LazyLock::new(|| Sample::new(false));
+pub(crate) static CLOSED: LazyLock<Sample> = LazyLock::new(|| Sample::new(true, false));
+pub(crate) static CRASHED: LazyLock<Sample> = LazyLock::new(|| Sample::new(false, false));
+pub(crate) static STAMPED: LazyLock<Sample> = LazyLock::new(|| Sample::new(false, true));
+
+const CENTURY: Duration = Duration::from_hours(100 * 365 * 24);
 
 #[derive(Default)]
 pub(crate) struct Sample {
     pub(crate) is_closed: bool,
+    /// Whether its entries expire, and its overwrites are merges.
+    is_stamped: bool,
     pub(crate) files: Files,
     pub(crate) contents: Contents,
-    /// Every keyspace, key and value that was ever written.
+    /// Every keyspace, key and value that was ever written, or that some of the merges come to.
     pub(crate) written: BTreeSet<(String, Vec<u8>, Vec<u8>)>,
     /// The log that takes the writes, and the empty one that is made ahead to follow it.
     pub(crate) newest_logs: [String; 2],
@@ -30,13 +36,16 @@ pub(crate) struct Sample {
 }
 
 impl Sample {
-    fn new(is_closed: bool) -> Self {
+    fn new(is_closed: bool, is_stamped: bool) -> Self {
         let fs = SimFileSystem::new();
-        let small = KeyspaceOptions::default().block_size(150).table_size(400);
+        let mut small = KeyspaceOptions::default().block_size(150).table_size(400);
+        if is_stamped {
+            small = small.ttl(CENTURY).merge_operator(Arc::new(Append));
+        }
         let shaped = |bytes| small.clone().scan_shapes([ScanShape::bytes(bytes)]);
         let db = Db::open(STORE, options(&fs).default_keyspace(shaped(7))).unwrap();
         let users = db.keyspace("users", small.clone().compression(Compression::None)).unwrap();
-        let mut sample = Self { is_closed, ..Self::default() };
+        let mut sample = Self { is_closed, is_stamped, ..Self::default() };
 
         sample.put_all(&db, "default", 0..KEYS);
         sample.put_all(&db, "users", (0..KEYS).step_by(6));
@@ -95,7 +104,26 @@ impl Sample {
     fn put_all(&mut self, db: &Db, name: &str, numbers: impl Iterator<Item = usize>) {
         let keyspace = db.open_keyspace(name).unwrap();
         let writer = keyspace.writer(WriteOptions::default().sync(true));
-        numbers.for_each(|number| writer.put(key(number), self.next_value(name, number)).unwrap());
+        for number in numbers {
+            match self.contents.get(&(name.to_owned(), key(number))).cloned() {
+                Some(base) if self.is_stamped => {
+                    writer.merge(key(number), self.next_operand(name, number, &base)).unwrap();
+                }
+                _ => writer.put(key(number), self.next_value(name, number)).unwrap(),
+            }
+        }
+    }
+
+    /// Records an operand that is appended to `base` or, if writes are lost, to an earlier value.
+    fn next_operand(&mut self, keyspace: &str, number: usize, base: &[u8]) -> Vec<u8> {
+        let place = (keyspace.to_owned(), key(number));
+        let mut earlier = Vec::from_iter(self.written.iter().cloned());
+        earlier.retain(|(keyspace, key, _)| (keyspace, key) == (&place.0, &place.1));
+        let operand = self.next_value(keyspace, number);
+        earlier.iter_mut().for_each(|(.., value)| value.extend(&operand));
+        self.written.extend(earlier);
+        self.contents.insert(place, [base, &operand].concat());
+        operand
     }
 
     fn delete(&mut self, db: &Db, start: usize, end: usize) {

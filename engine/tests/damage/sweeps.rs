@@ -1,13 +1,13 @@
-//! Each kind of damage, in each file of a closed store and of a crashed one.
+//! Each kind of damage, in each file of a closed store, a crashed one, and one with merges and expiry.
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::disk::Files;
 use crate::judge::judge;
-use crate::sample::{CLOSED, CRASHED, Sample};
+use crate::sample::{CLOSED, CRASHED, STAMPED, Sample};
 
 fn every_file() -> impl Iterator<Item = (&'static Sample, &'static str, usize)> {
-    [&*CLOSED, &*CRASHED].into_iter().flat_map(|sample| {
+    [&*CLOSED, &*CRASHED, &*STAMPED].into_iter().flat_map(|sample| {
         sample.files.iter().map(move |(name, bytes)| (sample, name.as_str(), bytes.len()))
     })
 }
@@ -45,6 +45,7 @@ fn truncate(stride: usize) {
 fn no_damage() {
     judge(&CLOSED, "nothing", |_| {});
     judge(&CRASHED, "nothing", |_| {});
+    judge(&STAMPED, "nothing", |_| {});
 }
 
 #[test]
