@@ -11,6 +11,8 @@ use crate::versions::run::{Run, bytes_of};
 
 /// Level 0 is merged within itself if taking it down would rewrite this many times its size.
 const MAX_REWRITE_RATIO: u64 = 16;
+/// An install lists every table of a level that it changes, at the cost of rewriting this much for each.
+const BYTES_PER_LISTED_TABLE: u64 = 256;
 /// A table joins a merge only if it is at most this many times the size of the rest. So a byte is
 /// rewritten a logarithmic number of times.
 const MAX_SIZE_RATIO: u64 = 4;
@@ -28,7 +30,9 @@ pub(super) fn within_level0(
         runs.iter().fold((0, 0), |sum, run| (sum.0 + run.bytes(), sum.1 + run.entries()));
     let rewritten: u64 =
         down.inputs.iter().filter(|run| run.level > 0).map(|run| run.bytes()).sum();
-    if !targets.fits_one_flush(bytes, entries) || rewritten / MAX_REWRITE_RATIO <= bytes {
+    let listed: usize = version.runs_at(down.output_level).iter().map(|run| run.tables.len()).sum();
+    let cost = rewritten + listed as u64 * BYTES_PER_LISTED_TABLE;
+    if !targets.fits_one_flush(bytes, entries) || cost / MAX_REWRITE_RATIO <= bytes {
         return None;
     }
     let (mut count, mut merged) = (0, 0);

@@ -45,6 +45,15 @@ pub(super) fn capture(_: &WriteGuard<'_>, env: &Env, versions: &VersionSet) -> R
 }
 
 impl Checkpoint {
+    pub(super) fn sequence(&self) -> Sequence {
+        self.sequence
+    }
+
+    /// Whether its memtables may hold writes that are as old as `sequence`.
+    pub(super) fn copies_from(&self, sequence: Sequence) -> bool {
+        self.keyspaces.iter().any(|it| !it.memtables.is_empty() && it.version.flushed < sequence)
+    }
+
     /// The copy has no log: what is in memtables becomes tables.
     pub(super) fn write_to(
         &self,

@@ -161,7 +161,9 @@ impl Store {
             return Err(Error::Unsupported(reason.to_owned()));
         }
         let captured = checkpoint::capture(&self.write().lock(), self.env(), self.versions())?;
-        captured.write_to(destination, self.env().folder(), self.jobs().factory())
+        captured.write_to(destination, self.env().folder(), self.jobs().factory())?;
+        self.upkeep.note_checkpoint(&captured);
+        Ok(())
     }
 
     pub(crate) fn configure_filters(&self, change: impl FnOnce(&mut FilterSettings)) -> Result<()> {

@@ -1,9 +1,12 @@
-//! Finds the work that no write asks for: space to free, and dead keys that slow scans down.
+//! Finds the work that no write asks for: space to free, dead keys that slow scans down, and
+//! memtables that one checkpoint after another copies.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use super::checkpoint::Checkpoint;
 use super::parts::Parts;
 use crate::compaction::{Garbage, Readers, Survey};
 use crate::entry::Sequence;
@@ -32,6 +35,9 @@ pub(super) struct Upkeep {
     /// Its lock lets one thread tidy at a time. Nothing else takes it.
     state: Mutex<State>,
     estimate: Mutex<Option<Estimate>>,
+    /// The sequence number of the last checkpoint.
+    checkpointed: AtomicU64,
+    is_flush_due: AtomicBool,
 }
 
 #[derive(Default)]
@@ -80,7 +86,16 @@ struct Estimate {
 
 impl Upkeep {
     pub(super) fn new(parts: Parts) -> Self {
-        Self { parts, state: Mutex::default(), estimate: Mutex::default() }
+        let (state, estimate, checkpointed, is_flush_due) = Default::default();
+        Self { parts, state, estimate, checkpointed, is_flush_due }
+    }
+
+    /// Memtables that a second checkpoint has had to copy are flushed, so that the next can link them.
+    pub(super) fn note_checkpoint(&self, checkpoint: &Checkpoint) {
+        if checkpoint.copies_from(self.checkpointed.swap(checkpoint.sequence(), Relaxed)) {
+            self.is_flush_due.store(true, Relaxed);
+            self.parts.jobs.wakeups().wake(BackgroundJob::Housekeeping);
+        }
     }
 
     /// Does one step of `job`. Returns whether any was due.
@@ -133,7 +148,10 @@ impl Upkeep {
             || is_settling;
         state.rounds += 1;
         let can_compact = env.health().check().is_ok() && !jobs.compactions().is_paused();
-        let mut has_queued = false;
+        let mut has_queued = self.is_flush_due.swap(false, Relaxed) && can_compact;
+        if has_queued {
+            write.flush(None)?;
+        }
         for tree in trees.iter().filter(|_| can_compact) {
             if env.clock().is_used() && Readers::of(tree, env).has_expired_table() {
                 jobs.compactions().mark_due(tree);

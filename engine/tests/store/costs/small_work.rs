@@ -34,7 +34,21 @@ fn tiny_flushes_write_in_proportion_to_what_was_put() {
 }
 
 #[test]
-fn brief_opens_do_the_same() {
+fn checkpoints_do_not_copy_the_same_writes_again_and_again() {
+    assert_flat(10, |rounds| {
+        let fs = SimFileSystem::new();
+        let db = open(on(&fs));
+        let before = fs.counts().bytes_written;
+        for round in 0..rounds {
+            db.put(number(round), noise(round, 2000)).unwrap();
+            db.checkpoint(format!("/checkpoint-{round}")).and_then(|()| db.settle()).unwrap();
+        }
+        (fs.counts().bytes_written - before) as f64 / rounds as f64
+    });
+}
+
+#[test]
+fn brief_opens_write_in_proportion_to_what_was_put() {
     let fs = SimFileSystem::new();
     let tables = large_store(&fs).stats().tables;
     let before = fs.counts().bytes_written;
@@ -74,17 +88,29 @@ fn ascending_ingests_leave_few_tables_in_linear_work() {
     });
 }
 
+fn store_of_tables(tables: u64) -> Db {
+    let options = on(&SimFileSystem::new()).memtable_size(4 << 10);
+    let db = open(options.default_keyspace(tables_of(1).block_size(256)));
+    (0..tables).for_each(|n| db.put(number(n), noise(n, 300)).unwrap());
+    db.compact().and_then(|()| db.settle()).unwrap();
+    assert_eq!(db.stats().tables as u64, tables);
+    db
+}
+
+#[test]
+fn tiny_flushes_leave_a_level_of_many_tables_alone() {
+    let db = store_of_tables(2000);
+    for round in 0..20 {
+        db.put(number(7), number(round)).and_then(|()| db.flush()).unwrap();
+        do_due_work(&db);
+        assert!((2001..2006).contains(&db.stats().tables), "level 0 was taken down");
+    }
+}
+
 #[test]
 fn an_install_costs_what_it_changes() {
     assert_flat(200, |tables| {
-        let db = open(
-            on(&SimFileSystem::new())
-                .memtable_size(4 << 10)
-                .default_keyspace(tables_of(1).block_size(256)),
-        );
-        (0..tables).for_each(|n| db.put(number(n), noise(n, 300)).unwrap());
-        db.compact().and_then(|()| db.settle()).unwrap();
-        assert_eq!(db.stats().tables as u64, tables);
+        let db = store_of_tables(tables);
         let flush = |round| db.put(number(round), "").and_then(|()| db.flush()).unwrap();
         let mut costs: Vec<_> = (0..3).map(|round| allocated(|| flush(round))).collect();
         costs.sort_unstable();
