@@ -223,8 +223,8 @@ impl MemoryLimits {
                     .clamp(*READAHEAD_SIZES.start(), *READAHEAD_SIZES.end())
                     as u64,
                 quota_bytes: total / READAHEAD_DIVISOR,
-                has_threads,
             },
+            has_threads,
             counter_bytes: total / COUNTERS_DIVISOR,
         }
     }

@@ -38,7 +38,6 @@ pub(crate) struct Memory {
     caches: Arc<TableCaches>,
     shares: Arc<Shares>,
     filters: FilterBudgeter,
-    has_threads: bool,
     /// From the first job on, for what the allocator keeps.
     kept: OnceLock<Reservation>,
     /// Its lock lets one rebalance run at a time.
@@ -75,8 +74,7 @@ impl Memory {
             tables: settings.is_automatic.then_some(0),
             probes_per_operation: None,
         });
-        let (has_threads, kept) = (options.background_threads, OnceLock::new());
-        Arc::new(Self { limits, caches, shares, filters, has_threads, kept, since_plan })
+        Arc::new(Self { limits, caches, shares, filters, kept: OnceLock::new(), since_plan })
     }
 
     #[inline]
@@ -103,7 +101,7 @@ impl Memory {
 
     /// Makes room for a job that merges so many `runs` into tables of so many `keys`.
     pub(crate) fn reserve_for_job(&self, keys: usize, runs: usize) -> JobScratch {
-        if let Some(limit) = self.limits.total().filter(|_| self.has_threads) {
+        if let Some(limit) = self.limits.total().filter(|_| self.caches.has_threads) {
             self.kept
                 .get_or_init(|| self.shares.reserve_scratch(MallocTrimmer::kept_after_jobs(limit)));
         }

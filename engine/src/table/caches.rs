@@ -23,6 +23,7 @@ pub(crate) struct CacheLayout {
     pub(crate) period: Option<u64>,
     pub(crate) counter_bytes: usize,
     pub(crate) deep_readahead: DeepReadahead,
+    pub(crate) has_threads: bool,
 }
 
 /// How far scans read ahead past the page cache.
@@ -32,8 +33,6 @@ pub(crate) struct DeepReadahead {
     pub(crate) buffer_bytes: u64,
     /// For the buffers of all.
     pub(crate) quota_bytes: usize,
-    /// Whether a scan may have a thread that reads for it.
-    pub(crate) has_threads: bool,
 }
 
 pub(crate) struct TableCaches {
@@ -52,6 +51,8 @@ pub(crate) struct TableCaches {
     pub(crate) deep_readahead: DeepReadahead,
     /// What it takes now.
     pub(crate) readahead: Account,
+    /// Whether the store may start threads.
+    pub(crate) has_threads: bool,
     caches_entries: bool,
 }
 
@@ -72,6 +73,7 @@ impl TableCaches {
             is_following: AtomicBool::new(false),
             deep_readahead: layout.deep_readahead,
             readahead: Account::default(),
+            has_threads: layout.has_threads,
             caches_entries: max_entry_bytes > 0,
         })
     }
@@ -90,7 +92,7 @@ impl TableCaches {
 
     /// `None` if the quota has no room for so many more buffers.
     pub(super) fn reserve_readahead(&self, buffers: usize) -> Option<Reservation> {
-        let DeepReadahead { buffer_bytes, quota_bytes, .. } = self.deep_readahead;
+        let DeepReadahead { buffer_bytes, quota_bytes } = self.deep_readahead;
         let reservation = self.readahead.reserve(buffers * buffer_bytes as usize);
         (self.readahead.bytes() <= quota_bytes).then_some(reservation)
     }

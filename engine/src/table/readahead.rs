@@ -15,8 +15,9 @@ use crate::reservation::Reservation;
 pub(super) const LARGE_BLOCK_BYTES: u64 = 64 << 10;
 /// Through the page cache, the kernel reads further ahead itself.
 const MAX_PLAIN_BYTES: u64 = 128 << 10;
-/// Past the page cache, a scan that has come this far asks to read [deep](Deep).
-const MIN_DEEP_BYTES: u64 = 384 << 10;
+/// Past the page cache, a scan that has come this far asks to read [deep](Deep). A shorter one
+/// does not repay the thread and the new buffers.
+const MIN_DEEP_BYTES: u64 = 2 << 20;
 /// The last read that is started ahead is wasted, so each takes only this share of what has been passed.
 const PREFETCH_DIVISOR: u64 = 2;
 /// The one in use, the one before it, whose last block still is, and the one being filled.
@@ -52,7 +53,8 @@ impl AsRef<[u8]> for Shared {
 impl Readahead {
     pub(super) fn leave(&mut self, table: &Table) {
         self.take_prefetched();
-        let goes_on = self.deep.is_some() && self.streak.end() == table.properties.data_bytes;
+        let goes_on =
+            table.caches().files.is_direct() && self.streak.end() == table.properties.data_bytes;
         self.carried = if goes_on { self.carried.saturating_add(self.streak.len) } else { 0 };
         (self.bytes, self.streak) = (Bytes::new(), BlockHandle::default());
     }
@@ -150,7 +152,7 @@ impl Deep {
     fn new(table: &Table) -> Option<Box<Self>> {
         let caches = table.caches();
         let memory = caches.files.is_direct().then(|| caches.reserve_readahead(DEEP_BUFFERS))??;
-        let prefetcher = caches.deep_readahead.has_threads.then(Prefetcher::spawn).flatten();
+        let prefetcher = caches.has_threads.then(Prefetcher::spawn).flatten();
         Some(Box::new(Self { buffers: Vec::new(), prefetcher, _memory: memory }))
     }
 

@@ -171,10 +171,12 @@ impl<'a> WriteGuard<'a> {
         options: WriteOptions,
     ) -> Result<()> {
         shares.iter().try_for_each(|share| share.tree.check_open())?;
-        let mut stamper =
-            Stamper::new(&self.context.env, &self.context.versions, options, self.time.take());
         let mut encoded = Vec::with_capacity(shares.iter().map(|share| share.cost).sum());
-        let shares = stamper.stamp(shares, operations, &mut encoded)?;
+        let shares = Stamper::new(&self.context.versions, options, &mut || self.time()).stamp(
+            shares,
+            operations,
+            &mut encoded,
+        )?;
         self.apply(&shares, Operations(Decoder(&encoded)), options)
     }
 

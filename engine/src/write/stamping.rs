@@ -4,9 +4,8 @@
 use std::collections::BTreeMap;
 
 use super::memtables::Share;
-use crate::clock::{Millis, NEVER, WriteTime};
+use crate::clock::{Millis, NEVER};
 use crate::entry::{KeyspaceId, Kind};
-use crate::env::Env;
 use crate::error::Result;
 use crate::key::successor;
 use crate::memtable::Memtable;
@@ -21,23 +20,21 @@ pub(super) fn is_needed(shares: &[Share<'_>], options: WriteOptions) -> bool {
         || shares.iter().any(|share| share.has_requests || share.tree.ttl() != NEVER)
 }
 
-/// One write. It is dropped once readers can see that write.
+/// For one write.
 pub(super) struct Stamper<'a> {
-    env: &'a Env,
     versions: &'a VersionSet,
     ttl: Option<Millis>,
-    time: Option<WriteTime<'a>>,
+    time: &'a mut dyn FnMut() -> Millis,
 }
 
 impl<'a> Stamper<'a> {
-    /// The caller holds the write lock.
+    /// The caller holds the write lock. `time` gives the write's time.
     pub(super) fn new(
-        env: &'a Env,
         versions: &'a VersionSet,
         options: WriteOptions,
-        time: Option<WriteTime<'a>>,
+        time: &'a mut dyn FnMut() -> Millis,
     ) -> Self {
-        Self { env, versions, ttl: options.ttl, time }
+        Self { versions, ttl: options.ttl, time }
     }
 
     /// Appends the operations to `out`, and returns `shares` with the room that they need now.
@@ -89,7 +86,7 @@ impl<'a> Stamper<'a> {
 
     fn stamp_for(&mut self, ttl: Millis) -> Result<Stamp> {
         self.versions.allow_stamps()?;
-        let written_at = self.time.get_or_insert_with(|| self.env.clock().begin_write()).now;
+        let written_at = (self.time)();
         // A stamped value must expire, if only in half a billion years.
         let expires_at =
             if ttl == NEVER { NEVER } else { written_at.saturating_add(ttl).min(NEVER - 1) };

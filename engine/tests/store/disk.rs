@@ -138,13 +138,13 @@ fn a_fault_at_any_call_of_a_close_leaves_a_store_that_opens() {
 #[test]
 fn direct_scans_that_read_far_ahead_stay_within_their_share_of_memory() {
     let (folder, limit) = (folder_on_disk(), 32 << 20);
-    let db =
-        Db::open(&folder, Options::default().memory_limit(limit).cache_size(0).direct_io(true))
-            .unwrap();
-    fill(&db, scattered(60_000));
+    let options = Options::default().memory_limit(limit).cache_size(0).direct_io(true);
+    let plain = fusekv::KeyspaceOptions::default().compression(fusekv::Compression::None);
+    let db = Db::open(&folder, options.default_keyspace(plain)).unwrap();
+    fill(&db, scattered(90_000));
     db.compact().unwrap();
     let (idle, mut scans) = (db.stats().memory.scratch, Vec::from_iter((0..6).map(|_| db.iter())));
-    for number in 0..60_000 {
+    for number in 0..90_000 {
         scans
             .iter_mut()
             .for_each(|scan| assert_eq!(entry(scan.next().unwrap()), (key(number), value(number))));

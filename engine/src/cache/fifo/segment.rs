@@ -16,7 +16,7 @@ pub(in crate::cache) trait Segment: Default {
 
     /// The size of the segments of a large cache.
     const FULL_BYTES: usize;
-    /// A smaller shard has at least this many, so that the open ones waste little.
+    /// A smaller shard has this many, or half as many once it has shrunk, so that the open ones waste little.
     const LEAST_COUNT: usize;
 
     fn with_capacity(bytes: usize) -> Self;

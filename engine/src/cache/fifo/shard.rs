@@ -118,10 +118,10 @@ impl<S: Segment> Shard<S> {
     pub(super) fn step_toward(&mut self, capacity: usize) -> bool {
         self.capacity = capacity.max(self.memory_bytes().saturating_sub(4 * MAX_SEGMENT_BYTES));
         let share = (self.capacity / S::LEAST_COUNT).clamp(MIN_SEGMENT_BYTES, S::FULL_BYTES);
-        if std::mem::replace(&mut self.segment_bytes, (1 << share.ilog2()) - ALLOCATOR_BYTES)
-            != self.segment_bytes
-        {
-            self.spares = Default::default();
+        let fitting = (1 << share.ilog2()) - ALLOCATOR_BYTES;
+        // A new size moves every record, and into another heap if a job's thread asks for room.
+        if fitting > self.segment_bytes || share < self.segment_bytes / 2 {
+            (self.segment_bytes, self.spares) = (fitting, Default::default());
         }
         self.evict_to_capacity();
         self.capacity == capacity
