@@ -23,6 +23,6 @@ pub(crate) use levels::{JobLimits, Targets};
 pub(crate) use manual::ManualCompaction;
 pub(crate) use output::{Destination, TableOutput, TableSpec};
 pub(crate) use picker::{ManualStep, Picker, Ticket, Work};
-pub(crate) use purge::covering;
+pub(crate) use purge::is_covered;
 pub(crate) use rewrite::{Subject, write_compaction, write_memtables};
 pub(crate) use survey::{Garbage, Survey};

@@ -60,20 +60,17 @@ pub(super) fn purge<'a>(
     (!edit.removed.is_empty() || !edit.removed_deletes.is_empty()).then_some(edit)
 }
 
-/// The deletions that together hide all of `table` from every reader, if there are such.
-pub(crate) fn covering<'a>(
-    table: &LiveTable,
-    deletes: &'a RangeDeletes,
-    snapshots: &Snapshots,
-) -> Option<Vec<&'a RangeDelete>> {
+/// Whether `deletes` together hide all of `table` from every reader.
+pub(crate) fn is_covered(table: &LiveTable, deletes: &RangeDeletes, snapshots: &Snapshots) -> bool {
     let first_reader = snapshots.first_to_see(table.file.min_sequence());
-    let (mut key, mut found) = (table.smallest(), Vec::new());
+    let mut key = table.smallest();
     while key <= table.largest() {
-        let delete = deletes.hiding(key, table.file.max_sequence(), first_reader)?;
-        key = &delete.end;
-        found.push(delete);
+        match deletes.hiding(key, table.file.max_sequence(), first_reader) {
+            Some(delete) => key = &delete.end,
+            None => return false,
+        }
     }
-    Some(found)
+    true
 }
 
 /// A rewrite that brings the oldest range deletion nearer its end, if there are too many.

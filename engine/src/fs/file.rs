@@ -28,6 +28,10 @@ impl InputFile {
         self.file.size().context("measure", &self.path)
     }
 
+    pub(crate) fn sync_written(&self) -> Result<()> {
+        self.file.sync_written().context("sync", &self.path)
+    }
+
     /// Reads exactly `len` bytes. The caller has checked `len` against the file's size.
     pub(crate) fn read(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
         let mut bytes = self.buffer(len)?;

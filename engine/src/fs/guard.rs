@@ -136,6 +136,10 @@ impl ReadableFile for Guarded<Box<dyn ReadableFile>> {
         self.call(|file| file.size())
     }
 
+    fn sync_written(&self) -> io::Result<()> {
+        self.call(|file| file.sync_written())
+    }
+
     fn os_file(&self) -> Option<OsFile<'_>> {
         self.0.as_ref()?.os_file()
     }

@@ -129,6 +129,12 @@ pub trait ReadableFile: Send + Sync {
     /// The file's length in bytes.
     fn size(&self) -> io::Result<u64>;
 
+    /// Makes what an earlier process wrote to the file survive power loss. Only an open that finds
+    /// the disk full calls it, and goes on if it fails, as it does by default.
+    fn sync_written(&self) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     #[doc(hidden)]
     fn os_file(&self) -> Option<OsFile<'_>> {
         None

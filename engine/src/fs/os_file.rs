@@ -73,4 +73,8 @@ impl ReadableFile for BufferedFile {
     fn size(&self) -> io::Result<u64> {
         Ok(self.0.metadata()?.len())
     }
+
+    fn sync_written(&self) -> io::Result<()> {
+        self.0.sync_data()
+    }
 }

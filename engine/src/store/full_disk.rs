@@ -3,16 +3,15 @@
 //! A full disk takes no log record and no table. But the reserve makes room for a new manifest, and
 //! that can drop a keyspace, record a range deletion, and drop the tables that deletions cover.
 
-use std::collections::BTreeMap;
-
 use super::keyspaces::droppable;
 use super::parts::Parts;
 use super::quiesce::Quiesced;
 use super::recover::{is_large, remove_orphaned_tables, start_afresh};
 use super::replay::Replayer;
-use crate::compaction::covering;
+use crate::compaction::is_covered;
 use crate::entry::Sequence;
 use crate::error::{Error, Result, catch_panic};
+use crate::fs::{Folder, StoreFile};
 use crate::range_delete::RangeDelete;
 use crate::versions::change::Change;
 use crate::versions::{Commit, Edit, TreeEdit};
@@ -28,6 +27,9 @@ pub(super) fn start_or_stop(parts: &Parts) -> Result<()> {
         Err(error) if error.is_disk_full() && is_large(&parts.versions) => {
             tracing::error!(%error, "the store opens stopped: make room, or delete, and resume");
             parts.env.health().set(Some(error));
+            if let Err(error) = sync_inherited_files(parts.env.folder()) {
+                parts.env.incidents().report(error, "cannot sync the logs of the last process");
+            }
             Ok(())
         }
         outcome => outcome,
@@ -93,6 +95,14 @@ pub(super) fn delete_ranges<'o>(
     Ok(())
 }
 
+/// A store that opens stopped goes on from these, and a deletion should not outlast them.
+fn sync_inherited_files(folder: &Folder) -> Result<()> {
+    let mut files = folder.list()?.ours;
+    files.retain(|file| matches!(file, StoreFile::Log(_) | StoreFile::Manifest));
+    files.into_iter().try_for_each(|file| folder.open(file)?.sync_written())?;
+    folder.sync()
+}
+
 fn quiesce(parts: &Parts) -> Quiesced<'_> {
     Quiesced::new(&parts.jobs, &parts.write)
 }
@@ -108,7 +118,7 @@ fn quiesce_if_full(parts: &Parts, error: Error) -> Result<Quiesced<'_>> {
 
 fn start(store: &mut Quiesced<'_>, parts: &Parts) -> Result<()> {
     match start_afresh(store, parts) {
-        Err(error) if error.is_disk_full() && drop_covered_tables(parts)? => {
+        Err(error) if error.is_disk_full() && drop_covered_tables(store, parts)? => {
             start_afresh(store, parts)
         }
         outcome => outcome,
@@ -122,22 +132,22 @@ fn try_to_start(store: &mut Quiesced<'_>, parts: &Parts) {
     }
 }
 
-/// Returns whether there were any.
-fn drop_covered_tables(parts: &Parts) -> Result<bool> {
-    let (snapshots, mut edits, mut changes) =
-        (parts.env.snapshots().live(), Vec::new(), Vec::new());
+/// Returns whether there were any. Only durable deletions count, or a power loss could leave a
+/// deletion without the rest of its batch.
+fn drop_covered_tables(store: &mut Quiesced<'_>, parts: &Parts) -> Result<bool> {
+    // An earlier process's logs are not among these: one of its syncs may have failed.
+    let logs = parts.versions.logs();
+    let is_all_durable =
+        !store.writes().has_unlogged_writes() && logs.count() > 0 && logs.sync().is_ok();
+    let (snapshots, mut edits) = (parts.env.snapshots().live(), Vec::new());
     for tree in parts.versions.trees() {
-        let (version, deletes) = (tree.version(), tree.current().range_deletes());
-        let (mut removed, mut used) = (Vec::new(), BTreeMap::new());
-        for (level, table) in version.tables() {
-            if let Some(covering) = covering(table, &deletes, &snapshots) {
-                used.extend(covering.into_iter().map(|delete| (delete.sequence, delete)));
-                removed.push((level, table.clone()));
-            }
-        }
-        // The log may not hold these durably.
-        let recent = used.into_values().filter(|delete| delete.sequence > version.flushed);
-        changes.extend(recent.map(|delete| Change::PendingDelete(tree.id(), delete.clone())));
+        let version = tree.version();
+        let deletes = match is_all_durable {
+            true => tree.current().range_deletes(),
+            false => version.range_deletes.with(parts.versions.pending_deletes(&tree)),
+        };
+        let covered = version.tables().filter(|(_, it)| is_covered(it, &deletes, &snapshots));
+        let removed: Vec<_> = covered.map(|(level, table)| (level, table.clone())).collect();
         if !removed.is_empty() {
             edits.push(TreeEdit {
                 tree,
@@ -150,7 +160,7 @@ fn drop_covered_tables(parts: &Parts) -> Result<bool> {
         return Ok(false);
     }
     prepare_manifest(parts)?;
-    parts.jobs.installer().install(edits, Commit::Rewrite(changes))?;
+    parts.jobs.installer().install(edits, Commit::Rewrite(Vec::new()))?;
     parts.versions.delete_obsolete_files();
     Ok(true)
 }

@@ -29,6 +29,7 @@ use crate::fs::StoreFile;
 use crate::incidents::Incidents;
 use crate::key::KeyRange;
 use crate::memtable::Memtable;
+use crate::range_delete::RangeDelete;
 use crate::settings::Settings;
 use crate::table::caches::TableCaches;
 use crate::wal::{LiveLogs, SyncedLog};
@@ -283,6 +284,13 @@ impl VersionSet {
     pub(crate) fn rewrite_unchanged(&self) -> Result<()> {
         let is_closed = self.manifest.lock().catalog().is_closed;
         self.log(Commit::Rewrite(Vec::from_iter(is_closed.then_some(Change::Closed))))
+    }
+
+    /// The range deletions of `tree` that the manifest holds ahead of a flush.
+    pub(crate) fn pending_deletes(&self, tree: &Tree) -> Vec<RangeDelete> {
+        let manifest = self.manifest.lock();
+        let keyspace = manifest.catalog().keyspaces.get(&tree.id());
+        keyspace.iter().flat_map(|it| it.pending_deletes.values().cloned()).collect()
     }
 
     /// False only if a panic came between committing an edit and publishing it.

@@ -1,7 +1,7 @@
 //! A store that has run out of disk, or cannot clear up, works again afterwards.
 
 use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
-use fusekv::{BackgroundJob, Db, Keyspace, KeyspaceOptions, Options};
+use fusekv::{BackgroundJob, Db, Keyspace, KeyspaceOptions, Options, WriteBatch, WriteOptions};
 
 use crate::support::*;
 
@@ -102,4 +102,38 @@ fn many_small_deletions_free_the_tables_that_they_cover_together() {
     db.resume().and_then(|()| db.settle()).unwrap();
     assert!(fs.used_bytes() < 700 << 10, "{}", fs.used_bytes());
     assert_holds(&db, kept..written);
+}
+
+#[test]
+fn a_full_disk_does_not_make_a_deletion_outlast_its_batch() {
+    for (is_logged, reopens) in [(true, true), (true, false), (false, false)] {
+        let mut fs = SimFileSystem::new();
+        let mut db = open(options(&fs));
+        fill(&db, scattered(5000));
+        db.compact().unwrap();
+        let mut batch = WriteBatch::new();
+        batch.delete_range(&db, key(0), key(5000));
+        batch.put(&db, "moved", "");
+        db.write_with(&batch, WriteOptions::default().logged(is_logged)).unwrap();
+        fs.set_capacity(Some(fs.used_bytes()));
+        if reopens {
+            fs = fs.after_process_death();
+        } else {
+            assert!(db.flush().unwrap_err().is_disk_full());
+        }
+        // Room for a manifest, once the reserve is released, and never for a table.
+        fs.set_faults(|call| {
+            let is_table = call.path.extension().is_some_and(|it| it == "sst");
+            (call.kind == CallKind::Write && is_table).then_some(Fault::DiskFull)
+        });
+        if reopens {
+            db = open(options(&fs));
+        }
+        assert!(db.resume().unwrap_err().is_disk_full());
+
+        let fs = fs.after_power_loss(0);
+        fs.set_capacity(None);
+        let count = open(options(&fs)).iter().count();
+        assert_eq!(count, if is_logged { 1 } else { 5000 }, "{is_logged}, {reopens}");
+    }
 }

@@ -228,4 +228,8 @@ impl ReadableFile for Handle {
         let fault = self.disk.gate.enter(CallKind::Size, &self.path);
         attempt(fault, || Ok(self.file.len().max(self.file.padded_len()) as u64))
     }
+
+    fn sync_written(&self) -> io::Result<()> {
+        self.sync()
+    }
 }
