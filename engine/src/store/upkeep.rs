@@ -46,6 +46,8 @@ struct State {
     rounds: u64,
     user_bytes: u64,
     last_request: Option<Request>,
+    /// The store, and the count of ended snapshots, when a quiet one last had nothing to free.
+    found_tidy: Option<(Mark, u64)>,
 }
 
 /// The store when compactions were asked for.
@@ -90,7 +92,7 @@ impl Upkeep {
         Self { parts, state, estimate, checkpointed, is_flush_due }
     }
 
-    /// Memtables that a second checkpoint has had to copy are flushed, so that the next can link them.
+    /// Memtables that may be copied again and again are flushed, so that the next checkpoint links them.
     pub(super) fn note_checkpoint(&self, checkpoint: &Checkpoint) {
         if checkpoint.copies_from(self.checkpointed.swap(checkpoint.sequence(), Relaxed)) {
             self.is_flush_due.store(true, Relaxed);
@@ -184,7 +186,11 @@ impl Upkeep {
         {
             return Ok(has_queued);
         }
-        let mark = self.mark();
+        let (mark, released) = (self.mark(), env.snapshots().released());
+        // Entries with times can die with no change.
+        if state.found_tidy == Some((mark, released)) && !env.clock().is_used() && !is_settling {
+            return Ok(false);
+        }
         let garbage = match catch_panic(|| state.survey.run(env, &trees)).flatten() {
             Ok(garbage) => garbage,
             // Damage is for the reads that need that block to report.
@@ -195,7 +201,10 @@ impl Upkeep {
             }
         };
         *self.estimate.lock() = Some(Estimate { mark, obsolete_share: garbage.obsolete_share() });
-        Ok(can_compact && self.reclaim(state, &garbage, mark, is_quiet)?)
+        let has_queued = can_compact && self.reclaim(state, &garbage, mark, is_quiet)?;
+        let is_tidy = garbage.dead_share() < DEAD_SHARE_WHEN_QUIET && !has_queued;
+        state.found_tidy = (is_tidy && is_quiet && can_compact).then_some((mark, released));
+        Ok(has_queued)
     }
 
     fn reclaim(

@@ -66,6 +66,8 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
             let memtables =
                 WriteBufferManager::new_write_buffer_manager_with_cache(bytes / 2, false, cache);
             options.set_write_buffer_manager(&memtables);
+            // With the default of 1 MiB, a few empty memtables would use up a small limit.
+            options.set_arena_block_size(64 << 10);
         }
     }
     options.set_block_based_table_factory(&table);

@@ -153,6 +153,20 @@ fn an_idle_store_does_not_go_through_its_range_deletions_again() {
 }
 
 #[test]
+fn an_idle_store_looks_for_dead_entries_only_after_a_change() {
+    let db = store(&SimFileSystem::new(), MEMTABLES[0]);
+    (0..5000).for_each(|n| db.put(number(n), noise(n, 100)).unwrap());
+    db.compact().unwrap();
+    (0..50).for_each(|n| db.delete(number(100 * n)).unwrap());
+    db.flush().and_then(|()| db.settle()).unwrap();
+    let round = || allocated(|| _ = db.run_background_job(BackgroundJob::Housekeeping).unwrap());
+    let idle = round().min(round());
+    drop(db.snapshot());
+    let after_release = round();
+    assert!(2 * idle < after_release, "{idle} bytes, and {after_release} after a release");
+}
+
+#[test]
 fn scans_that_keep_stepping_over_dead_keys_get_them_removed() {
     let fs = SimFileSystem::new();
     let db = store(&fs, MEMTABLES[0]);
