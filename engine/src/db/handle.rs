@@ -194,8 +194,8 @@ impl Db {
     }
 
     /// Makes a store in a new or empty folder that holds every write so far, durably. Tables are
-    /// hard-linked, or copied where that fails. Memtables are copied, and are flushed in the
-    /// background once a second checkpoint has had to. Writes go on meanwhile.
+    /// hard-linked, or copied where that fails. Memtables are copied, and repeated checkpoints
+    /// have them flushed in the background. Writes go on meanwhile.
     pub fn checkpoint(&self, destination: impl AsRef<Path>) -> Result<()> {
         self.store().checkpoint(destination.as_ref())
     }

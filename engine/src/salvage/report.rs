@@ -14,7 +14,8 @@ pub struct SalvageReport {
     pub losses: Vec<Loss>,
 }
 
-/// Keys that may be missing from a salvaged copy, show an older value, or be back after a deletion.
+/// Keys that may be missing from a salvaged copy, show an older value, lack some merges, or be back
+/// after a deletion.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Loss {

@@ -101,7 +101,7 @@ pub(super) fn remove_orphaned_tables(env: &Env, versions: &VersionSet) -> Result
 
 /// Removes the `orphans` that the manifest does not name, whatever a power loss leaves of it.
 fn remove_if_never_named(env: &Env, orphans: &[StoreFile]) -> Result<()> {
-    let catalogs = possible_catalogs(env.folder())?;
+    let Some(catalogs) = possible_catalogs(env.folder())? else { return Ok(()) };
     let unnamed = orphans.iter().filter(|&&file| !catalogs.iter().any(|it| it.needs(file)));
     unnamed.for_each(|&file| env.folder().discard(file));
     Ok(())

@@ -67,17 +67,13 @@ pub(crate) fn readable_records(bytes: &[u8]) -> Records<'_> {
     FRAMING.as_found_in(bytes).scan(bytes)
 }
 
-/// Each catalog that an open could find after a power loss. It takes no room on the disk.
-pub(crate) fn possible_catalogs(folder: &Folder) -> Result<Vec<Catalog>> {
-    // No earlier file can come back after this.
-    folder.sync()?;
+/// Each catalog that an open could find after a power loss, if the file alone can tell.
+pub(crate) fn possible_catalogs(folder: &Folder) -> Result<Option<[Catalog; 2]>> {
     let (bytes, path) = (folder.read(StoreFile::Manifest)?, folder.path_of(StoreFile::Manifest));
-    let mut catalogs = vec![parse_catalog(&bytes, &path)?];
-    // Only the last edit may be unsynced.
-    if let [_, .., (last, _)] = readable_records(&bytes).intact[..] {
-        catalogs.push(parse_catalog(&bytes[..last as usize], &path)?);
-    }
-    Ok(catalogs)
+    // An edit shows that the file's name and the records before it were durable. With none, an
+    // earlier file may come back.
+    let [_, .., (last, _)] = readable_records(&bytes).intact[..] else { return Ok(None) };
+    Ok(Some([parse_catalog(&bytes[..last as usize], &path)?, parse_catalog(&bytes, &path)?]))
 }
 
 pub(crate) fn parse_catalog(bytes: &[u8], path: &Path) -> Result<Catalog> {

@@ -1,7 +1,9 @@
 //! A full disk fails writes, leaves reads alone, and costs nothing once there is room.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use fusekv::fs::sim::{CallKind, Fault, SimFileSystem};
-use fusekv::{BackgroundJob, Db, Error, WriteBatch};
+use fusekv::{BackgroundJob, Compression, Db, Error, KeyspaceOptions, WriteBatch};
 
 use crate::support::{
     STORE, fail_calls, files_ending, keys_of, name_ends, open, options_on, put_synced,
@@ -161,4 +163,30 @@ fn a_full_disk_removes_no_table_that_a_power_loss_could_bring_back_into_use() {
     let flushed = taken.iter().enumerate().filter(|(number, _)| number % 5 < 4);
     let db = open(&fs);
     flushed.for_each(|(_, key)| assert!(db.contains_key(key).unwrap()));
+}
+
+#[test]
+fn a_full_disk_removes_no_table_of_a_manifest_that_could_come_back() {
+    let (fs, db, taken) = store_due_for_compaction();
+    // Enough for the store to keep a reserve.
+    let plain = KeyspaceOptions::default().compression(Compression::None);
+    db.keyspace("other", plain).unwrap().put("key", [7; 100_000]).unwrap();
+    db.flush().unwrap();
+    fs.set_capacity(Some(fs.used_bytes()));
+    assert!(db.put("later", "").unwrap_err().is_disk_full());
+    // The manifest that drops the keyspace gets its name, but not durably.
+    let renames = AtomicUsize::new(0);
+    fs.set_faults(move |call| {
+        let renames = renames.fetch_add((call.kind == CallKind::Rename).into(), Relaxed);
+        (call.kind == CallKind::SyncDir && renames == 1).then_some(Fault::LoseNames)
+    });
+    db.drop_keyspace("other").unwrap_err();
+
+    let fs = fs.after_process_death();
+    fs.set_capacity(Some(0));
+    assert!(Db::open(STORE, options_on(&fs)).unwrap_err().is_disk_full());
+    fs.set_capacity(None);
+    let db = open(&fs.after_power_loss(0));
+    assert_holds(&db, &taken);
+    assert!(db.open_keyspace("other").unwrap().contains_key("key").unwrap());
 }
