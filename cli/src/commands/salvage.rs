@@ -33,7 +33,8 @@ impl Salvage {
         drop(progress);
         if !report.losses.is_empty() {
             let ranges = count(report.losses.len() as u64, "lost range");
-            warn(format_args!("in {ranges}, keys may be missing, older, or back after a deletion"));
+            let harms = "missing, older, short of some merges, or back after a deletion";
+            warn(format_args!("in {ranges}, keys may be {harms}"));
         }
         writeln!(out, "copied {} into {}", count(report.entries, "key"), self.dest.display())?;
         if report.losses.is_empty() {
