@@ -1,6 +1,6 @@
 //! fusekv alone, as its workload changes under it.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use fusekv_benches::engine::Config;
 use fusekv_benches::{Table, three_digits};
 use serde::Serialize;
@@ -32,21 +32,21 @@ pub(crate) struct Switches {
 }
 
 impl Switches {
-    /// Runs each of `sources` and then `row`, in one store with `row`'s memory.
+    /// Runs each of `sources` and then `row`, in a new process with `row`'s memory.
     pub(crate) fn measure(lab: &Lab, row: &Row, sources: &[&Row], quick: bool) -> Result<Self> {
         let own = Phase { warm_up: SWITCH_GETS, measured: SWITCH_GETS / 8, ..row.phase };
         let own = own.divided(if quick { QUICK_DIVISOR } else { 1 });
-        let sources = || sources.iter().filter(|source| source.name != row.name);
-        let mut phases = vec![own, own];
-        phases.extend(sources().flat_map(|source| {
-            [Phase { workload: source.phase.workload, measured: 0, ..own }, own]
-        }));
-        let counts = lab.run(row.data, config(row, row.memory_bytes), &phases)?;
-        let after = sources().zip(counts.iter().skip(3).step_by(2));
+        let calls_after = |source: &Row| -> Result<f64> {
+            let before = Phase { workload: source.phase.workload, measured: 0, ..own };
+            let counts = lab.run(row.data, config(row, row.memory_bytes), &[before, own])?;
+            Ok(counts.last().context("a run gave no count")?.calls())
+        };
+        let others = sources.iter().filter(|source| source.name != row.name);
+        let after = others.map(|source| Ok((source.name.clone(), calls_after(source)?)));
         Ok(Self {
             row: row.name.clone(),
-            steady: counts[1].calls(),
-            after: after.map(|(source, count)| (source.name.clone(), count.calls())).collect(),
+            steady: calls_after(row)?,
+            after: after.collect::<Result<_>>()?,
         })
     }
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use fusekv_trace::{Action, Options, Reader};
 
 /// No row goes further into the trace.
-const REQUESTS: usize = 3_000_000;
+const REQUESTS: usize = 4_250_000;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Request {

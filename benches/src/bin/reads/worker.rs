@@ -64,15 +64,17 @@ impl Job {
         let engine = E::open(&self.folder, self.config)?;
         E::prepare_thread();
         engine.settle()?;
-        let mut counts = Vec::new();
+        // A phase goes on where the last one ended: a replay would find its keys cached.
+        let (mut counts, mut position) = (Vec::new(), 0);
         for &Phase { workload, warm_up, measured } in &self.phases {
-            let mut run = |positions| {
-                client.run(&engine, workload, positions)?;
+            let mut run = |operations| {
+                position += operations;
+                client.run(&engine, workload, position - operations..position)?;
                 if workload.writes() { engine.settle() } else { Ok(()) }
             };
-            run(0..warm_up)?;
+            run(warm_up)?;
             let (before, account_before) = (meter.reads()?, engine.account());
-            run(warm_up..warm_up + measured)?;
+            run(measured)?;
             counts.push(Count {
                 operations: measured,
                 reads: meter.reads()? - before,
