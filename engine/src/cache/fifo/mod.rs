@@ -18,8 +18,6 @@ pub(super) use self::segment::{
 };
 use self::shard::Shard;
 
-/// Smaller shards would lose too much to their open segments.
-const MIN_SHARD_BYTES: usize = 4 << 20;
 const MAX_SHARDS: usize = 256;
 
 pub(super) struct Fifo<S> {
@@ -34,7 +32,7 @@ struct Padded<T>(T);
 impl<S: Segment> Fifo<S> {
     /// A cache with no capacity yet, laid out for `max_bytes`.
     pub(super) fn new(max_bytes: usize) -> Self {
-        let shards = (max_bytes / MIN_SHARD_BYTES).clamp(1, MAX_SHARDS);
+        let shards = (max_bytes / S::MIN_SHARD_BYTES).clamp(1, MAX_SHARDS);
         Self { shards: (0..shards).map(|_| Padded::default()).collect(), capacity: 0.into() }
     }
 

@@ -18,6 +18,8 @@ pub(in crate::cache) trait Segment: Default {
     const FULL_BYTES: usize;
     /// A smaller shard has this many, or half as many once it has shrunk, so that the open ones waste little.
     const LEAST_COUNT: usize;
+    /// A cache has one shard for each of these in its largest size.
+    const MIN_SHARD_BYTES: usize;
 
     fn with_capacity(bytes: usize) -> Self;
 
@@ -62,6 +64,8 @@ impl Segment for Packed {
     // A change of size leaves holes in the heap, so a cache that grows reaches this early.
     const FULL_BYTES: usize = MAX_SEGMENT_BYTES / 4;
     const LEAST_COUNT: usize = 16;
+    // Smaller shards would lose too much to their open segments.
+    const MIN_SHARD_BYTES: usize = 4 << 20;
 
     fn with_capacity(bytes: usize) -> Self {
         Self(Vec::with_capacity(bytes))
@@ -135,6 +139,9 @@ impl Segment for Shared {
 
     const FULL_BYTES: usize = MAX_SEGMENT_BYTES;
     const LEAST_COUNT: usize = 48;
+    // When a shard grows past 1.5 MiB, its blocks move into shared segments, and leave holes too
+    // small to hand back. That must happen while the cache is a small part of the memory.
+    const MIN_SHARD_BYTES: usize = 12 << 20;
 
     fn with_capacity(bytes: usize) -> Self {
         Self { unused: BytesMut::with_capacity(bytes), capacity: bytes, records: Vec::new() }
