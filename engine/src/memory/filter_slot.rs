@@ -182,7 +182,7 @@ impl Slot {
 }
 
 impl NewFilter {
-    fn describe(filter: Box<dyn Filter>) -> Option<Self> {
+    pub(super) fn describe(filter: Box<dyn Filter>) -> Option<Self> {
         let described = catch_panic(|| (filter.memory_bytes(), filter.false_positive_rate()));
         let (bytes, false_positive_rate) = described.ok()?;
         Some(Self { filter: filter.into(), bytes, false_positive_rate })

@@ -23,6 +23,8 @@ struct Accounts {
     installing: usize,
     /// Filters that have been replaced, with their sizes. Reads in flight may still hold them.
     replaced: Vec<(usize, Weak<dyn Filter>)>,
+    /// The replaced filters that nobody holds any more, since they were last asked for.
+    freed: usize,
 }
 
 impl Ledger {
@@ -37,9 +39,16 @@ impl Ledger {
 
     /// The memory of the replaced filters that are still held.
     pub(super) fn lingering(&self) -> usize {
-        let replaced = &mut self.0.lock().replaced;
-        replaced.retain(|(_, filter)| filter.strong_count() > 0);
-        replaced.iter().map(|(bytes, _)| bytes).sum()
+        let mut accounts = self.0.lock();
+        accounts.forget_freed();
+        accounts.replaced.iter().map(|(bytes, _)| bytes).sum()
+    }
+
+    /// What replaced filters have given back to the allocator since the last call.
+    pub(super) fn take_freed_bytes(&self) -> usize {
+        let mut accounts = self.0.lock();
+        accounts.forget_freed();
+        std::mem::take(&mut accounts.freed)
     }
 
     /// Gives a settled table another filter, unless that would take all filters over `cap`.
@@ -120,6 +129,11 @@ impl Ledger {
 }
 
 impl Accounts {
+    fn forget_freed(&mut self) {
+        let freed = self.replaced.extract_if(.., |(_, filter)| filter.strong_count() == 0);
+        self.freed += freed.map(|(bytes, _)| bytes).sum::<usize>();
+    }
+
     fn replace(&mut self, held: &mut HeldFilter, new: Option<NewFilter>) {
         self.replaced.extend(held.filter.take().map(|old| (held.bytes, Arc::downgrade(&old))));
         (held.bytes, held.false_positive_rate, held.filter, held.state) = match new {
@@ -128,5 +142,30 @@ impl Accounts {
             }
             None => (0, None, None, FilterState::Unloaded),
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fusekv_filter::{BuildContext, HashedKey, default_policy};
+
+    use super::*;
+
+    #[test]
+    fn a_replaced_filter_counts_as_freed_once_its_last_reader_is_done() {
+        let policy = default_policy();
+        let mut builder = policy.builder(&BuildContext::new(10.0)).unwrap();
+        builder.add(HashedKey::new(b"key"));
+        let filter = policy.open(builder.finish().unwrap()).unwrap();
+        let (ledger, held) = (Ledger::default(), Mutex::default());
+        ledger.swap(&held, NewFilter::describe(filter), usize::MAX);
+        let (bytes, reader) = (ledger.charged(), held.lock().filter.clone());
+        assert!(bytes > 0);
+
+        ledger.swap(&held, None, usize::MAX);
+        assert_eq!((ledger.lingering(), ledger.take_freed_bytes()), (bytes, 0));
+        drop(reader);
+        assert_eq!((ledger.lingering(), ledger.take_freed_bytes()), (0, bytes));
+        assert_eq!(ledger.take_freed_bytes(), 0);
     }
 }

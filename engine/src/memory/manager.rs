@@ -1,6 +1,6 @@
 //! The memory of one store, as the other components see it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -9,7 +9,6 @@ use super::filter_budget::{Effort, FilterBudgeter};
 use super::limits::{FilterSettings, MemoryLimits};
 use super::scratch::JobScratch;
 use super::shares::Shares;
-use super::trimmer::MallocTrimmer;
 use crate::error::Result;
 use crate::fs::{FilePool, Folder, ReadMode};
 use crate::memtable::Memtable;
@@ -38,8 +37,6 @@ pub(crate) struct Memory {
     caches: Arc<TableCaches>,
     shares: Arc<Shares>,
     filters: FilterBudgeter,
-    /// From the first job on, for what the allocator keeps.
-    kept: OnceLock<Reservation>,
     /// Its lock lets one rebalance run at a time.
     since_plan: Mutex<SincePlan>,
 }
@@ -74,7 +71,7 @@ impl Memory {
             tables: settings.is_automatic.then_some(0),
             probes_per_operation: None,
         });
-        Arc::new(Self { limits, caches, shares, filters, kept: OnceLock::new(), since_plan })
+        Arc::new(Self { limits, caches, shares, filters, since_plan })
     }
 
     #[inline]
@@ -101,10 +98,6 @@ impl Memory {
 
     /// Makes room for a job that merges so many `runs` into tables of so many `keys`.
     pub(crate) fn reserve_for_job(&self, keys: usize, runs: usize) -> JobScratch {
-        if let Some(limit) = self.limits.total().filter(|_| self.caches.has_threads) {
-            self.kept
-                .get_or_init(|| self.shares.reserve_scratch(MallocTrimmer::kept_after_jobs(limit)));
-        }
         let filter = keys.min(self.limits.max_filter_keys() as usize) * JOB_BYTES_PER_KEY;
         let buffers = (JOB_BYTES + runs * JOB_BYTES_PER_RUN).min(self.limits.data_bytes() / 8);
         JobScratch::new(self.shares.clone(), filter + buffers, runs)

@@ -24,8 +24,8 @@ pub(super) struct Resizer<'a> {
     batch_bytes: usize,
     unpublished: BTreeMap<KeyspaceId, Arc<Tree>>,
     unpublished_bytes: usize,
-    /// Until then, it lets readers drop the filters of one batch before it makes the next.
-    patient_until: Option<Instant>,
+    /// Whether it lets readers drop the filters of one batch before it makes the next.
+    is_patient: bool,
 }
 
 impl<'a> Resizer<'a> {
@@ -36,7 +36,7 @@ impl<'a> Resizer<'a> {
         batch_bytes: usize,
     ) -> Self {
         let (ledger, unpublished) = (shares.filters(), BTreeMap::new());
-        let (unpublished_bytes, patient_until) = Default::default();
+        let (unpublished_bytes, is_patient) = Default::default();
         Self {
             ledger,
             versions,
@@ -45,13 +45,13 @@ impl<'a> Resizer<'a> {
             batch_bytes,
             unpublished,
             unpublished_bytes,
-            patient_until,
+            is_patient,
         }
     }
 
     /// For a caller whom no flush waits for. One slow read could else keep every old filter.
     pub(super) fn patient(self) -> Self {
-        Self { patient_until: Some(Instant::now() + MAX_WAIT_FOR_READERS), ..self }
+        Self { is_patient: true, ..self }
     }
 
     pub(super) fn shrink(&mut self, slots: &[Slot]) {
@@ -128,13 +128,15 @@ impl<'a> Resizer<'a> {
     fn publish(&mut self) {
         std::mem::take(&mut self.unpublished).values().for_each(|tree| tree.refresh_filters());
         self.versions.obsolete().free_memory();
-        while self.patient_until.is_some_and(|end| Instant::now() < end)
-            && self.ledger.lingering() > self.batch_bytes
-        {
+        let start = Instant::now();
+        while self.is_patient && self.ledger.lingering() > self.batch_bytes {
             std::thread::sleep(POLL_PERIOD);
             self.versions.obsolete().free_memory();
+            // A read that hangs costs one wait, not one for each batch.
+            self.is_patient = start.elapsed() < MAX_WAIT_FOR_READERS;
         }
-        self.shares.note_freed(std::mem::take(&mut self.unpublished_bytes));
+        self.unpublished_bytes = 0;
+        self.shares.note_freed(self.ledger.take_freed_bytes());
     }
 
     /// Each was read at its stored width, and a new table's took more than that to build.

@@ -23,6 +23,7 @@ struct Counted {
 impl JobScratch {
     /// For `bytes`, and for the values of so many `runs`.
     pub(super) fn new(shares: Arc<Shares>, bytes: usize, runs: usize) -> Self {
+        shares.note_job(SMALL_VALUE_BYTES);
         let reservations = vec![shares.reserve_scratch(bytes)];
         // A value is held as it was read and as it was decompressed, and so is the output's.
         let copies = 2 * (runs + 1);
@@ -36,6 +37,7 @@ impl JobScratch {
             // An eighth more, so that sizes that creep up take few steps.
             let covered = value_bytes + value_bytes / 8;
             let more = covered - std::mem::replace(&mut job.value_bytes, covered);
+            job.shares.note_job(covered);
             job.reservations.push(job.shares.reserve_scratch(more.saturating_mul(job.copies)));
         }
     }

@@ -75,6 +75,13 @@ impl Shares {
         self.trimmer.note_freed(bytes);
     }
 
+    /// Tells of a job that holds values of up to `value_bytes`, before it reserves its scratch.
+    pub(super) fn note_job(&self, value_bytes: usize) {
+        if self.caches.has_threads {
+            self.trimmer.note_job(value_bytes);
+        }
+    }
+
     pub(super) fn reserve_memtable(&self, bytes: usize) -> Reservation {
         self.reserve(&self.memtables, bytes)
     }
@@ -168,7 +175,7 @@ impl Shares {
 
     fn overhead_bytes(&self) -> usize {
         let readers = self.caches.counters.memory.bytes() + self.caches.readahead.bytes();
-        self.scratch.bytes() + self.sampler_bytes + readers
+        self.scratch.bytes() + self.trimmer.kept_bytes() + self.sampler_bytes + readers
     }
 
     /// The index, entries and blocks.
@@ -221,7 +228,9 @@ impl Shares {
             caches.set_capacities(shrunk, &freed);
             self.note_freed(before.saturating_sub(caches.memory_bytes() + noted.get()));
         }
-        self.note_freed(caches.entries.take_freed_bytes() + caches.blocks.take_freed_bytes());
+        let evicted = caches.entries.take_freed_bytes() + caches.blocks.take_freed_bytes();
+        // A reader may have held replaced filters until after their resizing was over.
+        self.note_freed(evicted + self.filters.take_freed_bytes());
         caches.set_capacities(new, &freed);
     }
 }
