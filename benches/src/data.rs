@@ -37,6 +37,7 @@ impl Id {
     }
 
     /// The id of a key that was read from a store.
+    #[inline]
     pub fn of(key: &[u8]) -> Result<Self> {
         let id = Self(key.first_chunk().map_or(0, |id| u64::from_be_bytes(*id)));
         ensure!(key == id.key(), "found the unknown key {key:02x?}");

@@ -49,9 +49,12 @@ impl Cursor {
     }
 
     /// Moves to the next entry.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self) -> Result<Lent<'_>> {
-        self.step(Scan::advance)
+        // Not through `step`, whose closure the compiler would not inline.
+        let scan = self.scan.as_mut().map_err(|error| Error::clone(error))?;
+        scan.advance()?;
+        Ok(scan.entry())
     }
 
     /// Moves to the entry before.

@@ -103,7 +103,7 @@ impl Scan {
         (!matches!(self.position, Position::Nowhere)).then_some(&self.key)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn entry(&self) -> Option<(&[u8], &[u8])> {
         match self.position {
             Position::Nowhere => None,
@@ -143,11 +143,14 @@ impl Scan {
         self.settle_backward(Some(key))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn advance(&mut self) -> Result<()> {
         match std::mem::replace(&mut self.position, Position::Nowhere) {
             Position::Nowhere => Ok(()),
-            Position::On(_) => self.merge.step().and_then(|()| self.settle_forward(None)),
+            Position::On(_) => {
+                self.merge.step()?;
+                if self.settle_on_plain_value() { Ok(()) } else { self.settle_forward(None) }
+            }
             Position::After => self.settle_forward(None),
             Position::Before => self.seek(&successor(&self.key)),
         }
@@ -161,8 +164,27 @@ impl Scan {
         }
     }
 
+    /// The usual outcome of [`settle_forward`](Self::settle_forward), in code that a caller's loop
+    /// can inline. Returns whether the merge was on the next key's value, with nothing to note.
+    #[inline(always)]
+    fn settle_on_plain_value(&mut self) -> bool {
+        let Some(entry) = self.merge.current() else { return false };
+        let (key, resolver) =
+            (entry.key(), Resolver::new(&self.range_deletes, self.read_at, self.now));
+        let is_plain = self.dead.is_empty()
+            && self.coverage.is_none()
+            && self.range.ends_after(key)
+            && compare(key, &self.key).is_ne()
+            && resolver.judge(key, entry.trailer()) == Verdict::Live;
+        if is_plain {
+            self.key.clear();
+            self.key.extend_from_slice(key);
+            self.position = Position::On(0);
+        }
+        is_plain
+    }
+
     /// Unless it comes after a seek to `sought`, older versions of `self.key` are passed over.
-    #[inline]
     fn settle_forward(&mut self, sought: Option<&[u8]>) -> Result<()> {
         let (mut is_key_done, mut old_versions) = (sought.is_none(), 0);
         while let Some(entry) = self.merge.current().filter(|it| self.range.ends_after(it.key())) {

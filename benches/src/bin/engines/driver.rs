@@ -157,7 +157,7 @@ impl<E: Engine, R: Reader> Driver<'_, E, R> {
     }
 
     /// Fails unless `found` is the key's value at `version`, or both are `None`.
-    #[inline]
+    #[inline(always)]
     fn check(&self, id: Id, version: Option<u8>, found: Option<&[u8]>) -> Result<()> {
         let is_right = match version {
             Some(version) => self.model.values.with(id, version, |value| found == Some(value)),
