@@ -26,6 +26,11 @@ impl Claim {
         !busy.iter().any(|other| self.conflicts_with(other))
     }
 
+    /// The keys that the job takes down from `level`, if it does.
+    pub(super) fn leaving(&self, level: usize) -> Option<&KeyRange> {
+        (*self.levels.start() == level && *self.levels.end() > level).then_some(&self.keys)
+    }
+
     fn conflicts_with(&self, other: &Self) -> bool {
         self.levels.start() <= other.levels.end()
             && other.levels.start() <= self.levels.end()

@@ -11,6 +11,9 @@ use crate::versions::{LAST_LEVEL, Version};
 /// Level 0 is compacted when it has this many runs.
 pub(crate) const LEVEL0_TRIGGER: usize = 4;
 const FANOUT: u64 = 10;
+/// Level 0 goes straight into a middle level of up to this many times its size. A level between
+/// them would rewrite more than it saves, and give reads one more run.
+const MAX_FIRST_FANOUT: u64 = 3;
 const TINY_TABLE_DIVISOR: u64 = 32;
 
 pub(crate) struct Targets {
@@ -76,7 +79,10 @@ impl Targets {
         let mut bytes = [0; LEVELS];
         let (mut level, mut size) = (LAST_LEVEL, sizes[1..].iter().copied().max().unwrap_or(0));
         bytes[level] = u64::MAX;
-        while size > base_bytes && level > 1 {
+        let most_for_first = |level| {
+            base_bytes.saturating_mul(if level == LAST_LEVEL { 1 } else { MAX_FIRST_FANOUT })
+        };
+        while size > most_for_first(level) && level > 1 {
             (level, size) = (level - 1, size / FANOUT);
             bytes[level] = size.max(base_bytes);
         }
@@ -95,6 +101,12 @@ mod tests {
         let targets = Targets::for_sizes([0, 0, 0, 0, 0, 0, 50_000], 100);
         assert_eq!((targets.bytes, targets.first_level), ([0, 0, 0, 100, 500, 5000, u64::MAX], 3));
         assert_eq!(Targets::for_sizes([500, 0, 0, 0, 0, 0, 100], 100).first_level, LAST_LEVEL);
+    }
+
+    #[test]
+    fn no_level_stands_above_one_of_nearly_its_size() {
+        let targets = Targets::for_sizes([0, 0, 0, 0, 0, 0, 25_000], 100);
+        assert_eq!((targets.bytes, targets.first_level), ([0, 0, 0, 0, 250, 2500, u64::MAX], 4));
     }
 
     #[test]

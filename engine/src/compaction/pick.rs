@@ -13,10 +13,16 @@ use crate::versions::{LAST_LEVEL, Version};
 /// A compaction of the level that is most over its target, among those that have one free.
 pub(super) fn pick(version: &Version, targets: &Targets, busy: &[Claim]) -> Option<Compaction> {
     let weight = Weight::new(version);
+    // Counting what is on its way down would drain a level below its target.
+    let staying = |run: &Run| {
+        let leaving = busy.iter().filter_map(|claim| claim.leaving(run.level));
+        weight.of(run.total())
+            - leaving.map(|keys| weight.of(run.totals(run.span(keys)))).sum::<f64>()
+    };
     let urgency = |run: &Run| match (run.level, targets.bytes[run.level]) {
         (0, _) => version.runs_at(0).len() as f64 / LEVEL0_TRIGGER as f64,
         (_, 0) => 1.0,
-        (_, target) => weight.of(run.total()) / target as f64,
+        (_, target) => staying(run) / target as f64,
     };
     let levels = (0..LAST_LEVEL).filter_map(|level| version.runs_at(level).first());
     let mut due: Vec<_> = levels.map(|run| (urgency(run), run)).filter(|it| it.0 >= 1.0).collect();
