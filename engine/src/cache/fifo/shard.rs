@@ -135,7 +135,7 @@ impl<S: Segment> Shard<S> {
 
     #[inline]
     fn put(&mut self, hash: Hash, kind: Kind, uses: u8, parts: &[&[u8]]) {
-        let fits = len_of(parts) <= self.capacity / 4;
+        let fits = len_of(parts) <= self.max_record_bytes();
         match fits.then(|| self.append(kind, hash, parts)).flatten() {
             Some(place) => {
                 self.fit_tables(1);
@@ -146,6 +146,12 @@ impl<S: Segment> Shard<S> {
         if self.is_over() {
             self.evict_to_capacity();
         }
+    }
+
+    /// A record is copied in before others make room for it, so a large one must be a small share.
+    #[inline]
+    fn max_record_bytes(&self) -> usize {
+        (self.capacity / 4).min(1 << 20).max(self.capacity / 12)
     }
 
     #[inline]
