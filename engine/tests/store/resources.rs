@@ -175,7 +175,8 @@ fn large_values_among_small_ones_stay_within_the_limit_beside_full_caches() {
         (0..4000).for_each(|number| db.put(key(number), [7; 6000]).unwrap());
         for round in 0..3 {
             db.settle().unwrap();
-            assert_eq!(db.iter().count() as u32, 4000 + round * 12);
+            // The copies of values that `iter` returns would be the caller's memory.
+            assert_eq!(db.iter().keys().count() as u32, 4000 + round * 12);
             assert!(db.stats().memory.blocks > LIMIT / 2, "{:?}", db.stats().memory);
             for number in 0..12 {
                 db.put(absent_key(number * 300 + round), &large).unwrap();
