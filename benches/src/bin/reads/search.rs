@@ -92,7 +92,8 @@ fn descend(
             while let Some(next) = best.after(step).filter(|next| !tried.contains(next)) {
                 tried.push(next);
                 let next_cost = cost(next)?;
-                if next_cost >= least * (1.0 - LEAST_GAIN) {
+                // It walks on through settings that do not fit, until it has found some that do.
+                if least.is_finite() && next_cost >= least * (1.0 - LEAST_GAIN) {
                     break;
                 }
                 (best, least) = (next, next_cost);
@@ -183,5 +184,13 @@ mod tests {
             Ok(path.iter().position(|on| *on == settings).map_or(20.0, |at| 10.0 - at as f64))
         });
         assert_eq!(best.unwrap(), path[3]);
+    }
+
+    #[test]
+    fn the_search_goes_past_settings_that_do_not_fit() {
+        let fewer = |settings: Settings| settings.after(Step::Bits(-1)).unwrap();
+        let fitting = fewer(fewer(Settings::PLAIN));
+        let cost = |settings| Ok(if settings == fitting { 1.0 } else { f64::INFINITY });
+        assert_eq!(descend(Settings::PLAIN, &[Step::Bits(-1)], cost).unwrap(), fitting);
     }
 }
