@@ -31,7 +31,7 @@ impl Lab {
         fs::create_dir_all(&folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;
         let lab = Self { ours: tempfile::tempdir_in(&folder)?, peers: folder };
-        if let Some(csv) = twitter.filter(|_| !lab.has_trace()) {
+        if let Some(csv) = twitter {
             twitter::prepare(csv, &lab.trace())?;
         }
         Ok(lab)

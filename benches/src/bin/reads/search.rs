@@ -85,24 +85,34 @@ fn descend(
     mut cost: impl FnMut(Settings) -> Result<f64>,
 ) -> Result<Settings> {
     let (mut best, mut least) = (start, cost(start)?);
-    let mut tried = vec![best];
-    loop {
+    let mut tried = vec![start];
+    // If the start does not fit, it looks along each step for settings that do.
+    for &step in steps {
+        let mut probe = start;
+        while let Some(next) = probe.after(step).filter(|next| !tried.contains(next))
+            && least.is_infinite()
+        {
+            tried.push(next);
+            (probe, best, least) = (next, next, cost(next)?);
+        }
+    }
+    while least.is_finite() {
         let before = best;
         for &step in steps {
             while let Some(next) = best.after(step).filter(|next| !tried.contains(next)) {
                 tried.push(next);
                 let next_cost = cost(next)?;
-                // It walks on through settings that do not fit, until it has found some that do.
-                if least.is_finite() && next_cost >= least * (1.0 - LEAST_GAIN) {
+                if next_cost >= least * (1.0 - LEAST_GAIN) {
                     break;
                 }
                 (best, least) = (next, next_cost);
             }
         }
         if best == before {
-            return Ok(best);
+            break;
         }
     }
+    Ok(best)
 }
 
 /// Fits one contender to one row's memory.
@@ -191,6 +201,7 @@ mod tests {
         let fewer = |settings: Settings| settings.after(Step::Bits(-1)).unwrap();
         let fitting = fewer(fewer(Settings::PLAIN));
         let cost = |settings| Ok(if settings == fitting { 1.0 } else { f64::INFINITY });
-        assert_eq!(descend(Settings::PLAIN, &[Step::Bits(-1)], cost).unwrap(), fitting);
+        let steps = [Step::EntryShare(1), Step::Partitioned, Step::Bits(1), Step::Bits(-1)];
+        assert_eq!(descend(Settings::PLAIN, &steps, cost).unwrap(), fitting);
     }
 }

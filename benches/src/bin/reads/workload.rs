@@ -87,7 +87,7 @@ impl Client {
         }
     }
 
-    /// Runs these operations of a phase, counted from its start.
+    /// Runs the operations at these `positions`, which count from the start of the run.
     pub(crate) fn run(
         &mut self,
         engine: &impl Engine,
