@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::key::KeyRange;
 use crate::versions::live_table::LiveTable;
+use crate::versions::run::Totals;
 
 /// Jobs whose claims do not conflict share no input, write no overlapping tables into one level,
 /// and cannot pass each other's versions of a key. So they may run at once.
@@ -11,11 +12,17 @@ use crate::versions::live_table::LiveTable;
 pub(super) struct Claim {
     levels: RangeInclusive<usize>,
     keys: KeyRange,
+    /// The tables that the job takes down from the first of its levels.
+    leaving: Totals,
 }
 
 impl Claim {
     pub(super) fn new(levels: RangeInclusive<usize>, keys: KeyRange) -> Self {
-        Self { levels, keys }
+        Self { levels, keys, leaving: Totals::default() }
+    }
+
+    pub(super) fn taking_down(self, leaving: Totals) -> Self {
+        Self { leaving, ..self }
     }
 
     pub(super) fn of_table(level: usize, table: &LiveTable) -> Self {
@@ -26,9 +33,8 @@ impl Claim {
         !busy.iter().any(|other| self.conflicts_with(other))
     }
 
-    /// The keys that the job takes down from `level`, if it does.
-    pub(super) fn leaving(&self, level: usize) -> Option<&KeyRange> {
-        (*self.levels.start() == level && *self.levels.end() > level).then_some(&self.keys)
+    pub(super) fn leaving(&self, level: usize) -> Option<Totals> {
+        (*self.levels.start() == level).then_some(self.leaving)
     }
 
     fn conflicts_with(&self, other: &Self) -> bool {

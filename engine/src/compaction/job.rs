@@ -67,7 +67,10 @@ impl Compaction {
     }
 
     pub(super) fn claim(&self) -> Claim {
-        Claim::new(self.input_level()..=self.output_level, self.range())
+        let level = self.input_level();
+        let upper = self.inputs.iter().find(|run| run.level == level && level < self.output_level);
+        Claim::new(level..=self.output_level, self.range())
+            .taking_down(upper.map(|run| run.total()).unwrap_or_default())
     }
 
     /// The edit that does the job without rewriting anything, if there is one.

@@ -16,8 +16,7 @@ pub(super) fn pick(version: &Version, targets: &Targets, busy: &[Claim]) -> Opti
     // Counting what is on its way down would drain a level below its target.
     let staying = |run: &Run| {
         let leaving = busy.iter().filter_map(|claim| claim.leaving(run.level));
-        weight.of(run.total())
-            - leaving.map(|keys| weight.of(run.totals(run.span(keys)))).sum::<f64>()
+        weight.of(run.total()) - leaving.map(|tables| weight.of(tables)).sum::<f64>()
     };
     let urgency = |run: &Run| match (run.level, targets.bytes[run.level]) {
         (0, _) => version.runs_at(0).len() as f64 / LEVEL0_TRIGGER as f64,
@@ -78,5 +77,30 @@ impl Weight {
 
     fn of(&self, tables: Totals) -> f64 {
         tables.bytes as f64 + tables.tombstones as f64 * self.entry_bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compaction::levels::JobLimits;
+    use crate::tests::Rig;
+    use crate::versions::Edit;
+
+    #[test]
+    fn jobs_start_side_by_side_until_what_stays_is_below_the_target() {
+        let mut rig = Rig::new();
+        let levels = [("b=0 f=0", 6), ("a=1 c=1", 5), ("e=1 g=1", 5), ("i=1", 5), ("k=1", 5)];
+        let added = levels.map(|(script, level)| (level, rig.edit(script).edit.added.remove(0).1));
+        let version = rig.tree.version().edited(&Edit { added: added.into(), ..Edit::default() });
+        let run = &version.runs_at(5)[0];
+        let mut targets = Targets::new(&version, JobLimits::default(), 0);
+        targets.bytes[5] = run.totals(1..4).bytes;
+
+        // The first job's keys reach into the second table, which stays all the same.
+        let first =
+            Compaction::down(&version, &targets, vec![Run::new(5, run.tables[..1].into())], 6);
+        let second = pick(&version, &targets, &[first.claim()]).unwrap();
+        assert!(pick(&version, &targets, &[first.claim(), second.claim()]).is_none());
     }
 }

@@ -93,8 +93,7 @@ impl<'a> Resizer<'a> {
         let shapes = tree.scan_shapes();
         for (_, table) in tree.version().tables() {
             for gone in table.set_scan_shapes(&shapes) {
-                self.unpublished_bytes +=
-                    self.ledger.swap(gone.held(), None, self.cap).unwrap_or(0);
+                self.ledger.swap(gone.held(), None, self.cap);
             }
         }
         self.unpublished.insert(tree.id(), tree.clone());

@@ -13,6 +13,11 @@ const MIN_SEGMENT_BYTES: usize = 256;
 const ALLOCATOR_BYTES: usize = 16;
 /// A new record may need a segment, and so may the records that outlive the eviction for it.
 const SPARE_SEGMENTS: usize = 2;
+/// A record may take one in this many of a shard's bytes.
+const RECORD_DIVISOR: usize = 12;
+/// One of up to these bytes may take a larger share.
+const SMALL_RECORD_BYTES: usize = 1 << 20;
+const SMALL_RECORD_DIVISOR: usize = 4;
 /// Each time this many segments in a row have freed too little, a record needs one more use to stay.
 const PATIENCE: usize = 64;
 
@@ -151,7 +156,8 @@ impl<S: Segment> Shard<S> {
     /// A record is copied in before others make room for it, so a large one must be a small share.
     #[inline]
     fn max_record_bytes(&self) -> usize {
-        (self.capacity / 4).min(1 << 20).max(self.capacity / 12)
+        let in_small_shard = (self.capacity / SMALL_RECORD_DIVISOR).min(SMALL_RECORD_BYTES);
+        in_small_shard.max(self.capacity / RECORD_DIVISOR)
     }
 
     #[inline]
