@@ -3,11 +3,12 @@
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::descriptors::{Descriptors, Held};
 use super::os_file::read_at;
 use super::os_read::OsFile;
-use super::{FileSystem, ReadMode, ReadableFile, WritableFile};
+use super::{DiskTurns, FileSystem, ReadMode, ReadableFile, WritableFile};
 use crate::error::{Error, IoContext, Result};
 
 const COPY_CHUNK_BYTES: u64 = 1 << 20;
@@ -100,13 +101,20 @@ impl InputFile {
 pub(crate) struct OutputFile {
     path: PathBuf,
     file: Box<dyn WritableFile>,
+    turns: Option<Arc<DiskTurns>>,
     _descriptor: Held,
 }
 
 impl OutputFile {
     pub(crate) fn create(fs: &dyn FileSystem, path: &Path) -> Result<Self> {
         let file = fs.create(path).context("create", path)?;
-        Ok(Self { path: path.to_owned(), file, _descriptor: Descriptors::of(fs).hold() })
+        let _descriptor = Descriptors::of(fs).hold();
+        Ok(Self { path: path.to_owned(), file, turns: None, _descriptor })
+    }
+
+    /// The same file, whose syncs give way to those of writers.
+    pub(super) fn synced_in_turn(self, turns: Arc<DiskTurns>) -> Self {
+        Self { turns: Some(turns), ..self }
     }
 
     /// The same file, after a rename to `path`.
@@ -133,6 +141,7 @@ impl OutputFile {
     }
 
     pub(crate) fn sync(&self) -> Result<()> {
-        self.file.sync().context("sync", &self.path)
+        let sync = || self.file.sync().context("sync", &self.path);
+        self.turns.as_ref().map_or_else(sync, |turns| turns.in_background(sync))
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::pinned::{FolderLock, PinnedFileSystem};
-use super::{FileSystem, InputFile, LockMode, OutputFile, ReadMode, StoreFile};
+use super::{DiskTurns, FileSystem, InputFile, LockMode, OutputFile, ReadMode, StoreFile};
 use crate::error::{Error, IoContext, Result};
 use crate::incidents::Incidents;
 
@@ -23,6 +23,7 @@ pub(crate) struct Folder {
     /// Tables and logs whose removal has failed.
     leftovers: Arc<Mutex<Vec<StoreFile>>>,
     incidents: Arc<Incidents>,
+    turns: Arc<DiskTurns>,
 }
 
 /// What a folder holds, in order of name.
@@ -40,8 +41,12 @@ impl Folder {
     }
 
     fn through(pinned: Arc<PinnedFileSystem>, path: PathBuf) -> Self {
-        let (leftovers, incidents) = Default::default();
-        Self { fs: pinned.clone(), path, pinned, leftovers, incidents }
+        let (leftovers, incidents, turns) = Default::default();
+        Self { fs: pinned.clone(), path, pinned, leftovers, incidents, turns }
+    }
+
+    pub(crate) fn turns(&self) -> &DiskTurns {
+        &self.turns
     }
 
     pub(crate) fn incidents(&self) -> &Arc<Incidents> {
@@ -117,7 +122,11 @@ impl Folder {
     }
 
     pub(crate) fn create(&self, file: StoreFile) -> Result<OutputFile> {
-        OutputFile::create(&*self.fs, &self.path_of(file))
+        let output = OutputFile::create(&*self.fs, &self.path_of(file))?;
+        Ok(match file {
+            StoreFile::Table(_) => output.synced_in_turn(self.turns.clone()),
+            _ => output,
+        })
     }
 
     /// Reads the whole of a file that must exist.

@@ -24,6 +24,7 @@ mod ring;
 #[cfg(feature = "simulation")]
 #[doc(hidden)]
 pub mod sim;
+mod turns;
 
 use std::ffi::OsString;
 use std::fmt::Debug;
@@ -42,6 +43,7 @@ pub(crate) use names::StoreFile;
 use os_read::OsFile;
 pub(crate) use prefetcher::{Filled, Prefetcher};
 pub use real::RealFileSystem;
+use turns::DiskTurns;
 
 /// The calls that the store makes on folders and names.
 ///

@@ -41,10 +41,19 @@ impl Obsolete {
     /// Also deletes the tables that nothing reads. Returns whether there were any.
     pub(crate) fn delete_files(&self, folder: &Folder) -> bool {
         self.free_memory();
-        // Deleting under the lock lets a close wait for it.
-        let mut tables = self.tables.lock();
-        let unused = tables.extract_if(.., |_, table| table.strong_count() == 0);
-        unused.map(|(number, _)| folder.discard(StoreFile::Table(number))).count() > 0
+        let is_unused = |(_, table): &(&u64, &Weak<Table>)| table.strong_count() == 0;
+        let unused: Vec<u64> =
+            self.tables.lock().iter().filter(is_unused).map(|it| *it.0).collect();
+        for number in &unused {
+            folder.turns().in_background(|| {
+                // Deleting under the lock lets a close wait for it.
+                let mut tables = self.tables.lock();
+                if tables.remove(number).is_some() {
+                    folder.discard(StoreFile::Table(*number));
+                }
+            });
+        }
+        !unused.is_empty()
     }
 
     /// Leaves what is still in use to its readers, and its files to the next open.

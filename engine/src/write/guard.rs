@@ -97,7 +97,8 @@ impl<'a> WriteGuard<'a> {
         let position = log.position();
         // Others append while this one waits, and the next sync serves them all.
         drop(state);
-        context.env.health().watch(context.versions.logs().sync_to(position))
+        let sync = || context.versions.logs().sync_to(position);
+        context.env.health().watch(context.env.folder().turns().for_writer(sync))
     }
 
     /// Whether any write has skipped the log since the store last started afresh.

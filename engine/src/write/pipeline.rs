@@ -118,7 +118,8 @@ impl WritePipeline {
 
     /// Makes the logs durable as far as they go.
     pub(crate) fn sync_logs(&self) -> Result<()> {
-        self.context.env.health().watch(self.context.versions.logs().sync())
+        let WriteContext { env, versions, .. } = &self.context;
+        env.health().watch(env.folder().turns().for_writer(|| versions.logs().sync()))
     }
 
     pub(crate) fn totals(&self) -> WriteTotals {
