@@ -1,4 +1,4 @@
-//! Many reads in one system call, through `io_uring`.
+//! Many reads at once, through `io_uring`.
 
 #![allow(unsafe_code, reason = "the kernel fills buffers that it knows only by their addresses")]
 
@@ -8,12 +8,21 @@ use std::os::fd::AsRawFd;
 use bytes::Bytes;
 use io_uring::{IoUring, opcode, types};
 
-use super::os_read::OsFile;
+use super::os_read::{OsFile, Sectors};
+
+/// The device starts on the first reads while the kernel prepares the rest.
+const DIRECT_READS_PER_CALL: usize = 4;
 
 pub(super) struct Ring {
     ring: IoUring,
     /// A forked child shares the queues with its parent, and must leave them alone.
     process: u32,
+}
+
+struct Buffer {
+    bytes: Vec<u8>,
+    sectors: Sectors,
+    filled: usize,
 }
 
 impl Ring {
@@ -31,38 +40,59 @@ impl Ring {
             return Err(ErrorKind::InvalidInput.into());
         }
         let mut buffers = Vec::with_capacity(reads.len());
+        if let Err(error) = self.submit(reads, &mut buffers).and_then(|()| self.wait(&mut buffers))
+        {
+            std::mem::forget(buffers);
+            return Err(error);
+        }
+        let results = buffers.into_iter().map(|Buffer { bytes, sectors, filled }| {
+            (sectors.wanted_of(filled) == sectors.wanted.len())
+                .then(|| Bytes::from(bytes).slice(sectors.wanted))
+        });
+        Ok(results.collect())
+    }
+
+    /// Queues each read, with a new buffer in `buffers`.
+    fn submit(
+        &mut self,
+        reads: &[(OsFile<'_>, u64, usize)],
+        buffers: &mut Vec<Buffer>,
+    ) -> io::Result<()> {
         for (index, &(file, offset, len)) in reads.iter().enumerate() {
-            let mut buffer = vec![0; file.buffer_bytes(len)];
-            let sectors = file.sectors(&buffer, offset, len);
+            if file.alignment > 1 && self.ring.submission().len() >= DIRECT_READS_PER_CALL {
+                unless_interrupted(self.ring.submit())?;
+            }
+            let mut bytes = vec![0; file.buffer_bytes(len)];
+            let sectors = file.sectors(&bytes, offset, len);
             let (target, fd) =
-                (&mut buffer[sectors.in_buffer.clone()], types::Fd(file.file.as_raw_fd()));
+                (&mut bytes[sectors.in_buffer.clone()], types::Fd(file.file.as_raw_fd()));
             let read = opcode::Read::new(fd, target.as_mut_ptr(), target.len() as u32);
             let read = read.offset(sectors.offset).build().user_data(index as u64);
-            // SAFETY: The file is borrowed for the whole call. The buffer's bytes are neither used
-            // nor freed until the read has completed, and are leaked if that is not known.
-            let pushed = unsafe { self.ring.submission().push(&read) };
-            buffers.push((buffer, sectors, 0));
-            // Nothing has been submitted yet, and the caller drops the ring.
-            pushed.map_err(io::Error::other)?;
+            buffers.push(Buffer { bytes, sectors, filled: 0 });
+            // SAFETY: `read` borrows the file for its whole call. It neither uses nor frees the
+            // buffer's bytes until the read has completed, and leaks them if that is not known.
+            unsafe { self.ring.submission().push(&read) }.map_err(io::Error::other)?;
         }
-        let mut pending = reads.len();
+        Ok(())
+    }
+
+    fn wait(&mut self, buffers: &mut [Buffer]) -> io::Result<()> {
+        let mut pending = buffers.len();
         while pending > 0 {
-            match self.ring.submit_and_wait(pending) {
-                Err(error) if error.kind() != ErrorKind::Interrupted => {
-                    std::mem::forget(buffers);
-                    return Err(error);
-                }
-                _ => {}
-            }
+            unless_interrupted(self.ring.submit_and_wait(pending))?;
             for completed in self.ring.completion() {
-                buffers[completed.user_data() as usize].2 = completed.result().max(0) as usize;
+                buffers[completed.user_data() as usize].filled = completed.result().max(0) as usize;
                 pending -= 1;
             }
         }
-        let results = buffers.into_iter().map(|(buffer, sectors, filled)| {
-            (sectors.wanted_of(filled) == sectors.wanted.len())
-                .then(|| Bytes::from(buffer).slice(sectors.wanted))
-        });
-        Ok(results.collect())
+        Ok(())
+    }
+}
+
+/// What an interrupted call has left in the queue goes with the next.
+fn unless_interrupted(submitted: io::Result<usize>) -> io::Result<()> {
+    match submitted {
+        Err(error) if error.kind() != ErrorKind::Interrupted => Err(error),
+        _ => Ok(()),
     }
 }
