@@ -1,7 +1,7 @@
 //! The shapes of a keyspace's scan filters: those that the user named, and those that it learned.
 
 use fusekv_filter::ScanShape;
-use fusekv_filter::learning::ShapeChoice;
+use fusekv_filter::internals::ShapeChoice;
 
 use crate::coding::{Decoder, put_bytes, put_varint};
 

@@ -106,7 +106,7 @@ pub(crate) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
 /// Asks for the cache line of `items[index]`. An index out of bounds does no harm.
 #[inline(always)]
 #[cfg_attr(any(target_arch = "x86_64", target_arch = "aarch64"), expect(unsafe_code))]
-pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+pub fn prefetch<T>(items: &[T], index: usize) {
     let address = items.as_ptr().wrapping_add(index);
     // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
     #[cfg(target_arch = "x86_64")]

@@ -24,8 +24,9 @@ pub use policy::{BuildContext, BuildReason, Filter, FilterBuilder, FilterPolicy}
 pub use registry::{POLICY_NAMES, default_policy, policy_by_name};
 pub use scan::{ScanAnswer, ScanFilter, ScanFilterBuilder, ScanRange, ScanShape};
 
-/// How the store chooses scan shapes. It is not part of the API.
+/// What the store shares with this crate. It is not part of the API.
 #[doc(hidden)]
-pub mod learning {
+pub mod internals {
+    pub use crate::cpu::prefetch;
     pub use crate::scan::{EmptyScan, ShapeChoice, choose_shapes};
 }

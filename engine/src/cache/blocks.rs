@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use fusekv_filter::internals::prefetch;
 
 use super::fifo::{Fifo, MAX_SEGMENT_BYTES, MIN_RECORDS_PER_SEGMENT, Shared};
 use super::mix;
@@ -136,7 +137,7 @@ impl BlockCache {
     fn find(&self, id: BlockId, is_use: bool) -> Option<Bytes> {
         let (hash, name) = (id.hash(), id.to_bytes());
         let read = |record: &Bytes| {
-            touch(record);
+            prefetch_lines(record);
             record.starts_with(&name).then(|| record.slice(name.len()..))
         };
         self.fifo.shard(hash).read().get(hash, is_use, read)
@@ -151,14 +152,12 @@ impl BlockCache {
     }
 }
 
-/// A search of a block waits for one cache line after another. These loads wait together.
+/// A search of a block would wait for one cache line after another.
 #[inline]
-fn touch(block: &[u8]) {
+fn prefetch_lines(block: &[u8]) {
     const LINE_BYTES: usize = 64;
     if block.len() <= MAX_SHARED_BLOCK_BYTES {
-        let lines = block.as_chunks::<LINE_BYTES>().0.iter();
-        std::hint::black_box(
-            lines.fold(block.last().copied().unwrap_or(0), |all, line| all | line[0]),
-        );
+        prefetch(block, block.len().wrapping_sub(1));
+        (0..block.len()).step_by(LINE_BYTES).for_each(|line| prefetch(block, line));
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use fusekv_filter::learning::choose_shapes;
+use fusekv_filter::internals::choose_shapes;
 use fusekv_filter::{FilterPolicy, NoFilterPolicy};
 use parking_lot::Mutex;
 

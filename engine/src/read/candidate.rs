@@ -12,6 +12,7 @@ use crate::versions::live_table::LiveTable;
 use crate::versions::super_version::TableFilter;
 
 /// A table whose key range holds the key that is sought.
+#[derive(Clone, Copy)]
 pub(super) struct Candidate<'a> {
     pub(super) level: usize,
     pub(super) table: &'a LiveTable,
@@ -32,11 +33,19 @@ pub(super) fn candidates<'a>(
     view: &ReadView<'a>,
     key: &[u8],
 ) -> impl Iterator<Item = Candidate<'a>> {
+    (0..view.current.tables.filters.len()).filter_map(move |run| candidate_in(view, run, key))
+}
+
+#[inline(always)]
+pub(super) fn candidate_in<'a>(
+    view: &ReadView<'a>,
+    run: usize,
+    key: &[u8],
+) -> Option<Candidate<'a>> {
     let tables = &*view.current.tables;
-    tables.version.runs.iter().zip(&tables.filters).filter_map(move |(run, filters)| {
-        let index = run.table_for(key)?;
-        Some(Candidate { level: run.level, table: &run.tables[index], filter: &filters[index] })
-    })
+    let (run, filters) = (&tables.version.runs[run], &tables.filters[run]);
+    let index = run.table_for(key)?;
+    Some(Candidate { level: run.level, table: &run.tables[index], filter: &filters[index] })
 }
 
 #[inline]

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use bytes::Bytes;
 use fusekv_filter::HashedKey;
 
-use super::candidate::{Answer, Candidate, ask, candidates};
+use super::candidate::{Answer, Candidate, ask, candidate_in, candidates};
 use super::merged::merged_value;
 use super::resolve::{Resolution, Settled};
 use super::view::ReadView;
@@ -40,8 +40,16 @@ impl ReadView<'_> {
         if has_asked && let Some(value) = self.in_cache(key, counters) {
             return Ok(value);
         }
-        self.prefetch_oldest_filter(key);
-        for candidate in candidates(self, key.bytes()) {
+        let Some(last) = self.current.tables.filters.len().checked_sub(1) else { return Ok(None) };
+        // The oldest run has most of the filter memory, so its probe is the likeliest to miss the
+        // processor's cache. It can wait for memory while the newer runs are asked.
+        let oldest = candidate_in(self, last, key.bytes());
+        if let Some(oldest) = oldest.as_ref().filter(|_| last > 0) {
+            oldest.filter.prefetch(&[key]);
+        }
+        for run in 0..=last {
+            let found = if run == last { oldest } else { candidate_in(self, run, key.bytes()) };
+            let Some(candidate) = found else { continue };
             let answer = ask(self, candidate.filter, key);
             if answer == Answer::Absent {
                 candidate.count_absent(answer, counters);
@@ -68,18 +76,6 @@ impl ReadView<'_> {
             None => {
                 candidates(self, key.bytes()).any(|it| ask(self, it.filter, key) != Answer::Absent)
             }
-        }
-    }
-
-    /// The oldest run has most of the filter memory, so its probe is the likeliest to miss the
-    /// processor's cache. It can wait for memory while the newer runs are asked.
-    #[inline]
-    fn prefetch_oldest_filter(&self, key: HashedKey<'_>) {
-        let tables = &*self.current.tables;
-        if let ([_, .., run], [.., filters]) = (&tables.version.runs[..], &tables.filters[..])
-            && let Some(table) = run.table_for(key.bytes())
-        {
-            filters[table].prefetch(&[key]);
         }
     }
 

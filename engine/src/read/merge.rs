@@ -63,10 +63,20 @@ impl Merge {
 
     /// Starts forwards from the first entry at or after `key`.
     pub(crate) fn seek(&mut self, key: &[u8]) -> Result<()> {
-        self.seek_all(true, |source| match source {
+        // Every block is found before any is searched, so that they come from memory together.
+        self.keep_sources(|source| match source {
             Source::Memtable(cursor) => Ok(cursor.seek(key)),
-            Source::Run(cursor) => cursor.seek(key),
-        })
+            Source::Run(cursor) => cursor.load_block_for(key),
+        })?;
+        for place in (0..self.heap.len()).rev() {
+            if let Source::Run(cursor) = &mut self.sources[self.heap[place].1]
+                && !cursor.seek_in_block(key)?
+            {
+                self.heap.swap_remove(place);
+            }
+        }
+        self.order_heap(true);
+        Ok(())
     }
 
     /// Starts backwards from the last entry before `key`, or the last of all.
@@ -182,21 +192,31 @@ impl Merge {
         self.sift_down(0);
     }
 
-    /// Oldest source first.
     fn seek_all(
         &mut self,
         is_forward: bool,
-        mut seek: impl FnMut(&mut Source) -> Result<bool>,
+        seek: impl FnMut(&mut Source) -> Result<bool>,
     ) -> Result<()> {
-        self.is_forward = is_forward;
+        self.keep_sources(seek)?;
+        self.order_heap(is_forward);
+        Ok(())
+    }
+
+    /// Puts the sources that `keep` passes in the heap, in no order. It asks the oldest first.
+    fn keep_sources(&mut self, mut keep: impl FnMut(&mut Source) -> Result<bool>) -> Result<()> {
         self.heap.clear();
         for (index, source) in self.sources.iter_mut().enumerate().rev() {
-            if seek(source)? {
-                self.heap.push((head(source.key()), index));
+            if keep(source)? {
+                self.heap.push((0, index));
             }
         }
-        (0..self.heap.len() / 2).rev().for_each(|parent| self.sift_down(parent));
         Ok(())
+    }
+
+    fn order_heap(&mut self, is_forward: bool) {
+        self.is_forward = is_forward;
+        self.heap.iter_mut().for_each(|(first, index)| *first = head(self.sources[*index].key()));
+        (0..self.heap.len() / 2).rev().for_each(|parent| self.sift_down(parent));
     }
 
     #[inline]

@@ -41,8 +41,18 @@ impl RunCursor {
     }
 
     pub(super) fn seek(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.load_block_for(key)? && self.seek_in_block(key)?)
+    }
+
+    /// The first half of a seek. Returns whether there is a block for `key`.
+    pub(super) fn load_block_for(&mut self, key: &[u8]) -> Result<bool> {
         let index = self.run.first_reaching(key).max(self.span.start);
-        let is_on_entry = self.enter(index) && self.table.seek(key)?;
+        Ok(self.enter(index) && self.table.load_block_for(key)?)
+    }
+
+    /// The second half.
+    pub(super) fn seek_in_block(&mut self, key: &[u8]) -> Result<bool> {
+        let is_on_entry = self.table.seek_in_block(key)?;
         if let Some(watch) = self.watch.take_if(|_| is_on_entry) {
             watch.after_seek(key, self.run.level, &self.run.tables[self.index], &self.table);
         }

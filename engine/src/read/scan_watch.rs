@@ -4,7 +4,7 @@ use std::cell::{LazyCell, OnceCell};
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Arc;
 
-use fusekv_filter::learning::EmptyScan;
+use fusekv_filter::internals::EmptyScan;
 use fusekv_filter::{HashedKey, ScanAnswer, ScanRange};
 
 use super::view::ReadView;

@@ -114,8 +114,18 @@ impl TableCursor {
 
     /// Moves to the first entry at or after `key`.
     pub(crate) fn seek(&mut self, key: &[u8]) -> Result<bool> {
-        Ok(self.load_block_for(key)?
-            && (self.step(|block| block.seek(key))? || self.next_block()?))
+        Ok(self.load_block_for(key)? && self.seek_in_block(key)?)
+    }
+
+    /// The first half of a seek. Returns whether there is a block for `key`.
+    pub(crate) fn load_block_for(&mut self, key: &[u8]) -> Result<bool> {
+        let number = self.table.top_index.search(key).0;
+        self.load_block(number, |index| index.search(key).0)
+    }
+
+    /// The second half.
+    pub(crate) fn seek_in_block(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.step(|block| block.seek(key))? || self.next_block()?)
     }
 
     /// Moves to the last entry before `key`, or to the last of all.
@@ -166,11 +176,6 @@ impl TableCursor {
         let loaded =
             number > 0 && self.load_block(number - 1, |index| index.len().saturating_sub(1))?;
         Ok(loaded && self.step(BlockCursor::last)?)
-    }
-
-    fn load_block_for(&mut self, key: &[u8]) -> Result<bool> {
-        let number = self.table.top_index.search(key).0;
-        self.load_block(number, |index| index.search(key).0)
     }
 
     /// Loads the block that `choose` picks in partition `number`, if both exist. The current

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
-use fusekv_filter::learning::EmptyScan;
+use fusekv_filter::internals::EmptyScan;
 use parking_lot::Mutex;
 
 /// A sample is complete at this many scans, or with this many bytes of keys.

@@ -2,7 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use fusekv_filter::learning::{EmptyScan, choose_shapes};
+use fusekv_filter::internals::{EmptyScan, choose_shapes};
 use fusekv_filter::{ScanAnswer, ScanRange, ScanShape};
 use rand::RngExt;
 use rand::rngs::SmallRng;
