@@ -48,7 +48,7 @@ impl BatchReader {
         };
         let idle = self.idle.lock().pop();
         let (mut ring, descriptor) = idle.or_else(|| self.make_ring())?;
-        let results = ring.read(&reads).ok()?;
+        let results = ring.read(&reads).inspect_err(|error| self.note_failure(error)).ok()?;
         // A kernel that has rings but not their reads fails every one.
         if results.iter().all(Option::is_none) {
             self.is_enabled.store(false, Relaxed);
@@ -63,6 +63,14 @@ impl BatchReader {
     pub(crate) fn close(&self) {
         self.is_enabled.store(false, Relaxed);
         self.idle.lock().clear();
+    }
+
+    /// Each failure of the system call leaks a batch's buffers, so it must not come again.
+    fn note_failure(&self, error: &io::Error) {
+        if error.raw_os_error().is_some() {
+            tracing::warn!(%error, "io_uring has failed, so a multi-get reads one block at a time");
+            self.is_enabled.store(false, Relaxed);
+        }
     }
 
     fn make_ring(&self) -> Option<(Ring, Held)> {
@@ -108,6 +116,14 @@ mod tests {
             assert_eq!(reader.read(&reads), expected);
             assert_eq!(reader.is_enabled(), expected.is_some());
         }
+    }
+
+    #[test]
+    fn a_ring_that_cannot_be_entered_is_the_last() {
+        let new_ring = Ring::that_cannot_be_entered;
+        let reader = BatchReader { new_ring, ..BatchReader::new(Arc::new(RealFileSystem), true) };
+        assert_eq!(reader.read(&reads_of(ReadMode::Direct)), None);
+        assert!(!reader.is_enabled());
     }
 
     #[test]

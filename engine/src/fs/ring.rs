@@ -3,6 +3,7 @@
 #![allow(unsafe_code, reason = "the kernel fills buffers that it knows only by their addresses")]
 
 use std::io::{self, ErrorKind};
+use std::mem::ManuallyDrop;
 use std::os::fd::AsRawFd;
 
 use bytes::Bytes;
@@ -30,6 +31,12 @@ impl Ring {
         Ok(Self { ring: IoUring::new(entries as u32)?, process: std::process::id() })
     }
 
+    #[cfg(test)]
+    pub(super) fn that_cannot_be_entered(entries: usize) -> io::Result<Self> {
+        let ring = IoUring::builder().setup_r_disabled().build(entries as u32)?;
+        Ok(Self { ring, process: std::process::id() })
+    }
+
     /// Reads each file's offset and length. A read that fails or is short gives `None`. After an
     /// error, the ring must be dropped.
     pub(super) fn read(
@@ -39,12 +46,10 @@ impl Ring {
         if self.process != std::process::id() || reads.len() > self.ring.submission().capacity() {
             return Err(ErrorKind::InvalidInput.into());
         }
-        let mut buffers = Vec::with_capacity(reads.len());
-        if let Err(error) = self.submit(reads, &mut buffers).and_then(|()| self.wait(&mut buffers))
-        {
-            std::mem::forget(buffers);
-            return Err(error);
-        }
+        let mut buffers = ManuallyDrop::new(Vec::with_capacity(reads.len()));
+        self.submit(reads, &mut buffers)?;
+        self.wait(&mut buffers)?;
+        let buffers = ManuallyDrop::into_inner(buffers);
         let results = buffers.into_iter().map(|Buffer { bytes, sectors, filled }| {
             (sectors.wanted_of(filled) == sectors.wanted.len())
                 .then(|| Bytes::from(bytes).slice(sectors.wanted))

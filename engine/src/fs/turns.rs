@@ -35,6 +35,11 @@ impl DiskTurns {
     /// Makes a long call, after any pause. No lock is held during it.
     pub(crate) fn in_background<T>(&self, call: impl FnOnce() -> T) -> T {
         self.wait_for_turn();
+        self.in_turn(call)
+    }
+
+    /// Makes a long call for which [`wait_for_turn`](Self::wait_for_turn) has been called.
+    pub(crate) fn in_turn<T>(&self, call: impl FnOnce() -> T) -> T {
         let (start, ended_before) = (Instant::now(), self.syncs_ended.load(Relaxed));
         let outcome = call();
         if self.syncs_begun.load(Relaxed) > ended_before {
@@ -45,7 +50,7 @@ impl DiskTurns {
         outcome
     }
 
-    fn wait_for_turn(&self) {
+    pub(crate) fn wait_for_turn(&self) {
         let Some(until) = *self.paused_until.lock() else { return };
         let mut idle_polls = 0;
         while Instant::now() < until {
@@ -58,38 +63,38 @@ impl DiskTurns {
         }
         self.paused_until.lock().take_if(|latest| *latest == until);
     }
+
+    #[cfg(test)]
+    pub(crate) fn is_paused(&self) -> bool {
+        self.paused_until.lock().is_some()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const HOUR: Duration = Duration::from_secs(3600);
-
-    fn is_paused(turns: &DiskTurns) -> bool {
-        turns.paused_until.lock().is_some()
-    }
-
     #[test]
     fn only_a_call_that_overlaps_a_writers_sync_is_followed_by_a_pause() {
         let turns = DiskTurns::default();
         turns.for_writer(|| ());
         turns.in_background(|| ());
-        assert!(!is_paused(&turns));
+        assert!(!turns.is_paused());
         turns.in_background(|| turns.for_writer(|| ()));
-        assert!(is_paused(&turns));
+        assert!(turns.is_paused());
         turns.in_background(|| ());
-        assert!(!is_paused(&turns));
+        assert!(!turns.is_paused());
         turns.for_writer(|| turns.in_background(|| ()));
-        assert!(is_paused(&turns));
+        assert!(turns.is_paused());
     }
 
     #[test]
     fn a_pause_ends_when_no_writer_waits() {
         let turns = DiskTurns::default();
-        *turns.paused_until.lock() = Some(Instant::now() + HOUR);
-        turns.in_background(|| ());
-        assert!(!is_paused(&turns));
+        let until = Instant::now() + Duration::from_secs(60);
+        *turns.paused_until.lock() = Some(until);
+        assert!(turns.in_background(Instant::now) < until);
+        assert!(!turns.is_paused());
     }
 
     #[test]

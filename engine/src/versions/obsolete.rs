@@ -44,14 +44,13 @@ impl Obsolete {
         let is_unused = |(_, table): &(&u64, &Weak<Table>)| table.strong_count() == 0;
         let unused: Vec<u64> =
             self.tables.lock().iter().filter(is_unused).map(|it| *it.0).collect();
-        for number in &unused {
-            folder.turns().in_background(|| {
-                // Deleting under the lock lets a close wait for it.
-                let mut tables = self.tables.lock();
-                if tables.remove(number).is_some() {
-                    folder.discard(StoreFile::Table(*number));
-                }
-            });
+        for &number in unused.iter().filter(|&&number| self.holds(StoreFile::Table(number))) {
+            folder.turns().wait_for_turn();
+            // Deleting under the lock lets a close wait for it.
+            let mut tables = self.tables.lock();
+            if tables.remove(&number).is_some() {
+                folder.turns().in_turn(|| folder.discard(StoreFile::Table(number)));
+            }
         }
         !unused.is_empty()
     }

@@ -72,6 +72,20 @@ fn an_obsolete_table_stays_until_its_last_reader_has_gone() {
 }
 
 #[test]
+fn writing_and_removing_a_table_give_way_to_a_writer_who_syncs() {
+    let mut rig = Rig::new();
+    let env = rig.env.clone();
+    let turns = env.folder().turns();
+    turns.for_writer(|| rig.flush("a=1"));
+    assert!(turns.is_paused());
+    turns.wait_for_turn();
+    let removed = rig.tree.version().tables().map(|(level, it)| (level, it.clone())).collect();
+    apply(&rig, Edit { removed, ..Edit::default() }).unwrap();
+    assert!(!turns.is_paused());
+    assert!(turns.for_writer(|| rig.versions.delete_obsolete_files()) && turns.is_paused());
+}
+
+#[test]
 fn a_compaction_may_end_before_an_ingest_has_published_its_sequence_numbers() {
     let mut rig = Rig::new();
     rig.flush("a=1");

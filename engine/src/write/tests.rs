@@ -37,6 +37,19 @@ fn a_write_costs_the_disk_only_what_its_options_ask_for() {
 }
 
 #[test]
+fn background_work_gives_way_to_a_synced_write_and_a_sync_and_to_no_other_write() {
+    let (rig, plain) = (Rig::new(), WriteOptions::default());
+    let (pipeline, turns) = (pipeline(&rig), rig.env.folder().turns());
+    let pauses_after = |call: &dyn Fn() -> Result<()>| {
+        turns.in_background(call).unwrap();
+        turns.is_paused()
+    };
+    assert!(pauses_after(&|| write(&rig, &pipeline, plain.sync(true))));
+    assert!(!pauses_after(&|| write(&rig, &pipeline, plain)));
+    assert!(pauses_after(&|| pipeline.sync_logs()));
+}
+
+#[test]
 fn a_write_that_the_log_refuses_is_never_seen_and_stops_later_ones() {
     let rig = Rig::new();
     let pipeline = pipeline(&rig);
