@@ -33,9 +33,13 @@ impl CommonArgs {
 
     /// Writes `results` to `NAME.json`, and says so on stderr.
     pub fn write_json(&self, name: &str, results: &impl Serialize) -> Result<()> {
-        let path = self.output(&format!("{name}.json"))?;
-        fs::write(&path, serde_json::to_string_pretty(results)? + "\n")
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        self.write(&format!("{name}.json"), &(serde_json::to_string_pretty(results)? + "\n"))
+    }
+
+    /// Writes the result file `name`, and says so on stderr.
+    pub fn write(&self, name: &str, text: &str) -> Result<()> {
+        let path = self.output(name)?;
+        fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))?;
         eprintln!("wrote {}", path.display());
         Ok(())
     }

@@ -171,8 +171,16 @@ impl Experiment {
     /// scans, by default 100,000. The policies and the sweep play no part.
     ///
     /// # Errors
+    /// As for [`run`](Self::run).
+    pub fn run_scans(&self) -> Result<ScanReport, Error> {
+        self.run_scans_with(|_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`run_scans`](Self::run_scans), but calls `on_progress` many times a second.
+    ///
+    /// # Errors
     /// As for [`run_with`](Self::run_with).
-    pub fn run_scans(
+    pub fn run_scans_with(
         &self,
         mut on_progress: impl FnMut(Progress<'_>) -> ControlFlow<()>,
     ) -> Result<ScanReport, Error> {

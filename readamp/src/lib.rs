@@ -1,6 +1,5 @@
 #![doc = include_str!("../README.md")]
 
-mod chart;
 mod error;
 mod experiment;
 // Shared with this project's benchmarks, which measure other engines on the same keys and trees.

@@ -39,8 +39,11 @@ fn counts_repeat_add_up_and_do_not_depend_on_the_other_limits() {
     let both = run(&Replay::new([16 * MIB, MIB]), mixed_trace()).unwrap();
     let alone = run(&Replay::new([MIB]), mixed_trace()).unwrap();
     assert_eq!(alone.runs[0], both.runs[0]);
-    assert_eq!(alone.doubled.unwrap().memory_limit, 2 * MIB);
-    assert_eq!((both.doubled, both.warm_up, both.runs[0].operations), (None, 5_000, 15_000));
+    assert_eq!(alone.doubled.unwrap().memory_limit_bytes, 2 * MIB);
+    assert_eq!(
+        (both.doubled, both.warm_up_operations, both.runs[0].counted_operations),
+        (None, 5_000, 15_000)
+    );
 
     let (small, large) = (&both.runs[0], &both.runs[1]);
     let reads = small.reads;
@@ -50,7 +53,7 @@ fn counts_repeat_add_up_and_do_not_depend_on_the_other_limits() {
     let sum: u64 = main_causes.iter().chain(&others).map(|cause| cause.calls).sum();
     assert_eq!(reads.total.calls, sum);
     assert!(large.reads.total.calls < sum / 2);
-    assert!(small.memory.total() <= MIB && large.memory.total() > MIB);
+    assert!(small.memory_bytes.total() <= MIB && large.memory_bytes.total() > MIB);
 }
 
 #[test]
@@ -76,6 +79,15 @@ fn column_families_go_to_the_keyspaces_named() {
     assert_eq!((report.runs[0].keys_sought, report.runs[0].keys_found), (2, 1));
     assert_eq!(report.runs[0].reads.scans.calls, 1);
     assert_eq!(run(&Replay::new([MIB]), &trace).unwrap().store_entries, 3);
+}
+
+#[test]
+fn the_stores_are_opened_with_the_options_given() {
+    let replay = Replay::new([4 * MIB]);
+    let entries =
+        |replay: &Replay| run(replay, mixed_trace()).unwrap().runs[0].memory_bytes.entries;
+    assert!(entries(&replay) > 0);
+    assert_eq!(entries(&replay.store_options(Options::default().entry_cache_size(0))), 0);
 }
 
 #[test]

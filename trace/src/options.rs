@@ -40,6 +40,7 @@ impl FromStr for Format {
 
 /// A column of a CSV trace.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Column {
     /// By position, counted from 1.
     Number(usize),

@@ -10,8 +10,11 @@ mod rocksdb;
 mod setup;
 
 use std::path::Path;
+use std::thread;
+use std::time::Duration;
 
 use anyhow::{Result, bail};
+use fusekv_readamp::parts::{Workload, value_of};
 use serde::{Deserialize, Serialize};
 
 pub use self::features::{Cursor, Features, Move, Transaction};
@@ -21,7 +24,7 @@ pub use self::fusekv::Fusekv;
 pub use self::lmdb::Lmdb;
 pub use self::redb::Redb;
 pub use self::rocksdb::Rocks;
-pub use self::setup::{Access, Config, Division, Operator, Setup, Side, Tuning};
+pub use self::setup::{Access, Config, Division, Operator, Setup, Side, Tuning, Widths};
 use crate::data::{Id, Key, Loaded};
 use crate::random::mix;
 
@@ -33,6 +36,7 @@ pub const FILTER_BITS_PER_KEY: f64 = 10.0;
 pub const BACKGROUND_THREADS: usize = 2;
 /// The relative sizes of the settled tree's runs, oldest first.
 pub const SETTLED_RUNS: [u64; 3] = [100, 10, 1];
+const WRITES_PER_BATCH: usize = 1_000;
 
 /// Evaluates an expression with a type named for the [`Engine`] of a [`Side`].
 #[macro_export]
@@ -181,6 +185,18 @@ pub trait Engine: Reader + Sized + Sync {
             self.ingest([entries], tempfile::tempdir_in(scratch_parent)?.path())?;
         }
         Ok(())
+    }
+
+    /// Writes the keys in random order, and waits until compaction rests.
+    fn grow(&self, workload: &Workload) -> Result<()> {
+        for keys in workload.sample(usize::MAX).chunks(WRITES_PER_BATCH) {
+            self.put_batch(keys.iter().map(|key| (key, value_of(key))))?;
+        }
+        self.flush()?;
+        self.settle()?;
+        // fjall can only be watched, and may just have paused between two compactions.
+        thread::sleep(Duration::from_millis(500));
+        self.settle()
     }
 
     /// Writes every memtable as a table.

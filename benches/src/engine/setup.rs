@@ -73,6 +73,8 @@ pub struct Setup {
     pub direct_io: bool,
     /// A peer keeps large values in files of their own.
     pub separate_values: bool,
+    /// RocksDB has our filter in place of its own, through the adapter.
+    pub fuse_widths: Option<Widths>,
     /// The keyspaces beside the default one, numbered from 0.
     pub keyspaces: u64,
     /// What a merge does.
@@ -97,6 +99,7 @@ impl Setup {
             fixed_tree: false,
             direct_io: false,
             separate_values: false,
+            fuse_widths: None,
             keyspaces: 0,
             operator: None,
             ttl_ticks: None,
@@ -138,6 +141,15 @@ pub struct Division {
     /// A peer's indexes and filters go through the block cache in partitions, rather than stay
     /// whole beside it.
     pub partitioned: bool,
+}
+
+/// How the adapter spreads its bits per key over RocksDB's tables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Widths {
+    /// The same for all.
+    Equal,
+    /// More for the upper levels.
+    ByLevel,
 }
 
 /// A merge operator that the engine has built in.

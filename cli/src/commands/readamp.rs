@@ -102,7 +102,7 @@ impl Readamp {
         if !patterns.is_empty() {
             experiment = experiment.scan_patterns(patterns);
         }
-        let report = self.measure(experiment, |it, progress| it.run_scans(progress))??;
+        let report = self.measure(experiment, |it, progress| it.run_scans_with(progress))??;
         self.report.print(out, &report)
     }
 

@@ -30,11 +30,11 @@ fn stats_shows_where_memory_is_and_why_the_store_read() {
     let sandbox = Sandbox::new();
     sandbox.load(5_000);
     let stats = sandbox.json("stats db --memory 8MiB --json");
-    assert_eq!(stats["memory_limit"], 8 << 20);
-    assert!(stats["memory"]["filters"].as_u64().unwrap() > 1_000);
+    assert_eq!(stats["memory_limit_bytes"], 8 << 20);
+    assert!(stats["memory_bytes"]["filters"].as_u64().unwrap() > 1_000);
     assert_eq!(stats["reads"]["found"]["calls"], 0);
     assert!(stats["reads"]["filter_loads"]["bytes"].as_u64().unwrap() > 1_000);
-    assert!(sandbox.json("stats db --json")["memory_limit"].is_null());
+    assert!(sandbox.json("stats db --json")["memory_limit_bytes"].is_null());
     let text = sandbox.ok("stats db --memory 8MiB");
     assert!(text.contains("with a limit of 8") && text.contains("filter loads"), "{text}");
 }

@@ -15,8 +15,13 @@ fn a_pipe_is_replayed_at_several_sizes_and_leaves_nothing() {
     let report: serde_json::Value = serde_json::from_slice(&ran.stdout).expect(&ran.stderr);
     assert_eq!((&report["format"], &report["store_entries"]), (&"keys".into(), &3_000.into()));
     let [small, large] = [0, 1].map(|run| &report["runs"][run]);
-    assert_eq!((&small["memory_limit"], &small["keys_found"]), (&(1 << 20).into(), &9_000.into()));
-    let reads = |run: &serde_json::Value| run["reads"]["total"]["calls_per_1000"].as_f64().unwrap();
+    assert_eq!(
+        (&small["memory_limit_bytes"], &small["keys_found"]),
+        (&(1 << 20).into(), &9_000.into())
+    );
+    let reads = |run: &serde_json::Value| {
+        run["reads"]["total"]["calls_per_1000_operations"].as_f64().unwrap()
+    };
     assert!(reads(small) > 100.0 && reads(small) > 2.0 * reads(large), "{report:#}");
     assert!(sandbox.files().is_empty());
 }

@@ -198,7 +198,8 @@ impl Options {
     }
 
     /// How many tables stay open for reading. The default is 512. The logs, the manifest and the
-    /// tables being written take up to 16 more.
+    /// tables being written take up to 16 more, with one more for each further compaction thread.
+    /// [`io_uring`](Self::io_uring) takes one for each multi-get that is reading, and keeps up to 8.
     pub fn max_open_files(mut self, count: usize) -> Self {
         self.max_open_files = count;
         self
@@ -211,15 +212,15 @@ impl Options {
     }
 
     /// Whether a multi-get issues its reads together through Linux's `io_uring`. The default is yes,
-    /// and where the system lacks or refuses that, it reads one block at a time. Say no under a
-    /// sandbox that kills the process for asking.
+    /// and where the system lacks or refuses that, or on a file system of your own, it reads one
+    /// block at a time. Say no under a sandbox that kills the process for asking.
     pub fn io_uring(mut self, enabled: bool) -> Self {
         self.io_uring = enabled;
         self
     }
 
-    /// Whether the store starts threads for flushes, compactions and housekeeping. Without
-    /// them, writers do the work that cannot wait and [`Db::run_background_job`] does the rest.
+    /// Whether the store starts threads for flushes, compactions, housekeeping and reading ahead.
+    /// Without them, writers do the work that cannot wait and [`Db::run_background_job`] does the rest.
     ///
     /// [`Db::run_background_job`]: crate::Db::run_background_job
     pub fn background_threads(mut self, threads: bool) -> Self {

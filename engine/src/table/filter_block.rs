@@ -22,6 +22,7 @@ pub enum FilterState {
     /// It is in memory.
     Loaded,
     /// The table has none: its policy declined to build one, or was not known to the writer.
+    /// A scan filter may yet be built.
     #[default]
     NotBuilt,
     /// The table has none, because the builder failed.

@@ -108,6 +108,30 @@ fn savepoints_nest_and_undo_refused_operations_too() {
 }
 
 #[test]
+fn a_released_savepoint_leaves_its_writes_to_the_one_before() {
+    let db = store();
+    let mut transaction = db.transaction();
+    transaction.delete(&db, key(10)).set_savepoint();
+    transaction.delete(&db, key(20)).set_savepoint();
+    transaction.delete(&db, key(30));
+    transaction.release_savepoint().unwrap();
+    assert_eq!(transaction.reader(&db).iter().count(), 0);
+    transaction.rollback_to_savepoint().unwrap();
+    assert!(matches!(transaction.release_savepoint(), Err(Error::InvalidArgument(_))));
+    transaction.commit().unwrap();
+    assert_holds(&db, [20, 30].into_iter());
+}
+
+#[test]
+fn the_helper_commits_with_the_options_given() {
+    let db = store();
+    let refused = fusekv::WriteOptions::default().sync(true).logged(false);
+    let outcome = db.transact_with(refused, |it| Ok(_ = it.delete(&db, key(10))));
+    assert!(matches!(outcome, Err(Error::InvalidArgument(_))));
+    assert_holds(&db, [10, 20, 30].into_iter());
+}
+
+#[test]
 fn the_helper_retries_conflicts_and_returns_other_errors() {
     let (db, mut tries) = (store(), 0);
     let outcome = db.transact(|transaction| {

@@ -32,9 +32,9 @@ pub struct ScanShape {
 }
 
 impl ScanShape {
-    /// The first `bytes` bytes.
-    pub const fn bytes(bytes: u8) -> Self {
-        Self::bits(bytes as u16 * 8)
+    /// The first `bytes` bytes, and at most 8,191.
+    pub const fn bytes(bytes: u16) -> Self {
+        Self::bits(bytes.saturating_mul(8) / 8 * 8)
     }
 
     /// The first `bits` bits.
@@ -42,7 +42,8 @@ impl ScanShape {
         Self { count: 0, delimiter: 0, bits }
     }
 
-    /// Up to and including the `count`-th `delimiter`. A key with fewer has no cell.
+    /// Up to and including the `count`-th `delimiter`. A key with fewer has no cell. A count of 0
+    /// takes nothing of a key.
     pub const fn delimiter(delimiter: u8, count: u8) -> Self {
         Self { count, delimiter: if count == 0 { 0 } else { delimiter }, bits: 0 }
     }

@@ -1,10 +1,11 @@
-//! What an experiment is made of: keys dealt into a tree, misses, a store and the counting.
+//! What an experiment is made of: keys dealt into a tree, misses, a store, counts and plots.
 //!
 //! Not part of the public API: it serves this project's benchmarks, and may change in any release.
 
 mod count;
 mod key_list;
 mod misses;
+pub mod plot;
 mod scan_count;
 mod scan_keys;
 mod scan_workload;

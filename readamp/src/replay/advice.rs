@@ -14,11 +14,11 @@ pub(super) fn advice(report: &Report) -> Vec<String> {
 }
 
 fn limit(run: &Run) -> String {
-    bytes(run.memory_limit as f64)
+    bytes(run.memory_limit_bytes as f64)
 }
 
 fn compare(smaller: &Run, larger: &Run) -> String {
-    let [before, after] = [smaller, larger].map(|run| run.reads.total.calls_per_1000);
+    let [before, after] = [smaller, larger].map(|run| run.reads.total.calls_per_1000_operations);
     let step = format!("More memory, {} in place of {},", limit(larger), limit(smaller));
     let counts = format!("{} per 1,000 operations against {}", figure(after), figure(before));
     if before == 0.0 && after == 0.0 {
@@ -44,8 +44,8 @@ fn what_is_left(run: &Run) -> String {
     };
     let share = 100 * reads.calls / total;
     let mut sentence = format!("In {limit}, the largest cause is {cause}: {share}% of the reads.");
-    if run.memory.total() < run.memory_limit / 2 {
-        let used = bytes(run.memory.total() as f64);
+    if run.memory_bytes.total() < run.memory_limit_bytes / 2 {
+        let used = bytes(run.memory_bytes.total() as f64);
         sentence += &format!(" Only {used} is in use, so a higher limit would save little.");
     }
     sentence
@@ -80,8 +80,8 @@ mod tests {
     use super::*;
 
     fn run(mib: usize, calls: u64) -> Run {
-        let mut run = Run { memory_limit: mib << 20, ..Run::default() };
-        (run.reads.total.calls, run.reads.total.calls_per_1000) = (calls, calls as f64);
+        let mut run = Run { memory_limit_bytes: mib << 20, ..Run::default() };
+        (run.reads.total.calls, run.reads.total.calls_per_1000_operations) = (calls, calls as f64);
         run.reads.found = run.reads.total;
         run
     }
@@ -104,7 +104,7 @@ mod tests {
     fn memory_that_lies_idle_is_pointed_out() {
         let mut run = run(8, 10);
         assert!(what_is_left(&run).contains("found data: 100% of the reads. Only 0 B is in use"));
-        run.memory.blocks = 7 << 20;
+        run.memory_bytes.blocks = 7 << 20;
         assert!(what_is_left(&run).ends_with("of the reads."));
     }
 }

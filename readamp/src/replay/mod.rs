@@ -76,7 +76,8 @@ impl Replay {
         self
     }
 
-    /// What else to open the stores with, such as a filter policy of your own.
+    /// What else to open the stores with, such as a filter policy of your own. The replay sets the
+    /// memory limit, the file system, the threads, and whether a store is created or read-only.
     pub fn store_options(mut self, options: Options) -> Self {
         self.options = options;
         self

@@ -87,7 +87,7 @@ pub(super) fn play(
     let options = replay.options.clone().memory_limit(memory_limit);
     let mut stage = Stage::open(folder, options, replay, script)?;
     let mut values = Values::new();
-    let mut run = Run { memory_limit, ..Run::default() };
+    let mut run = Run { memory_limit_bytes: memory_limit, ..Run::default() };
     let (mut done, mut reads_before) = (0, None);
     script.for_each(tick, |step| {
         done += step.operations();
@@ -97,7 +97,7 @@ pub(super) fn play(
         }
         let found = perform(stage.keyspace(step.family), step, replay.scan_length, &mut values)?;
         if done > warm_up {
-            run.operations += step.operations();
+            run.counted_operations += step.operations();
             run.keys_sought += if step.verb == Verb::Get { step.operations() } else { 0 };
             run.keys_found += found;
         }
@@ -106,7 +106,7 @@ pub(super) fn play(
     stage.do_chores()?;
     let stats = stage.db.stats();
     run.reads = ReadsByCause::between(&reads_before.unwrap_or_default(), &stats.reads, &run);
-    run.memory = Memory::new(&stats.memory);
+    run.memory_bytes = Memory::new(&stats.memory);
     stage.db.close()?;
     Ok(run)
 }

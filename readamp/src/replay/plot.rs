@@ -1,9 +1,9 @@
 //! The report as a picture.
 
-use super::{Report, Run};
+use super::{Reads, Report, Run};
 use crate::Error;
-use crate::chart::{Chart, Curve, Stroke};
-use crate::words::{bytes, count};
+use crate::parts::plot::{Axis, LinePlot, Series};
+use crate::words::count;
 
 /// Causes smaller than this share of the total would stretch the axis, and are left out.
 const LEAST_SHARE: f64 = 0.001;
@@ -16,34 +16,23 @@ impl Report {
     /// The drawing library failed.
     pub fn to_svg(&self) -> Result<String, Error> {
         let runs = self.all_runs();
-        let position = |run: &Run| (run.memory_limit as f64).log2();
-        let curve = |name: &str, color, stroke, calls: &dyn Fn(&Run) -> u64| {
+        let series = |name: &str, reads: &dyn Fn(&Run) -> Reads| {
             let is_shown =
-                |run: &&&Run| calls(run) as f64 > LEAST_SHARE * run.reads.total.calls as f64;
-            let point = |run: &&Run| (position(run), calls(run) as f64 / run.operations as f64);
-            let points = runs.iter().filter(is_shown).map(point).collect();
-            Curve { name: name.to_owned(), color, stroke, points }
+                |run: &&&Run| reads(run).calls as f64 > LEAST_SHARE * run.reads.total.calls as f64;
+            let point = |run: &&Run| {
+                ((run.memory_limit_bytes as f64).log2(), reads(run).calls_per_1000_operations)
+            };
+            Series::new(name, runs.iter().filter(is_shown).map(point))
         };
-        let mut curves = vec![curve("all reads", 3, Stroke::Solid, &|run| run.reads.total.calls)];
-        for (index, (cause, _)) in Run::default().reads.named().into_iter().enumerate() {
-            let calls = |run: &Run| run.reads.named()[index].1.calls;
-            curves.push(curve(cause, 4 + index, Stroke::Dashed, &calls));
-        }
-        let reads = || curves.iter().flat_map(|curve| &curve.points).map(|point| point.1);
-        let most = reads().reduce(f64::max).unwrap_or(1.0);
-        let least = reads().fold(most / 10.0, f64::min);
-        let [first, last] =
-            [runs.first(), runs.last()].map(|run| run.map_or(0.0, |run| position(run)));
-        let chart = Chart {
-            title: format!("Reads against memory: {} operations", count(self.operations.total())),
-            curves,
-            limit: None,
-            memory: first - 0.25..last + 0.25,
-            memory_title: "memory limit",
-            memory_label: |position| bytes(position.exp2()),
-            reads: least / 1.2..most * 1.5,
-            reads_title: "reads per 1,000 operations (lower is better)",
+        let causes = (Run::default().reads.named().into_iter().enumerate())
+            .map(|(index, (cause, _))| series(cause, &|run| run.reads.named()[index].1));
+        let plot = LinePlot {
+            title: &format!("Reads against memory: {} operations", count(self.operations.total())),
+            x: Axis::Log2Bytes("memory limit"),
+            y: Axis::Log("reads per 1,000 operations (lower is better)"),
+            // The total comes last, so that no cause hides it.
+            series: causes.chain([series("all reads", &|run| run.reads.total)]).collect(),
         };
-        chart.to_svg()
+        plot.to_svg()
     }
 }

@@ -12,7 +12,7 @@ pub struct Report {
     /// All of the trace.
     pub operations: Operations,
     /// How many of them ran before reads were counted.
-    pub warm_up: u64,
+    pub warm_up_operations: u64,
     /// The entries that each seek read at most.
     pub scan_length: usize,
     /// Whether the store was filled from the trace's keys, rather than copied.
@@ -74,9 +74,9 @@ impl Operations {
 #[non_exhaustive]
 pub struct Run {
     /// The limit, in bytes.
-    pub memory_limit: usize,
+    pub memory_limit_bytes: usize,
     /// The operations that were counted.
-    pub operations: u64,
+    pub counted_operations: u64,
     /// The keys that their gets asked for.
     pub keys_sought: u64,
     /// Those that were in the store.
@@ -84,7 +84,7 @@ pub struct Run {
     /// The reads that reached the file system.
     pub reads: ReadsByCause,
     /// How the memory was divided at the end.
-    pub memory: Memory,
+    pub memory_bytes: Memory,
 }
 
 /// Reads that reached the file system.
@@ -93,10 +93,10 @@ pub struct Run {
 pub struct Reads {
     /// The calls.
     pub calls: u64,
-    /// The bytes that they returned.
+    /// The bytes that they asked for.
     pub bytes: u64,
     /// The calls for each 1,000 operations.
-    pub calls_per_1000: f64,
+    pub calls_per_1000_operations: f64,
 }
 
 /// Reads by their cause, as in [`ReadStats`].
@@ -115,7 +115,7 @@ pub struct ReadsByCause {
     pub scans: Reads,
     /// Filters.
     pub filter_loads: Reads,
-    /// The inputs of compactions.
+    /// The inputs of compactions, passes that build scan filters, and samples for dead entries.
     pub compaction: Reads,
     /// All else, such as opening a table.
     pub other: Reads,
@@ -125,8 +125,12 @@ impl ReadsByCause {
     pub(super) fn between(before: &ReadStats, after: &ReadStats, run: &Run) -> Self {
         let of = |cause: fn(&ReadStats) -> ReadCount| {
             let calls = cause(after).calls - cause(before).calls;
-            let calls_per_1000 = 1_000.0 * calls as f64 / run.operations as f64;
-            Reads { calls, bytes: cause(after).bytes - cause(before).bytes, calls_per_1000 }
+            let calls_per_1000_operations = 1_000.0 * calls as f64 / run.counted_operations as f64;
+            Reads {
+                calls,
+                bytes: cause(after).bytes - cause(before).bytes,
+                calls_per_1000_operations,
+            }
         };
         Self {
             total: of(ReadStats::total),

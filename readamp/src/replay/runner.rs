@@ -48,7 +48,7 @@ pub(super) fn run(
     let mut report = Report {
         format: format.to_owned(),
         operations: script.operations(),
-        warm_up,
+        warm_up_operations: warm_up,
         scan_length: replay.scan_length,
         store_was_filled: replay.store.is_none(),
         store_entries: 0,

@@ -17,17 +17,21 @@ impl fmt::Display for Report {
             write!(f, "\n{label:LABEL_WIDTH$}")?;
             runs.iter().try_for_each(|run| write!(f, " {:>COLUMN_WIDTH$}", cell(run)))
         };
-        row("memory limit", &|run| bytes(run.memory_limit as f64))?;
-        row("reads per 1,000 operations", &|run| figure(run.reads.total.calls_per_1000))?;
+        row("memory limit", &|run| bytes(run.memory_limit_bytes as f64))?;
+        row("reads per 1,000 operations", &|run| {
+            figure(run.reads.total.calls_per_1000_operations)
+        })?;
         for (index, (cause, _)) in Run::default().reads.named().into_iter().enumerate() {
-            row(&format!("  {cause}"), &|run| figure(run.reads.named()[index].1.calls_per_1000))?;
+            row(&format!("  {cause}"), &|run| {
+                figure(run.reads.named()[index].1.calls_per_1000_operations)
+            })?;
         }
         row("bytes read per operation", &|run| {
-            bytes(run.reads.total.bytes as f64 / run.operations as f64)
+            bytes(run.reads.total.bytes as f64 / run.counted_operations as f64)
         })?;
-        row("memory in use at the end", &|run| bytes(run.memory.total() as f64))?;
-        for (index, (part, _)) in Run::default().memory.named().into_iter().enumerate() {
-            row(&format!("  {part}"), &|run| bytes(run.memory.named()[index].1 as f64))?;
+        row("memory in use at the end", &|run| bytes(run.memory_bytes.total() as f64))?;
+        for (index, (part, _)) in Run::default().memory_bytes.named().into_iter().enumerate() {
+            row(&format!("  {part}"), &|run| bytes(run.memory_bytes.named()[index].1 as f64))?;
         }
         writeln!(f, "\n")?;
         advice(self).iter().try_for_each(|sentence| writeln!(f, "{sentence}"))
@@ -44,7 +48,7 @@ impl Report {
         let origin = if self.store_was_filled { "filled from the trace's keys" } else { "a copy" };
         let (entries, size) = (count(self.store_entries), bytes(self.store_bytes as f64));
         writeln!(f, "store: {origin}, {entries} entries in {size}")?;
-        write!(f, "counted: after a warm-up of {} operations", count(self.warm_up))?;
+        write!(f, "counted: after a warm-up of {} operations", count(self.warm_up_operations))?;
         if let Some(run) = self.runs.first().filter(|run| run.keys_sought > 0) {
             let found = percent(run.keys_found as f64 / run.keys_sought as f64);
             write!(f, "; {found} of the gets found their key")?;

@@ -2,7 +2,7 @@
 
 use super::{EQUAL_SUFFIX, FEWEST_TELLING_READS, Report, Row};
 use crate::Error;
-use crate::chart::{Chart, Curve, Stroke};
+use crate::parts::plot::{Axis, LinePlot, Series};
 use crate::parts::theory::least_reads_per_miss;
 use crate::words::count;
 
@@ -15,40 +15,27 @@ impl Report {
     /// The drawing library failed.
     pub fn to_svg(&self) -> Result<String, Error> {
         let measured = if self.sweep.is_empty() { &self.rows } else { &self.sweep };
-        let mut curves = Vec::new();
-        let mut color = 0;
-        for Row { filter, .. } in self.filtered_rows() {
+        let series = |Row { filter, .. }: &Row| {
             let points = measured
                 .iter()
                 .filter(|row| row.filter == *filter && row.miss_reads >= FEWEST_TELLING_READS)
-                .map(|row| (row.filter_bits_per_key, row.reads_per_miss()));
-            // A policy's equal row comes just before its default row, and shares its colour.
-            let is_equal = filter.ends_with(EQUAL_SUFFIX);
-            curves.push(Curve {
-                name: filter.clone(),
-                color,
-                stroke: if is_equal { Stroke::Dashed } else { Stroke::Solid },
-                points: points.collect(),
-            });
-            color += usize::from(!is_equal);
-        }
-        let keys = count(self.keys as u64);
-        // The axes hold every point and the limit.
-        let points = || curves.iter().flat_map(|curve| &curve.points);
-        let most_bits = points().map(|point| point.0).fold(10.0, f64::max).round() + 1.0;
-        let limit = |bits| least_reads_per_miss(&self.runs, bits);
-        let least = points().map(|point| point.1).fold(limit(most_bits), f64::min);
-        let most = points().map(|point| point.1).fold(limit(0.0), f64::max);
-        let chart = Chart {
-            title: format!("Wasted reads against filter memory: {keys} keys, {} tree", self.shape),
-            curves,
-            limit: Some([0.0, most_bits].map(|bits| (bits, limit(bits)))),
-            memory: 0.0..most_bits,
-            memory_title: "filter memory, bits per key",
-            memory_label: |bits| format!("{bits:.0}"),
-            reads: least / 1.2..most * 1.5,
-            reads_title: "wasted reads per 1,000 misses (lower is better)",
+                .map(|row| (row.filter_bits_per_key, 1_000.0 * row.reads_per_miss()));
+            // A policy's equal row comes just before its default row.
+            match filter.ends_with(EQUAL_SUFFIX) {
+                true => Series::variant(filter, points),
+                false => Series::new(filter, points),
+            }
         };
-        chart.to_svg()
+        let most_bits = measured.iter().map(|row| row.filter_bits_per_key).fold(10.0, f64::max);
+        let limit = |bits| (bits, 1_000.0 * least_reads_per_miss(&self.runs, bits));
+        let limit = Series::bound("theoretical limit", [0.0, most_bits + 1.0].map(limit));
+        let keys = count(self.keys as u64);
+        let plot = LinePlot {
+            title: &format!("Wasted reads against filter memory: {keys} keys, {} tree", self.shape),
+            x: Axis::Linear("filter memory, bits per key"),
+            y: Axis::Log("wasted reads per 1,000 misses (lower is better)"),
+            series: self.filtered_rows().map(series).chain([limit]).collect(),
+        };
+        plot.to_svg()
     }
 }

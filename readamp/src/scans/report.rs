@@ -30,11 +30,11 @@ pub struct ScanReport {
 #[non_exhaustive]
 pub struct ScanRow {
     /// The name of the pattern, or the prefixes of your own keys.
-    pub scans: String,
+    pub pattern: String,
     /// The keys in the store.
     pub keys: usize,
     /// The shapes that it learned.
-    pub shapes: Vec<String>,
+    pub scan_shapes: Vec<String>,
     /// The memory of all its filters.
     pub filter_bits_per_key: f64,
     /// The part of that which scan filters took.
@@ -87,14 +87,19 @@ impl ScanRow {
             self.reads_per_found_scan,
             self.scan_filter_bits_per_key,
         ];
-        [self.scans.clone(), count(self.keys as u64)]
+        [self.pattern.clone(), count(self.keys as u64)]
             .into_iter()
             .chain(figures.map(figure))
             .collect()
     }
 
     fn summary(&self) -> String {
-        let Self { scans, shapes, unfiltered_reads_per_empty_scan: without, .. } = self;
+        let Self {
+            pattern: scans,
+            scan_shapes: shapes,
+            unfiltered_reads_per_empty_scan: without,
+            ..
+        } = self;
         if shapes.is_empty() {
             return format!("{scans}: the store found no shape that pays.");
         }

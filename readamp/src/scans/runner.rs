@@ -102,9 +102,9 @@ fn measure(
     let shapes = stats.keyspaces.iter().flat_map(|keyspace| &keyspace.scan_shapes);
     let scan_bytes: usize = shapes.clone().map(|shape| shape.memory_bytes).sum();
     Ok(ScanRow {
-        scans: name,
+        pattern: name,
         keys,
-        shapes: shapes.map(|shape| shape.shape.to_string()).collect(),
+        scan_shapes: shapes.map(|shape| shape.shape.to_string()).collect(),
         filter_bits_per_key: 8.0 * stats.filter_memory_bytes as f64 / keys as f64,
         scan_filter_bits_per_key: 8.0 * scan_bytes as f64 / keys as f64,
         warm_up_reads,

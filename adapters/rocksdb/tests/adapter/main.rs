@@ -10,5 +10,4 @@ mod model;
 mod options;
 mod panics;
 mod setup;
-#[path = "../../benches/reads/tables.rs"]
 mod tables;

@@ -69,7 +69,7 @@ pub(crate) fn publish(
     for &threads in &plan.threads {
         let (plot, file) = (plot(results, threads), format!("{stem}-{threads}t.svg"));
         if !plot.groups.is_empty() {
-            plot.write(&args.output(&file)?)?;
+            args.write(&file, &plot.to_svg()?)?;
             page += &format!("\n![{}, threads: {threads}]({file})\n", plot.title);
         }
     }

@@ -112,7 +112,7 @@ fn measure_space(args: &Args, report: &mut Report) -> Result<()> {
         y: Axis::Linear("% over the bound"),
         series: KINDS.map(series).into(),
     };
-    plot.write(&args.common.output("filters-space.svg")?)
+    args.common.write("filters-space.svg", &plot.to_svg()?)
 }
 
 fn race_xorf(args: &Args, report: &mut Report) -> Result<()> {

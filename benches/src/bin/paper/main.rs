@@ -118,7 +118,7 @@ fn measure_families(args: &Args, keys: usize) -> Result<Vec<Row>> {
             y: Axis::Linear(label),
             series,
         };
-        plot.write(&args.common.output(&format!("paper-{stem}-by-rate.svg"))?)?;
+        args.common.write(&format!("paper-{stem}-by-rate.svg"), &plot.to_svg()?)?;
     }
     Ok(rows)
 }
@@ -150,7 +150,7 @@ fn measure_sizes(args: &Args, most: usize, largest: &[Row]) -> Result<Vec<Row>> 
             y: Axis::Linear(label),
             series,
         };
-        plot.write(&args.common.output(&format!("paper-{stem}-by-keys.svg"))?)?;
+        args.common.write(&format!("paper-{stem}-by-keys.svg"), &plot.to_svg()?)?;
     }
     Ok(rows)
 }

@@ -1,10 +1,9 @@
 //! Counts one row's reads, and checks the count against the operating system's.
 
 use anyhow::{Result, ensure};
-use fusekv_benches::Spread;
 use fusekv_benches::engine::Engine;
 use fusekv_benches::process::IoCounters;
-use fusekv_readamp::parts::theory::interval;
+use fusekv_benches::{Spread, Wasted};
 use fusekv_readamp::parts::{Enough, Subject, Workload, count_hits, count_misses};
 use serde::{Deserialize, Serialize};
 
@@ -104,22 +103,17 @@ impl Measurement {
         Ok(())
     }
 
-    pub(crate) fn reads_per_miss(&self) -> f64 {
-        self.miss_reads as f64 / self.misses as f64
-    }
-
     /// Wasted reads per 1,000 misses, between the ends of their 95% interval.
     pub(crate) fn per_thousand(&self) -> Spread {
-        let (low, high) = interval(self.miss_reads);
-        let scale = 1_000.0 / self.misses as f64;
-        Spread { median: self.miss_reads as f64 * scale, min: low * scale, max: high * scale }
+        self.wasted().per_thousand()
     }
 
     /// How many times the reads of `other` this row wastes, with the 95% interval.
     pub(crate) fn times(&self, other: &Self) -> Spread {
-        let median = self.reads_per_miss() / other.reads_per_miss();
-        let variance = 1.0 / self.miss_reads as f64 + 1.0 / other.miss_reads as f64;
-        let margin = (1.96 * variance.sqrt()).exp();
-        Spread { median, min: median / margin, max: median * margin }
+        self.wasted().times(other.wasted())
+    }
+
+    fn wasted(&self) -> Wasted {
+        Wasted { misses: self.misses, reads: self.miss_reads }
     }
 }

@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
+use fusekv_benches::engine::{self, Engine, Setup, Side};
 use fusekv_benches::process::Meter;
-use fusekv_benches::rocks::{RocksFilter, RocksSetup, filter_bytes};
 use fusekv_readamp::ScanPattern;
 use fusekv_readamp::parts::{MOST_ROWS, Scan, ScanSubject, Subject, value_of};
-use rocksdb::{DB, IngestExternalFileOptions, Options, ReadOptions, SliceTransform, SstFileWriter};
+use rocksdb::{ReadOptions, SliceTransform};
 use tempfile::TempDir;
 
 use crate::mixed::cost_of_gets;
@@ -97,7 +97,7 @@ pub(crate) fn measure(case: &Case, has_gets: bool) -> Result<[Measured; 2]> {
         Ok(Measured {
             side: format!("RocksDB, {} extractor", if extractor.is_some() { "best" } else { "no" }),
             setting: extractor.map(|extractor| format!("{extractor:?}")).unwrap_or_default(),
-            bits_per_key: case.bits_per_key(filter_bytes(&rocks.db)? as usize),
+            bits_per_key: case.bits_per_key(rocks.db.shape()?.filter_bytes as usize),
             empty,
             found: found.transpose()?,
             warm_up: None,
@@ -108,7 +108,7 @@ pub(crate) fn measure(case: &Case, has_gets: bool) -> Result<[Measured; 2]> {
 }
 
 struct Rocks<'a> {
-    db: DB,
+    db: engine::Rocks,
     extractor: Option<Extractor>,
     meter: &'a Meter,
     _folder: TempDir,
@@ -123,48 +123,26 @@ impl<'a> Rocks<'a> {
         });
         let entries = prefixes.sum::<usize>() + if has_whole_keys { tree.key_count() } else { 0 };
         let bits = MOST_BITS.min(BITS_PER_KEY * tree.key_count() as f64 / entries as f64);
-        let options = options(bits, extractor, has_whole_keys);
-        let db = DB::open(&options, folder.path().join("db"))?;
-        let mut moving = IngestExternalFileOptions::default();
-        moving.set_move_files(true);
+        let setup = Setup::counting(Side::RocksdbRibbon, bits * SETTING_PER_BIT);
+        let db =
+            engine::Rocks::open_adjusted(&folder.path().join("db"), setup, |options, table| {
+                table.set_whole_key_filtering(has_whole_keys);
+                extractor.inspect(|extractor| options.set_prefix_extractor(extractor.transform()));
+            })?;
         // The oldest run goes first: each lands one level above the last.
         for run in runs.rev() {
-            let mut files = Vec::new();
-            for keys in tree.tables(run) {
-                let file = folder.path().join(format!("{run}-{}.sst", files.len()));
-                let mut writer = SstFileWriter::create(&options);
-                writer.open(&file)?;
-                for key in keys {
-                    writer.put(key, value_of(key))?;
-                }
-                writer.finish()?;
-                files.push(file);
-            }
-            db.ingest_external_file_opts(&moving, files)?;
+            let tables = tree.tables(run).map(|keys| keys.map(|key| (key, value_of(key))));
+            db.ingest(tables, tempfile::tempdir_in(&folder)?.path())?;
         }
         Ok(Self { db, extractor, meter: &case.meter, _folder: folder })
     }
-}
-
-fn options(bits: f64, extractor: Option<Extractor>, has_whole_keys: bool) -> Options {
-    let setup = RocksSetup::new(RocksFilter::Ribbon(bits * SETTING_PER_BIT));
-    let (mut options, mut table) = (setup.options(), setup.table_options());
-    table.set_whole_key_filtering(has_whole_keys);
-    table.set_optimize_filters_for_memory(false);
-    options.set_block_based_table_factory(&table);
-    options.set_disable_auto_compactions(true);
-    options.set_level_compaction_dynamic_level_bytes(false);
-    if let Some(extractor) = extractor {
-        options.set_prefix_extractor(extractor.transform());
-    }
-    options
 }
 
 impl Subject for Rocks<'_> {
     type Error = anyhow::Error;
 
     fn get(&self, key: &[u8]) -> Result<Option<impl AsRef<[u8]>>> {
-        Ok(self.db.get_pinned(key)?)
+        Ok(self.db.plain()?.get_pinned(key)?)
     }
 
     fn reads(&self) -> Result<u64> {
@@ -181,7 +159,7 @@ impl ScanSubject for Rocks<'_> {
         if let Some(end) = &scan.end {
             options.set_iterate_upper_bound(end.clone());
         }
-        let (mut iterator, mut rows) = (self.db.raw_iterator_opt(options), 0);
+        let (mut iterator, mut rows) = (self.db.plain()?.raw_iterator_opt(options), 0);
         for start in seeks.unwrap_or_else(|| vec![scan.start.clone()]) {
             iterator.seek(start);
             while iterator.valid() && rows < MOST_ROWS {

@@ -62,7 +62,7 @@ pub(crate) fn run(args: &Args) -> Result<Outcome> {
         peak >> 20,
         Spread::of(open_seconds.clone())
     );
-    plot(&stages).write(&args.common.output("store-memory.svg")?)?;
+    args.common.write("store-memory.svg", &plot(&stages).to_svg()?)?;
 
     let (first, last) = stages.first().zip(stages.last()).context("no stages")?;
     let per_level = |cost: fn(&Stage) -> f64| {

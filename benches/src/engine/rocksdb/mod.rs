@@ -3,23 +3,27 @@
 mod features;
 mod options;
 mod ribbon;
+#[path = "../../../../adapters/rocksdb/tests/adapter/tables.rs"]
+mod tables;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use anyhow::{Result, bail};
+use anyhow::{Error, Result, bail};
 use rocksdb::perf::{PerfContext, PerfMetric, PerfStatsLevel, set_perf_stats};
 use rocksdb::{
-    ColumnFamilyDescriptor, CompactionDecision, DB, DEFAULT_COLUMN_FAMILY_NAME, FlushOptions,
-    IngestExternalFileOptions, OptimisticTransactionDB, Options, ReadOptions, SstFileWriter,
-    WaitForCompactOptions, WriteBatch, WriteOptions,
+    BlockBasedOptions, ColumnFamilyDescriptor, CompactionDecision, DB, DEFAULT_COLUMN_FAMILY_NAME,
+    FlushOptions, IngestExternalFileOptions, OptimisticTransactionDB, Options, ReadOptions,
+    SstFileWriter, WaitForCompactOptions, WriteBatch, WriteOptions,
 };
 
-use super::{Access, Engine, Entries, Entry, Features, Reader, Setup, Shape, Side, Tuning};
+use self::options::RocksFilter;
+use super::{
+    Access, Engine, Entries, Entry, Features, Reader, Setup, Shape, Side, Tuning, WRITES_PER_BATCH,
+};
 use crate::data::Key;
-use crate::rocks::{self, RocksFilter};
 
 /// RocksDB.
 #[expect(missing_debug_implementations, reason = "RocksDB's options have none")]
@@ -50,7 +54,62 @@ macro_rules! on_either {
 use on_either;
 
 impl Rocks {
-    fn plain(&self) -> Result<&DB> {
+    /// Opens with settings that no other engine has.
+    pub fn open_adjusted(
+        folder: &Path,
+        setup: Setup,
+        adjust: impl FnOnce(&mut Options, &mut BlockBasedOptions),
+    ) -> Result<Self> {
+        let tick = Arc::new(AtomicU64::new(0));
+        let mut options = options::options(setup, options::filter(setup), adjust)?;
+        if let Some(ttl) = setup.ttl_ticks {
+            // As `DBWithTTL` does, whose clock counts whole seconds and cannot be replaced.
+            let tick = tick.clone();
+            options.set_compaction_filter("expiry", move |_, key: &[u8], _: &[u8]| {
+                let written = key.try_into().map_or(u64::MAX, u64::from_be_bytes);
+                let is_expired = written.saturating_add(ttl) <= tick.load(Ordering::Relaxed);
+                if is_expired { CompactionDecision::Remove } else { CompactionDecision::Keep }
+            });
+        }
+        let numbers = (0..setup.keyspaces).map(|number| number.to_string());
+        let names = [DEFAULT_COLUMN_FAMILY_NAME.to_owned()].into_iter().chain(numbers);
+        let all = names.map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
+        let handle = match setup.access {
+            Access::Write => Handle::Plain(DB::open_cf_descriptors(&options, folder, all)?),
+            Access::Transact => Handle::Optimistic(OptimisticTransactionDB::open_cf_descriptors(
+                &options, folder, all,
+            )?),
+            Access::ReadOnly => {
+                Handle::Plain(DB::open_cf_descriptors_read_only(&options, folder, all, false)?)
+            }
+            Access::Secondary => {
+                let own = folder.with_extension("secondary");
+                Handle::Plain(DB::open_cf_descriptors_as_secondary(&options, folder, &own, all)?)
+            }
+        };
+        let (read, write) = Default::default();
+        Ok(Self { handle, options, read, write, tick, setup })
+    }
+
+    /// Writes sorted entries with no log, flushes them, and rewrites them as a run of `level` unless
+    /// that is 0. Unlike an ingest, that tells the filter policy each table's level.
+    pub fn write_run(&self, entries: impl Entries, level: i32) -> Result<()> {
+        let (db, mut unlogged, mut entries) =
+            (self.plain()?, WriteOptions::default(), entries.peekable());
+        unlogged.disable_wal(true);
+        while entries.peek().is_some() {
+            db.write_opt(batch_of(entries.by_ref().take(WRITES_PER_BATCH)), &unlogged)?;
+        }
+        self.flush()?;
+        let table_bytes = self.setup.table_bytes.unwrap_or(u64::MAX);
+        match level {
+            0 => Ok(()),
+            _ => tables::compact_level_0_into(db, level, table_bytes).map_err(Error::from_boxed),
+        }
+    }
+
+    /// The database, for calls that no other engine has.
+    pub fn plain(&self) -> Result<&DB> {
         let Handle::Plain(db) = &self.handle else { bail!("the store is open for transactions") };
         Ok(db)
     }
@@ -91,35 +150,7 @@ impl Engine for Rocks {
     }
 
     fn open(folder: &Path, setup: impl Into<Setup>) -> Result<Self> {
-        let (setup, tick) = (setup.into(), Arc::new(AtomicU64::new(0)));
-        let mut options = options::options(setup, options::filter(setup))?;
-        if let Some(ttl) = setup.ttl_ticks {
-            // As `DBWithTTL` does, whose clock counts whole seconds and cannot be replaced.
-            let tick = tick.clone();
-            options.set_compaction_filter("expiry", move |_, key: &[u8], _: &[u8]| {
-                let written = key.try_into().map_or(u64::MAX, u64::from_be_bytes);
-                let is_expired = written.saturating_add(ttl) <= tick.load(Ordering::Relaxed);
-                if is_expired { CompactionDecision::Remove } else { CompactionDecision::Keep }
-            });
-        }
-        let numbers = (0..setup.keyspaces).map(|number| number.to_string());
-        let names = [DEFAULT_COLUMN_FAMILY_NAME.to_owned()].into_iter().chain(numbers);
-        let all = names.map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
-        let handle = match setup.access {
-            Access::Write => Handle::Plain(DB::open_cf_descriptors(&options, folder, all)?),
-            Access::Transact => Handle::Optimistic(OptimisticTransactionDB::open_cf_descriptors(
-                &options, folder, all,
-            )?),
-            Access::ReadOnly => {
-                Handle::Plain(DB::open_cf_descriptors_read_only(&options, folder, all, false)?)
-            }
-            Access::Secondary => {
-                let own = folder.with_extension("secondary");
-                Handle::Plain(DB::open_cf_descriptors_as_secondary(&options, folder, &own, all)?)
-            }
-        };
-        let (read, write) = Default::default();
-        Ok(Self { handle, options, read, write, tick, setup })
+        Self::open_adjusted(folder, setup.into(), |_, _| ())
     }
 
     fn prepare_thread() {
@@ -149,12 +180,7 @@ impl Engine for Rocks {
     }
 
     fn put_batch(&self, entries: impl Entries) -> Result<()> {
-        let mut batch = WriteBatch::default();
-        for entry in entries {
-            let (key, value) = entry.parts();
-            batch.put(key, value);
-        }
-        Ok(self.plain()?.write_opt(batch, &self.write)?)
+        Ok(self.plain()?.write_opt(batch_of(entries), &self.write)?)
     }
 
     fn delete(&self, key: &[u8]) -> Result<()> {
@@ -166,7 +192,7 @@ impl Engine for Rocks {
         let options = match self.setup.tuning {
             // The first run lands in the last level.
             Tuning::Reads(it) if !it.last_level_filters && db.live_files()?.is_empty() => {
-                &options::options(self.setup, RocksFilter::None)?
+                &options::options(self.setup, RocksFilter::None, |_, _| ())?
             }
             _ => &self.options,
         };
@@ -219,7 +245,7 @@ impl Engine for Rocks {
             ),
             level_entries: levels.into_values().collect(),
             table_bytes: files.iter().map(|file| file.size as u64).chain(blob_bytes).sum(),
-            filter_bytes: rocks::filter_bytes(self.plain()?)?,
+            filter_bytes: tables::filter_bytes(self.plain()?).map_err(Error::from_boxed)?,
         })
     }
 
@@ -230,6 +256,15 @@ impl Engine for Rocks {
     fn block_reads(&self) -> Option<u64> {
         Some(count(PerfMetric::BlockReadCount))
     }
+}
+
+fn batch_of(entries: impl Entries) -> WriteBatch {
+    let mut batch = WriteBatch::default();
+    for entry in entries {
+        let (key, value) = entry.parts();
+        batch.put(key, value);
+    }
+    batch
 }
 
 /// One of this thread's counters, which run from the first call on.

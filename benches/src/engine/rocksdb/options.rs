@@ -1,21 +1,30 @@
 //! RocksDB's options for each [`Tuning`].
 
 use anyhow::Result;
+use fusekv_rocksdb::{FuseConfig, FuseOptionsExt};
 use rocksdb::{
     BlockBasedIndexType, BlockBasedOptions, Cache, DBCompressionType, DataBlockIndexType,
     LruCacheOptions, Options, WriteBufferManager,
 };
 
 use crate::engine::{
-    BACKGROUND_THREADS, Division, FILTER_BITS_PER_KEY, Operator, Setup, Side, Tuning,
+    BACKGROUND_THREADS, Division, FILTER_BITS_PER_KEY, Operator, Setup, Side, Tuning, Widths,
 };
-use crate::rocks::RocksFilter;
 
 /// The Bloom-equivalent setting at which Ribbon takes a little over 10 real bits per key.
 const RIBBON_SETTING: f64 = 15.0;
 const MEMTABLE_BLOOM_SHARE: f64 = 0.02;
 /// Without a bound, a get of a hot counter adds up all of its operands in the memtable.
 const SUCCESSIVE_MERGES: usize = 16;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum RocksFilter {
+    None,
+    Bloom(f64),
+    /// On every level, at this many *Bloom-equivalent* bits per key.
+    Ribbon(f64),
+    Fuse(f64, Widths),
+}
 
 pub(super) fn describe(side: Side) -> String {
     format!(
@@ -27,6 +36,9 @@ pub(super) fn describe(side: Side) -> String {
 }
 
 pub(super) fn filter(setup: Setup) -> RocksFilter {
+    if let (Tuning::Counting(bits), Some(widths)) = (setup.tuning, setup.fuse_widths) {
+        return RocksFilter::Fuse(bits, widths);
+    }
     match (setup.tuning, setup.side) {
         (Tuning::Defaults | Tuning::MemoryLimit(_), _) | (_, Side::Rocksdb) => RocksFilter::None,
         (Tuning::Counting(0.0), _) => RocksFilter::None,
@@ -38,7 +50,12 @@ pub(super) fn filter(setup: Setup) -> RocksFilter {
     }
 }
 
-pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
+/// `adjust` has the last word.
+pub(super) fn options(
+    setup: Setup,
+    filter: RocksFilter,
+    adjust: impl FnOnce(&mut Options, &mut BlockBasedOptions),
+) -> Result<Options> {
     // RocksDB's own operators, which the crate can name in no other way.
     let mut options = Options::default().get_options_from_string(match setup.operator {
         Some(Operator::Counter) => "merge_operator=uint64add",
@@ -48,7 +65,7 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
     let mut table = BlockBasedOptions::default();
     set_sizes(setup, &mut options, &mut table);
     match filter {
-        RocksFilter::None => {}
+        RocksFilter::None | RocksFilter::Fuse(..) => {}
         RocksFilter::Bloom(bits) => table.set_bloom_filter(bits, false),
         // `set_ribbon_filter` would give flushed tables a Bloom filter.
         RocksFilter::Ribbon(bits) => table.set_hybrid_ribbon_filter(bits, -1),
@@ -70,7 +87,6 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
             options.set_arena_block_size(64 << 10);
         }
     }
-    options.set_block_based_table_factory(&table);
     options.create_if_missing(true);
     options.create_missing_column_families(true);
     options.set_max_background_jobs(BACKGROUND_THREADS as i32);
@@ -78,8 +94,14 @@ pub(super) fn options(setup: Setup, filter: RocksFilter) -> Result<Options> {
     options.set_enable_blob_files(setup.separate_values);
     if setup.fixed_tree {
         options.set_disable_auto_compactions(true);
-        // Dynamic sizes would keep ingested runs out of the upper levels.
-        options.set_level_compaction_dynamic_level_bytes(false);
+        // Dynamic sizes would keep ingested runs out of the upper levels. Level widths assume them.
+        options.set_level_compaction_dynamic_level_bytes(setup.fuse_widths.is_some());
+    }
+    adjust(&mut options, &mut table);
+    options.set_block_based_table_factory(&table);
+    if let RocksFilter::Fuse(bits, widths) = filter {
+        let config = FuseConfig::default().bits_per_key(bits);
+        options.set_fuse_filter(config.level_widths(widths == Widths::ByLevel))?;
     }
     Ok(options)
 }

@@ -12,9 +12,9 @@ use crate::text::size;
 /// Parts in the order in which they are shown, under their names in JSON.
 #[derive(Debug, Serialize)]
 pub(super) struct Usage {
-    memory_limit: Option<usize>,
+    memory_limit_bytes: Option<usize>,
     #[serde(serialize_with = "as_map")]
-    memory: [(&'static str, usize); 6],
+    memory_bytes: [(&'static str, usize); 6],
     #[serde(serialize_with = "as_map")]
     reads: [(&'static str, Reads); 8],
 }
@@ -47,8 +47,8 @@ impl Usage {
             ("total", stats.reads.total()),
         ];
         Self {
-            memory_limit: limit,
-            memory: [
+            memory_limit_bytes: limit,
+            memory_bytes: [
                 ("filters", filters),
                 ("index", index),
                 ("entries", entries),
@@ -62,11 +62,11 @@ impl Usage {
     }
 
     pub(super) fn draw(&self, out: &mut impl Write) -> io::Result<()> {
-        let used: usize = self.memory.iter().map(|(_, bytes)| bytes).sum();
+        let used: usize = self.memory_bytes.iter().map(|(_, bytes)| bytes).sum();
         let limit = self
-            .memory_limit
+            .memory_limit_bytes
             .map_or("no limit".to_owned(), |bytes| format!("a limit of {}", size(bytes as u64)));
-        let parts = self.memory.map(|(part, bytes)| format!("{part} {}", size(bytes as u64)));
+        let parts = self.memory_bytes.map(|(part, bytes)| format!("{part} {}", size(bytes as u64)));
         writeln!(out, "memory: {} with {limit}\n{}\n", size(used as u64), parts.join(", "))?;
 
         let mut rows = vec![["reads since the open", "calls", "size", ""].map(String::from)];

@@ -3,18 +3,11 @@
 mod ours;
 mod peers;
 
-use std::thread;
-use std::time::Duration;
-
-use anyhow::Result;
-use fusekv_benches::engine::Engine;
-use fusekv_readamp::parts::{Workload, value_of};
 pub(crate) use ours::OurStores;
 pub(crate) use peers::Peer;
 
 /// For the trees that engines grow themselves.
 const MEMTABLE_BYTES: usize = 8 << 20;
-const WRITES_PER_BATCH: usize = 1_000;
 
 pub(crate) const SETTINGS: &str = "\
 All engines: 100-byte values, 4 KiB blocks, no compression, no cache of data blocks, indexes and
@@ -27,15 +20,3 @@ RocksDB: get_pinned; reads from the perf context; whole-table filters; optimize_
 fjall: reads counted by the operating system; filters and indexes pinned and unpartitioned. Its ingestion
   makes 64 MiB tables, and its flushes keep their default false-positive rate of 0.0001.
 ";
-
-/// Writes the keys in random order, and waits until compaction rests.
-fn grow(engine: &impl Engine, workload: &Workload) -> Result<()> {
-    for keys in workload.sample(usize::MAX).chunks(WRITES_PER_BATCH) {
-        engine.put_batch(keys.iter().map(|key| (key, value_of(key))))?;
-    }
-    engine.flush()?;
-    engine.settle()?;
-    // fjall can only be watched, and may just have paused between two compactions.
-    thread::sleep(Duration::from_millis(500));
-    engine.settle()
-}

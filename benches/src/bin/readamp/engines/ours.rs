@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use fusekv::filter::{FilterPolicy, policy_by_name};
 use fusekv::{Compression, Db, KeyspaceOptions};
-use fusekv_benches::engine::Fusekv;
+use fusekv_benches::engine::{Engine, Fusekv};
 use fusekv_readamp::parts::{CountedStore, Enough, Workload, load_tree, store_options};
 use tempfile::TempDir;
 
@@ -100,5 +100,5 @@ fn grow(
         .memtable_size(MEMTABLE_BYTES)
         .background_threads(true)
         .compaction_paused(false);
-    super::grow(&Fusekv::from(Db::open(path, options)?), workload)
+    Fusekv::from(Db::open(path, options)?).grow(workload)
 }

@@ -8,7 +8,7 @@ use fusekv_benches::process::IoCounters;
 use fusekv_readamp::parts::{Subject, VALUE_BYTES, Workload, value_of};
 use tempfile::TempDir;
 
-use super::{MEMTABLE_BYTES, grow};
+use super::MEMTABLE_BYTES;
 use crate::case::{Case, Side, Tree};
 
 /// A self-grown tree has tables of many sizes. This keeps their mean from falling short.
@@ -46,7 +46,7 @@ impl<E: Engine> Peer<E> {
             let table_keys = data.table_bytes / (size_of::<u128>() + VALUE_BYTES);
             let setup = setup(table_keys, bits + GROWN_MARGIN_BITS)?;
             let table_bytes = Some(data.table_bytes as u64);
-            grow(&E::open(&path, Setup { table_bytes, fixed_tree: false, ..setup })?, workload)?;
+            E::open(&path, Setup { table_bytes, fixed_tree: false, ..setup })?.grow(workload)?;
             setup
         } else {
             let ingest = |run: usize| -> Result<Setup> {

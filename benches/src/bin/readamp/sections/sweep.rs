@@ -82,7 +82,7 @@ pub(super) fn run(lab: &mut Lab, scene: Scene) -> Result<()> {
             y: Axis::Log("reads per 1,000 misses (lower is better)"),
             series: measured.chain(bound).collect(),
         };
-        plot.write(&lab.common.output(&format!("readamp-{name}.svg"))?)
+        lab.common.write(&format!("readamp-{name}.svg"), &plot.to_svg()?)
     };
     if scene.data.tree == Tree::Settled {
         plot("headline", &curves[..HEADLINE_CURVES])?;

@@ -1,12 +1,10 @@
 //! Groups of horizontal bars.
 
-use std::path::Path;
-
 use anyhow::Result;
+use fusekv_readamp::parts::plot::{FONT, GRID, color, figure, tick_label};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::{FONT, GRID, color, figure, tick_label};
 use crate::three_digits;
 
 /// A group of bars for each case, with one bar for each side.
@@ -23,15 +21,16 @@ pub struct BarPlot<'a> {
 }
 
 impl BarPlot<'_> {
-    /// Writes the plot as SVG.
-    pub fn write(&self, path: &Path) -> Result<()> {
+    /// The plot as an SVG document.
+    pub fn to_svg(&self) -> Result<String> {
         // One slot for each bar, and one between groups. Slots count down from zero.
         let group_slots = self.sides.len() + 1;
         let slots = (self.groups.len() * group_slots).max(1);
         let values = self.groups.iter().flat_map(|(_, values)| values);
         let longest = values.filter(|v| v.is_finite()).fold(1e-9, |a, b| b.max(a));
-        let legend = (self.sides.iter().enumerate()).map(|(i, name)| (name.as_str(), color(i)));
-        figure(path, 130 + 13 * slots as u32, self.title, legend, |area| {
+        let legend =
+            (self.sides.iter().enumerate()).map(|(i, name)| (name.as_str(), color(i).filled()));
+        Ok(figure(130 + 13 * slots as u32, self.title, legend, |area| {
             let mut chart = ChartBuilder::on(area)
                 .margin(16)
                 .margin_left(260)
@@ -64,6 +63,6 @@ impl BarPlot<'_> {
                 }
             }
             Ok(())
-        })
+        })?)
     }
 }

@@ -1,4 +1,4 @@
-//! Placing and measuring RocksDB's tables. The tests use it too.
+//! Placing and measuring RocksDB's tables. The benchmarks use it too.
 
 use std::error::Error;
 use std::ffi::{CStr, CString};
@@ -8,12 +8,12 @@ use librocksdb_sys as ffi;
 use rocksdb::{AsRawPtr, DB};
 
 /// The size of all filter blocks in live tables.
-pub(crate) fn filter_bytes(db: &DB) -> Result<u64, Box<dyn Error>> {
+pub(crate) fn filter_bytes(db: &DB) -> Result<u64, Box<dyn Error + Send + Sync>> {
     let properties = db.property_value("rocksdb.aggregated-table-properties")?;
     filter_bytes_in(&properties.unwrap_or_default())
 }
 
-pub(crate) fn filter_bytes_in(properties: &str) -> Result<u64, Box<dyn Error>> {
+pub(crate) fn filter_bytes_in(properties: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
     let mut fields = properties.split("; ");
     let size = fields.find_map(|field| field.strip_prefix("filter block size="));
     Ok(size.ok_or("RocksDB gave no filter block size")?.parse()?)
@@ -26,7 +26,7 @@ pub(crate) fn compact_level_0_into(
     db: &DB,
     level: i32,
     table_bytes: u64,
-) -> Result<(), Box<dyn Error>> {
+) -> Result<(), Box<dyn Error + Send + Sync>> {
     let files = db.live_files()?.into_iter().filter(|file| file.level == 0);
     let names: Vec<CString> =
         files.map(|file| CString::new(file.name)).collect::<Result<_, _>>()?;
