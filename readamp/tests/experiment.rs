@@ -9,7 +9,7 @@ use fusekv::filter::{
     BuildContext, Filter, FilterBuilder, FilterError, FilterPolicy, HashedKey, default_policy,
     hash_key, policy_by_name,
 };
-use fusekv_readamp::{Error, Experiment, Report, Shape};
+use fusekv_readamp::{Error, Experiment, Report, ScanPattern, Shape};
 
 fn small(policies: &[&str]) -> Experiment {
     let policies = policies.iter().map(|name| policy_by_name(name).unwrap());
@@ -265,4 +265,13 @@ fn one_false_negative_fails_the_run() {
     };
     assert_eq!((&*filter, count), ("forgetful/equal", 1));
     assert!(report.to_string().contains("loses data"));
+}
+
+#[test]
+fn an_experiment_on_scans_runs_the_patterns_asked_for_and_can_be_cancelled() {
+    let experiment = Experiment::default().generated_keys(12_000).misses(1_000);
+    let experiment = experiment.scan_patterns(&[ScanPattern::Fixed]);
+    let [row] = &experiment.run_scans().unwrap().rows[..] else { panic!("one pattern, one row") };
+    assert!(row.reads_per_empty_scan * 4.0 < row.unfiltered_reads_per_empty_scan, "{row:?}");
+    assert!(matches!(experiment.run_scans_with(|_| ControlFlow::Break(())), Err(Error::Cancelled)));
 }
