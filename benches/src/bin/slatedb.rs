@@ -34,6 +34,12 @@ struct Args {
     /// The keys in a tree [default: 1M]
     #[arg(long, value_parser = parse_count)]
     keys: Option<u64>,
+    /// The shapes of the trees
+    #[arg(long, alias = "shape", value_delimiter = ',', default_value = "settled,busy")]
+    shapes: Vec<Shape>,
+    /// The wasted requests to count in each row [default: 5k]
+    #[arg(long, value_parser = parse_count)]
+    reads: Option<u64>,
 }
 
 struct Slate<'a> {
@@ -43,18 +49,19 @@ struct Slate<'a> {
 }
 
 fn main() -> Result<()> {
-    let Args { common, keys } = Args::parse();
+    let Args { common, keys, shapes, reads } = Args::parse();
+    let reads = reads.unwrap_or(common.pick(50, 5_000));
     let keys = keys.unwrap_or(common.pick(100_000, 1_000_000)) as usize;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     println!("{keys} keys; one table to a run; filters and indexes cached, data blocks not");
     let mut table = Table::new(["tree", "filter", "bits per key", "requests per 1,000 misses"]);
     let (mut rows, mut ratios) = (Vec::new(), Vec::new());
-    for shape in [Shape::Settled, Shape::Busy] {
+    for shape in shapes {
         let workload = &Workload::generated(keys, shape, 1)?;
         let mut measure = |filter: &str, policies| -> Result<Wasted> {
             let slate = runtime.block_on(Slate::load(&runtime, policies, workload))?;
             check_hits(&slate, workload, HITS)?;
-            let wasted = Wasted::count(&slate, workload, common.pick(50, 5_000))?;
+            let wasted = Wasted::count(&slate, workload, reads)?;
             let bits = 8.0 * slate.filter_bytes() as f64 / keys as f64;
             runtime.block_on(slate.db.close())?;
             let requests = wasted.per_thousand().to_string();

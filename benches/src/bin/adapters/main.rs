@@ -34,10 +34,10 @@ struct Args {
     #[command(flatten)]
     common: CommonArgs,
     /// The sections to run [default: all]
-    #[arg(long, value_delimiter = ',')]
+    #[arg(long, alias = "part", value_delimiter = ',')]
     only: Vec<Section>,
     /// The shapes of the fixed trees
-    #[arg(long, value_delimiter = ',', default_value = "settled,busy")]
+    #[arg(long, alias = "shape", value_delimiter = ',', default_value = "settled,busy")]
     shapes: Vec<Shape>,
     /// The keys in a tree [default: 5M]
     #[arg(long, value_parser = parse_count)]
@@ -48,6 +48,12 @@ struct Args {
     /// The wasted reads to count in each row [default: 20k]
     #[arg(long, value_parser = parse_count)]
     reads: Option<u64>,
+    /// The timed rounds [default: 21 of gets, 5 of loads]
+    #[arg(long, value_parser = parse_count)]
+    rounds: Option<u64>,
+    /// The gets in each round
+    #[arg(long, value_parser = parse_count, default_value = "50k")]
+    gets: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -79,6 +85,10 @@ impl Args {
 
     fn reads(&self) -> u64 {
         self.reads.unwrap_or(self.common.pick(300, 20_000))
+    }
+
+    fn rounds(&self, quick: u64, full: u64) -> u64 {
+        self.rounds.unwrap_or(self.common.pick(quick, full))
     }
 
     fn table_bytes(&self) -> u64 {
@@ -122,7 +132,7 @@ fn main() -> Result<()> {
         if args.runs(Section::Reads) || args.runs(Section::Gets) {
             let trees = (0..SIDES.len()).map(load).collect::<Result<Vec<_>>>()?;
             if args.runs(Section::Gets) {
-                let rows = time::absent_gets(&trees, args.common.pick(3, 21), 50_000)?;
+                let rows = time::absent_gets(&trees, args.rounds(3, 21), args.gets)?;
                 report.times.insert(format!("get, {shape}"), rows);
             }
             if args.runs(Section::Reads) {
@@ -131,8 +141,7 @@ fn main() -> Result<()> {
         }
         // The shapes differ too little in the work of loading to time each.
         if args.runs(Section::Load) && index == 0 {
-            let rows =
-                time::compare("key loaded", args.common.pick(2, 5), keys, |side, _| load(side))?;
+            let rows = time::compare("key loaded", args.rounds(2, 5), keys, |side, _| load(side))?;
             report.times.insert("load".to_owned(), rows);
         }
     }
