@@ -15,7 +15,8 @@ use crate::table::compression::{Compression, check_zstd_level};
 use crate::table::{check_block_size, check_shapes, distinct_shapes};
 
 /// How a keyspace writes new tables, merges and expires. The store keeps these options, except the
-/// compaction filter, and one that is not set stays as it was. Old tables remain readable, and change when they are compacted.
+/// compaction filter, and one that is not set stays as it was. Old tables remain readable, and
+/// change when they are compacted.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct KeyspaceOptions {
