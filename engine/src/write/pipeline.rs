@@ -20,7 +20,8 @@ use crate::versions::tree::Tree;
 /// By the clock and not by a count: on a busy machine, one yield can cost a whole time slice.
 const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(50);
 /// Until then a waiter lets the holder write on, which keeps the memtable in one core's cache.
-const WAIT_BEFORE_TURN: Duration = Duration::from_micros(10);
+/// It sets the p99 of contended writes.
+const WAIT_BEFORE_TURN: Duration = Duration::from_micros(3);
 /// After that the holder is probably not running, and may need this core.
 const SPIN_BEFORE_YIELDING: Duration = Duration::from_micros(25);
 const SPINS_PER_TRY: usize = 16;
