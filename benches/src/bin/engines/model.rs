@@ -15,6 +15,8 @@ const ZIPF_EXPONENT: f64 = 0.99;
 const BATCH_ENTRIES: u64 = 1000;
 /// The entries that are loaded for each synced put that follows.
 const BULK_PER_SYNCED_PUT: u64 = 500;
+/// A reader starts again if it runs out, and a cache of entries would then answer a short list.
+const READS_PER_PACED_WRITE: u64 = 5;
 const LARGE_VALUE_BYTES: usize = 10_000;
 /// A counter's version is its top byte, so this operand moves it on by one.
 pub(crate) const NEXT_VERSION: [u8; 8] = (1u64 << 56).to_le_bytes();
@@ -142,10 +144,12 @@ impl Model {
         let mut scripts: Vec<Script> = Vec::new();
         for number in 0..thread.count {
             (thread.number, thread.first_insert) = (number, self.inserted);
-            let operations: Vec<Operation> = (0..round.operations.div_ceil(threads))
+            let outlasts_writer = has_writer && number < threads;
+            let times = if outlasts_writer { READS_PER_PACED_WRITE } else { 1 };
+            let operations: Vec<Operation> = (0..round.operations.div_ceil(threads) * times)
                 .map(|_| self.operation(workload, &thread))
                 .collect();
-            scripts.push(if has_writer && number < threads {
+            scripts.push(if outlasts_writer {
                 Box::new(operations.into_iter().cycle())
             } else {
                 Box::new(operations.into_iter())
