@@ -2,12 +2,14 @@
 
 use anyhow::{Result, ensure};
 use fusekv_readamp::parts::theory::interval;
-use fusekv_readamp::parts::{Enough, Subject, Traffic, Workload, count_hits, count_misses};
+use fusekv_readamp::parts::{Enough, Subject, Tally, Traffic, Workload, count_hits, count_misses};
 use serde::Serialize;
 
 use crate::Spread;
 
 const MOST_MISSES: u64 = 20_000_000;
+/// Other threads, and the reading of the counters, may add this many calls, or one in a thousand.
+const STRAY_READ_CALLS: u64 = 32;
 
 /// A count of wasted reads.
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -31,6 +33,14 @@ impl Wasted {
         Ok(Self { misses: tally.lookups, reads: tally.reads })
     }
 
+    /// Fails unless the operating system counted as many read `calls`.
+    pub fn cross_check(self, calls: u64) -> Result<()> {
+        let reads = self.reads;
+        let agree = calls.abs_diff(reads) <= STRAY_READ_CALLS.max(reads.min(calls) / 1_000);
+        ensure!(agree, "the engine counted {reads} reads, the operating system {calls}");
+        Ok(())
+    }
+
     /// For each 1,000 misses, between the ends of the 95% interval.
     pub fn per_thousand(self) -> Spread {
         let ((low, high), scale) = (interval(self.reads), 1_000.0 / self.misses as f64);
@@ -48,11 +58,11 @@ impl Wasted {
 
 /// Fails unless a sample of `count` stored keys is found.
 pub fn check_hits(
-    subject: &impl Subject<Error = anyhow::Error>,
+    subject: &impl Subject<Error: Into<anyhow::Error>>,
     workload: &Workload,
     count: usize,
-) -> Result<()> {
-    let hits = count_hits(subject, &workload.sample(count), &mut |_| Ok(()))?;
+) -> Result<Tally> {
+    let hits = count_hits(subject, &workload.sample(count), &mut |_| Ok(())).map_err(Into::into)?;
     ensure!(hits.false_negatives == 0, "{} stored keys were not found", hits.false_negatives);
-    Ok(())
+    Ok(hits)
 }

@@ -36,3 +36,15 @@ pub fn files_in(folder: &Path) -> io::Result<Vec<(PathBuf, u64)>> {
     }
     Ok(files)
 }
+
+/// Reads every file of a store, so that the disk does not decide the time of later reads.
+pub fn warm_page_cache(folder: &Path) -> io::Result<()> {
+    for (path, _) in files_in(folder)? {
+        match fs::File::open(path) {
+            // An engine may still be deleting its obsolete files.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            file => drop(io::copy(&mut file?, &mut io::sink())?),
+        }
+    }
+    Ok(())
+}

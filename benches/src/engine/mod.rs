@@ -18,7 +18,7 @@ use fusekv_readamp::parts::{Workload, value_of};
 use serde::{Deserialize, Serialize};
 
 pub use self::features::{Cursor, Features, Move, Transaction};
-pub use self::files::{copy_store, files_in};
+pub use self::files::{copy_store, files_in, warm_page_cache};
 pub use self::fjall::Fjall;
 pub use self::fusekv::Fusekv;
 pub use self::lmdb::Lmdb;

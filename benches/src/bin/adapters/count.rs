@@ -1,6 +1,6 @@
 //! Wasted reads, from RocksDB's perf context.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use fusekv_benches::engine::Engine;
 use fusekv_benches::process::IoCounters;
 use fusekv_benches::{Table, Wasted, check_hits};
@@ -10,8 +10,6 @@ use serde::Serialize;
 use crate::tree::Tree;
 
 const HITS: usize = 100_000;
-/// Other threads, and the reading of the counters, may add this many calls, or one in a thousand.
-const STRAY_READ_CALLS: u64 = 32;
 
 #[derive(Serialize)]
 pub(crate) struct Row {
@@ -34,12 +32,7 @@ impl Row {
         let probes = || tree.rocks.filter_probes().unwrap_or(0);
         let (probes_before, calls_before) = (probes(), IoCounters::now()?.read_calls);
         let wasted = Wasted::count(tree, workload, reads)?;
-        let calls = IoCounters::now()?.read_calls - calls_before;
-        ensure!(
-            calls.abs_diff(wasted.reads) <= STRAY_READ_CALLS.max(calls / 1_000),
-            "RocksDB counted {} reads, the operating system {calls}",
-            wasted.reads
-        );
+        wasted.cross_check(IoCounters::now()?.read_calls - calls_before)?;
         Ok(Self {
             filter,
             probes_per_miss: (probes() - probes_before) as f64 / wasted.misses as f64,

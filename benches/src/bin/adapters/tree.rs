@@ -1,7 +1,7 @@
 //! RocksDB databases that differ in nothing but their filters.
 
 use anyhow::Result;
-use fusekv_benches::engine::{Engine, Reader, Rocks, Setup, files_in};
+use fusekv_benches::engine::{Engine, Reader, Rocks, Setup, warm_page_cache};
 use fusekv_readamp::parts::{Subject, Workload, value_of};
 use tempfile::TempDir;
 
@@ -46,11 +46,8 @@ impl Tree {
         Ok(8.0 * self.rocks.shape()?.filter_bytes as f64 / workload.key_count() as f64)
     }
 
-    /// Otherwise a wasted read may go to the disk, and the disk decides the time.
     pub(crate) fn warm_page_cache(&self) -> Result<()> {
-        files_in(self.folder.path())?
-            .iter()
-            .try_for_each(|(path, _)| Ok(std::fs::read(path).map(drop)?))
+        Ok(warm_page_cache(self.folder.path())?)
     }
 }
 

@@ -1,8 +1,8 @@
 //! The report of a run: Markdown, JSON and plots.
 
-use std::{env, fs};
+use std::env;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use fusekv_benches::engine::{BACKGROUND_THREADS, BLOCK_BYTES, Engine, Side};
 use fusekv_benches::{BarPlot, CommonArgs, format_count, name, three_digits, with_engine};
 use serde::Serialize;
@@ -73,9 +73,7 @@ pub(crate) fn publish(
             page += &format!("\n![{}, threads: {threads}]({file})\n", plot.title);
         }
     }
-    let path = args.output(&format!("{stem}.md"))?;
-    fs::write(&path, format!("{page}\n{findings}"))
-        .with_context(|| format!("cannot write {}", path.display()))
+    args.write(&format!("{stem}.md"), &format!("{page}\n{findings}"))
 }
 
 fn findings(plan: &Plan, results: &Results, baseline: Option<&Results>) -> String {

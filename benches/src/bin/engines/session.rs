@@ -1,11 +1,10 @@
 //! One phase of one store, in a process of its own.
 
-use std::fs::{self, File};
-use std::io;
+use std::{fs, io};
 
 use anyhow::Result;
 use fusekv_benches::data::{Id, Loaded};
-use fusekv_benches::engine::{Engine, Shape, copy_store, files_in};
+use fusekv_benches::engine::{Engine, Shape, copy_store, warm_page_cache};
 use fusekv_benches::process::{IoCounters, Meter, answer, peak_resident_bytes};
 use fusekv_benches::with_engine;
 use serde::{Deserialize, Serialize};
@@ -93,13 +92,7 @@ fn serve_with<E: Engine>(store: &Store) -> Result<()> {
 fn warm_up(engine: &impl Engine, model: &Model, store: &Store) -> Result<()> {
     if store.tree != Tree::Direct {
         // RocksDB drops the tables that it ingests from the page cache.
-        for (path, _) in files_in(&store.folder())? {
-            match File::open(path) {
-                // An engine may still be deleting its obsolete files.
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                file => drop(io::copy(&mut file?, &mut io::sink())?),
-            }
-        }
+        warm_page_cache(&store.folder())?;
     }
     driver::check_all(engine, model)?;
     if store.tree == Tree::Cached { driver::get_all(engine, model) } else { Ok(()) }

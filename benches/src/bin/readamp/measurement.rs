@@ -3,8 +3,8 @@
 use anyhow::{Result, ensure};
 use fusekv_benches::engine::Engine;
 use fusekv_benches::process::IoCounters;
-use fusekv_benches::{Spread, Wasted};
-use fusekv_readamp::parts::{Enough, Subject, Workload, count_hits, count_misses};
+use fusekv_benches::{Spread, Wasted, check_hits};
+use fusekv_readamp::parts::{Enough, Subject, Workload, count_misses};
 use serde::{Deserialize, Serialize};
 
 use crate::case::{Case, Side};
@@ -12,8 +12,6 @@ use crate::case::{Case, Side};
 const HITS: usize = 20_000;
 /// A row goes on past the wasted reads that it needs, as far as this, because that costs little.
 const CHEAP: Enough = Enough { misses: 200_000, reads: 20_000 };
-/// Other threads, and the reading of the counters, may add this many calls, or one in a thousand.
-const STRAY_READ_CALLS: u64 = 32;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Measurement {
@@ -62,9 +60,7 @@ impl Measurement {
         let own_calls = before.read_calls - idle.read_calls;
         let os_read_calls = (after.read_calls - before.read_calls).saturating_sub(own_calls);
 
-        let hits =
-            count_hits(subject, &workload.sample(HITS), &mut |_| Ok(())).map_err(Into::into)?;
-        ensure!(hits.false_negatives == 0, "{} stored keys were not found", hits.false_negatives);
+        let hits = check_hits(subject, workload, HITS)?;
         let shape = engine.shape()?;
         let measurement = Self {
             case: case.clone(),
@@ -88,8 +84,7 @@ impl Measurement {
     fn cross_check(&self) -> Result<()> {
         let reads = self.miss_reads;
         if let Some(calls) = self.os_read_calls {
-            let agree = calls.abs_diff(reads) <= STRAY_READ_CALLS.max(reads / 1_000);
-            ensure!(agree, "the engine counted {reads} reads, the operating system {calls}");
+            self.wasted().cross_check(calls)?;
         }
         ensure!(self.hit_reads >= self.hits, "hits were answered from a cache");
         if self.case.scene.direct_io {
